@@ -1,0 +1,41 @@
+cmake_minimum_required(VERSION 3.20)
+project(ros_opnav C CXX)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+include(cmake/repair_wheel_targets.cmake)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/AttitudeError.msg
+  msg/Environment.msg
+  msg/PlanetFix.msg
+  DEPENDENCIES geometry_msgs std_msgs)
+
+# PyPI has no tf2_msgs. A copy installed by an earlier build of ours does not count.
+find_package(tf2_msgs QUIET)
+if(NOT tf2_msgs_FOUND OR NOT EXISTS "${tf2_msgs_DIR}/../msg/TF2Error.msg")
+  include(cmake/build_tf2_msgs.cmake)
+endif()
+
+# rosidl has already claimed ament_python_install_package for this name, so add to its folder.
+install(DIRECTORY ros_opnav/ DESTINATION "${PYTHON_INSTALL_DIR}/ros_opnav"
+  FILES_MATCHING PATTERN "*.py"
+  PATTERN "__pycache__" EXCLUDE
+  PATTERN "msg" EXCLUDE)
+install(DIRECTORY config launch rviz DESTINATION share/${PROJECT_NAME}
+  PATTERN "__pycache__" EXCLUDE)
+
+configure_file(cmake/opnav.in scripts/opnav @ONLY)
+install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/opnav DESTINATION bin)
+foreach(node
+    attitude_controller attitude_sensor camera dynamics guidance orbit_filter planet_finder
+    scorer visualizer)
+  configure_file(cmake/node.in scripts/${node} @ONLY)
+  install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/${node} DESTINATION lib/${PROJECT_NAME})
+endforeach()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

@@ -1,0 +1,36 @@
+# Every target sets up what it needs in .venv. No ROS installation is used.
+PYTHON ?= python3
+BIN := .venv/bin
+
+# A sourced ROS installation, or another environment's ROS wheels, must not leak in.
+unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH RMW_IMPLEMENTATION
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+.PHONY: demo test lint bench setup
+demo: setup
+	$(BIN)/opnav run mars_pointing
+
+test: setup
+	$(BIN)/pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: setup .venv/bench-installed
+	$(BIN)/python -m benchmarks
+
+setup: .venv/installed
+
+.venv/installed: CMakeLists.txt constraints.txt package.xml pyproject.toml requirements.txt \
+                 setup.py $(wildcard msg/*.msg cmake/*.* cmake/*/*)
+	PYTHON=$(PYTHON) sh scripts/system_packages.sh
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@echo "Installing the dependencies and building the messages: a few minutes, once."
+	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+.venv/bench-installed: .venv/installed
+	$(BIN)/pip install --quiet "bsk==2.12.*"
+	touch $@

@@ -1,0 +1,1 @@
+"""Timings and many-seed statistics: `make bench`."""

@@ -1,0 +1,3 @@
+from ros_opnav.cli.main import main
+
+main()

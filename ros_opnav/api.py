@@ -1,0 +1,46 @@
+"""The public Python API: the names in `__all__`. Every other module may change in any release."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ros_opnav.dynamics.bodies import body_radii
+from ros_opnav.errors import InputError, NotSolved, RunError
+from ros_opnav.formats.calibration import read_calibration
+from ros_opnav.formats.images import read_image
+from ros_opnav.geometry.camera import Camera
+from ros_opnav.navigation.limb.finder import find_planet
+from ros_opnav.navigation.limb.fix import PlanetFix, Target
+from ros_opnav.navigation.limb.hough import HoughSettings
+
+__all__ = [
+    "Camera",
+    "HoughSettings",
+    "InputError",
+    "NotSolved",
+    "PlanetFix",
+    "RunError",
+    "Target",
+    "body_radii",
+    "find_planet",
+    "read_calibration",
+    "read_image",
+    "run_scenario",
+]
+
+
+def run_scenario(
+    scenario: str | PathLike[str],
+    out: str | PathLike[str],
+    settings: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Run a built-in scenario or a file in this process, on loopback, and return its summary.
+
+    `settings` maps `node.param` to a value, as `--set` does.
+    """
+    # Imported here so that the solvers work without ROS.
+    from ros_opnav.scenario.load import load_scenario
+    from ros_opnav.scenario.run import run
+
+    return run(load_scenario(Path(scenario), settings), Path(out))[1]

@@ -1,0 +1,104 @@
+"""The commands. Each imports what it needs only when it runs, so that `--help` is quick."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ros_opnav.cli.solve import app as solve_app
+from ros_opnav.errors import InputError, RunError
+from ros_opnav.resources import builtin_scenarios, version
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.add_typer(solve_app, name="solve")
+
+
+@app.callback(invoke_without_command=True)
+def _options(
+    context: typer.Context,
+    show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Spacecraft optical navigation for ROS 2."""
+    if show_version or context.invoked_subcommand is None:
+        print(version() if show_version else context.get_help())
+        raise typer.Exit
+
+
+@app.command("list")
+def list_scenarios() -> None:
+    """List the built-in scenarios."""
+    from ros_opnav.formats.files import read_yaml
+
+    for name, path in builtin_scenarios().items():
+        print(f"{name:20} {read_yaml(path)['/**']['ros__parameters']['description']}")
+
+
+@app.command()
+def run(
+    scenario: Annotated[str, typer.Argument(help="A built-in name or a file.")],
+    seed: Annotated[int | None, typer.Option(help="In place of the scenario's seed.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NODE.PARAM=VALUE", help="Change a parameter; repeatable."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for the results; by default a new one in runs/.")
+    ] = None,
+    distributed: Annotated[
+        bool, typer.Option("--distributed", help="A process per node, over DDS.")
+    ] = False,
+    speed: Annotated[float | None, typer.Option(help="Times real time; 0 is unlimited.")] = None,
+    network: Annotated[
+        bool, typer.Option("--network", help="Use your own DDS settings, not loopback only.")
+    ] = False,
+) -> None:
+    """Run a closed-loop scenario and write its report."""
+    from ros_opnav.cli.run import run_with_progress
+    from ros_opnav.scenario.load import load_scenario, parse_settings
+
+    flags = {key: v for key, v in (("seed", seed), ("dynamics.speed", speed)) if v is not None}
+    loaded = load_scenario(scenario, parse_settings(settings or []) | flags)
+    run_with_progress(loaded, out, distributed, network)
+
+
+@app.command(
+    hidden=True, context_settings={"allow_extra_args": True, "ignore_unknown_options": True}
+)
+def node(
+    context: typer.Context,
+    name: str,
+    wait_for: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TOPIC:NODE", help="Do nothing until this subscriber is connected."),
+    ] = None,
+    out: Annotated[str | None, typer.Option(help="The scorer's folder.")] = None,
+) -> None:
+    """One node, as its executable runs it. ROS arguments follow --ros-args."""
+    import json
+
+    from ros_opnav.nodes.standalone import run_node
+
+    folder = ["--ros-args", "-p", f"out_dir:={json.dumps(out, ensure_ascii=False)}", "--"]
+    run_node(name, wait_for or [], (folder if out else []) + context.args)
+
+
+def main() -> None:
+    # Our matrices are small: BLAS threads only spin, and starve the other nodes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        status = app(prog_name="opnav", standalone_mode=False)
+    except (InputError, RunError, OSError) as error:
+        print("opnav:", *str(error).splitlines(), file=sys.stderr)
+        status = 2 if isinstance(error, InputError) else 1
+    except Exception as error:
+        # Typer's usage errors: their class has moved between its releases.
+        if not hasattr(error, "format_message"):
+            raise
+        print("opnav:", *error.format_message().splitlines(), file=sys.stderr)
+        status = 2
+    sys.exit(status)

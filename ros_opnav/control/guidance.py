@@ -1,0 +1,64 @@
+"""Point a body-fixed axis at a planet, and search for it when it is not in view.
+
+This is Algorithm 1 of "Closed-Loop Software Architecture for Spacecraft Optical Navigation and
+Control Development", whose reference stands still between images. With `feed_forward` it turns
+with the line of sight instead, which removes the sawtooth. Roll about the axis is only damped.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ros_opnav.control.line_of_sight import LineOfSight
+from ros_opnav.geometry.rotations import Quaternion, inverse, rotate, shortest_turn
+from ros_opnav.geometry.time import SECOND
+from ros_opnav.geometry.vectors import ZERO, Vector, add, scaled
+
+
+@dataclass(frozen=True)
+class GuidanceSettings:
+    boresight: Vector  # In the body frame, as is the search rate.
+    search_rate: Vector
+    min_angle: float
+    timeout: float
+    feed_forward: bool
+    sight_acceleration: float
+
+
+class TrackingError(NamedTuple):
+    """The body relative to the reference, in the body frame."""
+
+    tracking: bool
+    mrp: Vector
+    rate_error: Vector
+    reference_rate: Vector
+
+
+class PointingGuidance:
+    def __init__(self, settings: GuidanceSettings) -> None:
+        self._settings = settings
+        self._sight: LineOfSight | None = None
+
+    def observe(self, stamp: int, direction: Vector, variance: float) -> None:
+        """The planet's inertial direction, and its variance per axis."""
+        if self._settings.feed_forward and self._sight and stamp > self._sight.stamp:
+            self._sight.update(stamp, direction, variance)
+        else:
+            self._sight = LineOfSight(stamp, direction, variance, self._settings.sight_acceleration)
+
+    def error(self, stamp: int, inertial_from_body: Quaternion, rate: Vector) -> TrackingError:
+        settings = self._settings
+        if self._sight and abs(stamp - self._sight.stamp) > settings.timeout * SECOND:
+            self._sight = None
+        if self._sight is None:
+            # The paper's line 20 leaves out the body rate and the sign, without which
+            # the controller would never settle on the search rate.
+            search = settings.search_rate
+            return TrackingError(False, ZERO, add(rate, search, -1.0), search)
+
+        body_from_inertial = inverse(inertial_from_body)
+        heading = rotate(body_from_inertial, self._sight.direction(stamp))
+        axis, angle = shortest_turn(heading, settings.boresight)
+        mrp = scaled(axis, math.tan(0.25 * angle)) if angle > settings.min_angle else ZERO
+        reference_rate = rotate(body_from_inertial, self._sight.rate)
+        return TrackingError(True, mrp, add(rate, reference_rate, -1.0), reference_rate)

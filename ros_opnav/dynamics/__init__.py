@@ -1,0 +1,1 @@
+"""Bodies, ephemerides, orbits and the spacecraft's motion."""

@@ -1,0 +1,38 @@
+"""Eclipse, and the push of sunlight."""
+
+import math
+
+from ros_opnav.dynamics.bodies import body_radii
+from ros_opnav.geometry.rotations import shortest_turn
+from ros_opnav.geometry.vectors import Vector, add, scaled, unit
+
+_SUN_RADIUS = body_radii("sun")[0]
+_LUMINOSITY_OVER_C = 3.828e26 / 299792458.0
+
+
+def sunlight(position: Vector, sun: Vector, planet_radius: float) -> float:
+    """The share of the Sun's disc that a spherical planet at the origin leaves in view."""
+    to_sun = add(sun, position, -1.0)
+    a = math.asin(_SUN_RADIUS / math.hypot(*to_sun))
+    b = math.asin(min(1.0, planet_radius / math.hypot(*position)))
+    _, apart = shortest_turn(unit(to_sun), unit(scaled(position, -1.0)))
+    if apart >= a + b:
+        return 1.0
+    if apart <= abs(a - b):
+        return max(0.0, 1.0 - (b / a) ** 2)
+    along = (apart**2 + a**2 - b**2) / (2.0 * apart)
+    half_chord = math.sqrt(max(0.0, a**2 - along**2))
+    lens = (
+        a**2 * math.atan2(half_chord, along)
+        + b**2 * math.atan2(half_chord, apart - along)
+        - apart * half_chord
+    )
+    return 1.0 - lens / (math.pi * a**2)
+
+
+def radiation_force(position: Vector, sun: Vector, planet_radius: float, area: float) -> Vector:
+    """On a sphere; `area` is its cross-section times its reflection coefficient."""
+    away = add(position, sun, -1.0)
+    distance = math.hypot(*away)
+    pressure = _LUMINOSITY_OVER_C / (4.0 * math.pi * distance**2)
+    return scaled(away, sunlight(position, sun, planet_radius) * pressure * area / distance)

@@ -1,0 +1,89 @@
+"""The one place where users' files are opened and their text decoded."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ros_opnav.errors import InputError
+
+MAX_TEXT_BYTES = 16 << 20
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            too_big = path.stat().st_size > limit
+            data = b"" if too_big else file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if too_big or len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB")
+    if not data:
+        raise InputError(f"{path}: the file is empty")
+    return data
+
+
+def read_text(path: Path) -> str:
+    data = read_bytes(path, MAX_TEXT_BYTES)
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads numbers as people mean them (1e3, 045), keeps times as text, refuses a repeated key."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    problem = f"'{key.value}' is given twice"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+    def construct_decimal(self, node: yaml.ScalarNode) -> int | str:
+        try:
+            return int(node.value)
+        except ValueError:  # YAML 1.1 would read 1:30 as 90.
+            return str(node.value)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_decimal)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+for _tag, _pattern in (("int", r"\d+"), ("float", r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")):
+    _Loader.add_implicit_resolver(
+        f"tag:yaml.org,2002:{_tag}", re.compile(rf"^[-+]?{_pattern}$"), list("-+.0123456789")
+    )
+
+
+def parse_yaml(text: str, source: str) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise InputError(f"{source}: {line}{error.problem}") from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"{source}: not YAML: {str(error).splitlines()[0]}") from None
+
+
+def read_yaml(path: Path) -> dict[Any, Any]:
+    # OpenCV opens its files with a directive that is not valid YAML.
+    document = parse_yaml(read_text(path).removeprefix("%YAML:1.0"), str(path))
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: expected YAML with 'name: value' entries")
+    return document

@@ -1,0 +1,26 @@
+"""Mesh files: STL, OBJ, PLY and GLB."""
+
+from pathlib import Path
+
+import numpy as np
+import open3d as o3d
+
+from ros_opnav.errors import InputError
+from ros_opnav.geometry.mesh import Mesh
+
+
+def read_mesh(path: Path, scale: float = 1.0) -> Mesh:
+    """`scale` is metres per unit of the file."""
+    if not path.is_file():
+        raise InputError(f"{path}: No such file")
+    with o3d.utility.VerbosityContextManager(o3d.utility.VerbosityLevel.Error):
+        try:
+            loaded = o3d.io.read_triangle_mesh(str(path))
+        except (RuntimeError, IndexError, ValueError):
+            loaded = o3d.geometry.TriangleMesh()
+    vertices, triangles = np.array(loaded.vertices), np.array(loaded.triangles)
+    if not len(triangles) or triangles.min() < 0 or triangles.max() >= len(vertices):
+        raise InputError(f"{path}: not a readable STL, OBJ, PLY or GLB triangle mesh")
+    if not np.isfinite(vertices).all() or not np.ptp(vertices, axis=0).any():
+        raise InputError(f"{path}: the vertices are not finite, or all lie at one point")
+    return Mesh(vertices * scale, triangles)

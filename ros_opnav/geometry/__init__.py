@@ -1,0 +1,1 @@
+"""Rotations, time and the camera model."""

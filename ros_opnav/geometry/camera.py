@@ -1,0 +1,114 @@
+"""A calibrated camera: pinhole plus one of the lens models of sensor_msgs/CameraInfo."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import InputError, suggest
+
+_COEFFICIENT_COUNTS = {"plumb_bob": (4, 5), "rational_polynomial": (8,), "equidistant": (4,)}
+_CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-8)
+
+
+@dataclass(frozen=True)
+class Camera:
+    """The optical frame is x right, y down, z forward; pixel (0, 0) is the top-left's centre."""
+
+    width: int
+    height: int
+    fx: float
+    fy: float
+    cx: float
+    cy: float
+    distortion: tuple[float, ...] = ()
+    distortion_model: str = "plumb_bob"
+
+    def __post_init__(self) -> None:
+        if not np.isfinite([self.fx, self.fy, self.cx, self.cy, *self.distortion]).all():
+            raise InputError("the calibration holds a value that is not a finite number")
+        if min(self.width, self.height, self.fx, self.fy) <= 0:
+            raise InputError("the image size and focal length must be positive: not calibrated?")
+        counts = _COEFFICIENT_COUNTS.get(self.distortion_model)
+        if counts is None:
+            hint = suggest(self.distortion_model, _COEFFICIENT_COUNTS)
+            raise InputError(f"unknown distortion_model '{self.distortion_model}'; {hint}")
+        if self._distorts and len(self.distortion) not in counts:
+            raise InputError(
+                f"{self.distortion_model} takes {counts[-1]} distortion coefficients, "
+                f"not {len(self.distortion)}"
+            )
+
+    @classmethod
+    def from_fov(
+        cls, width: int, height: int, fov: float, distortion: tuple[float, ...] = ()
+    ) -> "Camera":
+        """Square pixels, a centred axis, and `fov` radians across the width before distortion."""
+        if not 0.0 < fov < math.pi:
+            raise InputError(f"the field of view must be 0 to 180°, not {math.degrees(fov):g}°")
+        focal = 0.5 * width / math.tan(0.5 * fov)
+        return cls(width, height, focal, focal, (width - 1) / 2, (height - 1) / 2, distortion)
+
+    @property
+    def focal(self) -> float:
+        return math.sqrt(self.fx * self.fy)
+
+    @property
+    def matrix(self) -> Array:
+        return np.array([[self.fx, 0.0, self.cx], [0.0, self.fy, self.cy], [0.0, 0.0, 1.0]])
+
+    def rays(self, pixels: Array) -> Array:
+        """N × 2 pixels to N × 3 rays with z = 1."""
+        rays = np.ones((len(pixels), 3))
+        if not self._distorts or not len(pixels):
+            rays[:, 0] = (pixels[:, 0] - self.cx) / self.fx
+            rays[:, 1] = (pixels[:, 1] - self.cy) / self.fy
+            return rays
+        if self.distortion_model == "equidistant":
+            undistort = cv2.fisheye.undistortPoints
+        else:  # OpenCV 5 folded undistortPointsIter into undistortPoints.
+            undistort = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
+        points = np.ascontiguousarray(pixels, dtype=float).reshape(-1, 1, 2)
+        rays[:, :2] = undistort(
+            points, self.matrix, np.array(self.distortion), R=None, P=None, criteria=_CRITERIA
+        ).reshape(-1, 2)
+        return rays
+
+    def project(self, points: Array) -> Array:
+        """N × 3 points in the optical frame to N × 2 pixels; NaN behind the camera."""
+        plane = points[:, :2] / np.where(points[:, 2:] > 0.0, points[:, 2:], np.nan)
+        center = np.array([self.cx, self.cy])
+        if not self._distorts or not len(points):
+            return np.asarray(plane * (self.fx, self.fy) + center)
+        # Beyond the frame a lens polynomial folds back, so continue in a straight line there.
+        beyond = np.maximum(np.hypot(*plane.T) / self._corner_radius, 1.0)[:, None]
+        inside = np.column_stack([plane / beyond, np.ones(len(plane))]).reshape(-1, 1, 3)
+        lens = cv2.fisheye if self.distortion_model == "equidistant" else cv2
+        pixels, _ = lens.projectPoints(
+            inside, np.zeros(3), np.zeros(3), self.matrix, np.array(self.distortion)
+        )
+        return np.asarray((pixels.reshape(-1, 2) - center) * beyond + center)
+
+    def contains(self, pixels: Array, margin: float = 0.0) -> Array:
+        low, high = margin - 0.5, np.array([self.width, self.height]) - 0.5 - margin
+        return np.asarray(((pixels >= low) & (pixels <= high)).all(axis=1))
+
+    def pixel_rays(self) -> Array:
+        """The ray through every pixel's centre, height × width × 3."""
+        v, u = np.indices((self.height, self.width))
+        return self.rays(np.column_stack([u.ravel(), v.ravel()])).reshape(*u.shape, 3)
+
+    def corners(self) -> Array:
+        right, bottom = self.width - 0.5, self.height - 0.5
+        return np.array([[-0.5, -0.5], [right, -0.5], [right, bottom], [-0.5, bottom]])
+
+    @property
+    def _distorts(self) -> bool:
+        return any(self.distortion) or self.distortion_model == "equidistant"
+
+    @cached_property
+    def _corner_radius(self) -> float:
+        return float(np.hypot(*self.rays(self.corners())[:, :2].T).max())

@@ -1,0 +1,22 @@
+"""Images as arrays."""
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import InputError
+
+
+def to_grey(image: Array) -> Array:
+    """Float32 brightness. Colours count equally: luma weights would all but drop a blue planet."""
+    if image.ndim not in (2, 3) or image.size == 0:
+        raise InputError(f"an image must be height × width (× channels), not {image.shape}")
+    if image.ndim == 3:
+        colours = 3 if image.shape[2] >= 3 else 1
+        grey = sum(image[..., i].astype(np.float32) for i in range(colours)) / np.float32(colours)
+    else:
+        grey = image.astype(np.float32)
+    if image.dtype.kind == "f":
+        valid = np.isfinite(grey)
+        if not valid.all():
+            grey = np.where(valid, grey, grey[valid].min() if valid.any() else 0)
+    return np.ascontiguousarray(grey, np.float32)

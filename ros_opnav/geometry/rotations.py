@@ -1,0 +1,68 @@
+"""Hamilton quaternions (x, y, z, w), as in tf_transformations and SciPy.
+
+`a_from_b` takes a vector's coordinates in frame b to its coordinates in frame a. These are the
+few operations needed every step, where SciPy's Rotation would dominate the loop's time.
+"""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.geometry.vectors import ZERO, Vector, cross, dot, scaled, unit
+
+Quaternion: TypeAlias = tuple[float, float, float, float]
+
+IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
+
+
+def multiply(a_from_b: Quaternion, b_from_c: Quaternion) -> Quaternion:
+    x, y, z, w = a_from_b
+    i, j, k, s = b_from_c
+    return (
+        w * i + x * s + y * k - z * j,
+        w * j - x * k + y * s + z * i,
+        w * k + x * j - y * i + z * s,
+        w * s - x * i - y * j - z * k,
+    )
+
+
+def inverse(q: Quaternion) -> Quaternion:
+    return -q[0], -q[1], -q[2], q[3]
+
+
+def rotate(q: Quaternion, v: Vector) -> Vector:
+    x, y, z, w = q
+    a, b, c = v
+    i, j, k = 2.0 * (y * c - z * b), 2.0 * (z * a - x * c), 2.0 * (x * b - y * a)
+    return a + w * i + y * k - z * j, b + w * j + z * i - x * k, c + w * k + x * j - y * i
+
+
+def from_rotation_vector(v: Vector) -> Quaternion:
+    angle = math.hypot(*v)
+    scale = math.sin(0.5 * angle) / angle if angle else 0.5
+    return v[0] * scale, v[1] * scale, v[2] * scale, math.cos(0.5 * angle)
+
+
+def to_matrix(q: Quaternion) -> Array:
+    axes = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+    return np.array([rotate(q, axis) for axis in axes]).T
+
+
+def shortest_turn(start: Vector, end: Vector) -> tuple[Vector, float]:
+    """The axis and angle that take one unit vector to another."""
+    normal = cross(start, end)
+    sine, cosine = math.hypot(*normal), dot(start, end)
+    if sine > 1e-14:
+        return scaled(normal, 1.0 / sine), math.atan2(sine, cosine)
+    if cosine > 0.0:
+        return ZERO, 0.0
+    return unit(cross(start, (1.0, 0.0, 0.0) if abs(start[0]) < 0.9 else (0.0, 1.0, 0.0))), math.pi
+
+
+def sight_from_camera(direction: Array) -> Array:
+    """The matrix of the smallest rotation that takes a vector with z > 0 to +z."""
+    x, y, z = (direction / math.hypot(*direction)).tolist()
+    k = 1.0 / (1.0 + z)
+    return np.array([[1 - k * x * x, -k * x * y, -x], [-k * x * y, 1 - k * y * y, -y], [x, y, z]])

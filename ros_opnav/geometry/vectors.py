@@ -1,0 +1,34 @@
+"""Three-vectors as tuples: for code that runs every step, NumPy costs ten times as much."""
+
+import math
+from typing import TypeAlias
+
+Vector: TypeAlias = tuple[float, float, float]
+Matrix: TypeAlias = tuple[Vector, Vector, Vector]
+
+ZERO: Vector = (0.0, 0.0, 0.0)
+
+
+def add(a: Vector, b: Vector, scale: float = 1.0) -> Vector:
+    """a + scale * b"""
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+def scaled(a: Vector, scale: float) -> Vector:
+    return a[0] * scale, a[1] * scale, a[2] * scale
+
+
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+def unit(a: Vector) -> Vector:
+    return scaled(a, 1.0 / math.hypot(*a))
+
+
+def transform(matrix: Matrix, a: Vector) -> Vector:
+    return dot(matrix[0], a), dot(matrix[1], a), dot(matrix[2], a)

@@ -1,0 +1,1 @@
+"""A planet's direction and range from its outline in one image."""

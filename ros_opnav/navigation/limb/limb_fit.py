@@ -1,0 +1,137 @@
+"""The sub-pixel limb fit: a rough outline, the lighting, then least squares on the limb's pixels.
+
+It holds for an ellipsoid against a dark sky, from 6 px in radius, with a sixth of its limb lit and
+in view. It finds the visible limb: on a body with an atmosphere that lies above the surface.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import NotSolved
+from ros_opnav.geometry.camera import Camera
+from ros_opnav.navigation.limb import outline as rough
+from ros_opnav.navigation.limb.adjust import Adjustment, Prior, adjust
+from ros_opnav.navigation.limb.band import sample_band
+from ros_opnav.navigation.limb.fix import Target
+from ros_opnav.navigation.limb.horizon import Horizon, harmonics
+from ros_opnav.navigation.limb.profile import BLUR, PHASE
+from ros_opnav.navigation.limb.shading import estimate_lighting, phase_vector
+
+_ROUNDS = 12
+# Standard deviations of ellipticity. Few real bodies are rounder than the middle one allows.
+_KNOWN, _ROUND, _FREE = 1e-7, 5e-4, 0.05
+_MIN_ARC, _MIN_OVAL_ARC = math.radians(60.0), math.radians(135.0)
+
+
+def fit_limb(grey: Array, camera: Camera, target: Target) -> tuple[Horizon, Array, Array]:
+    """The horizon, the covariance of its five terms, and the limb points."""
+    brightness, noise = rough.remove_sky(grey)
+    failures = []
+    for outline in rough.outlines(brightness, noise):
+        try:
+            horizon = rough.consensus_horizon(outline, camera, target.sphere_from_camera())
+            for _ in range(1 if target.sun_direction is not None else 2):
+                if target.sun_direction is None:
+                    phase, lunar = estimate_lighting(brightness, horizon)
+                else:
+                    phase, lunar = phase_vector(horizon, target.sun_direction), 0.5
+                horizon = rough.fit_lit_outline(outline, horizon, phase, not target.oriented)
+            fit = _refine(grey, horizon, target, phase, lunar)
+            _check(fit)
+            return fit.horizon, fit.covariance + _unseen_shape(fit.horizon, target), fit.limb_px
+        except NotSolved as failure:
+            failures.append(failure)
+        except np.linalg.LinAlgError:
+            failures.append(NotSolved("the outline does not determine a limb"))
+    raise failures[0] if failures else NotSolved("no bright region is large enough for a disc")
+
+
+def _refine(
+    grey: Array, horizon: Horizon, target: Target, phase: Array, lunar: float
+) -> Adjustment:
+    shared = np.array([0.8 + 0.0005 * horizon.size_px, lunar, 0.0, *phase])
+    expected = shared.copy()
+    phase_sigma = 0.1 if target.sun_direction is None else 1e-4
+    shared_sigma = np.array([10.0, 0.5, 0.1, phase_sigma, phase_sigma])
+    # Seen from an unknown side, a body shows any flattening up to its own.
+    tabulated = _KNOWN if target.oriented else max(_ROUND, 0.25 * target.hidden_flattening)
+    sigma = _FREE if math.hypot(*horizon.ellipticity) > 2.5 * tabulated else tabulated
+
+    slack = 1.5 + 0.002 * horizon.size_px
+    for _ in range(_ROUNDS):
+        if not rough.MIN_RADIUS_PX * 0.8 < horizon.size_px < 20 * max(grey.shape):
+            raise NotSolved("no bright region is the size of a disc")
+        if shared[BLUR] > 0.25 * horizon.size_px:
+            raise NotSolved("the brightest region has no sharp limb")
+        if target.sun_direction is not None:
+            shared[PHASE] = expected[PHASE] = phase_vector(horizon, target.sun_direction)
+        band = sample_band(grey, horizon, shared[PHASE], shared[BLUR], slack)
+        fit = adjust(band, horizon, shared, Prior(expected, shared_sigma, sigma, target.oriented))
+        horizon, shared = fit.horizon, fit.shared
+        needed = min(2.5 * fit.roughness_px, 0.1 * horizon.size_px)
+        if needed > slack:
+            slack = 1.3 * needed
+        elif fit.settled:
+            if sigma == _FREE or target.oriented or not _is_oval(fit):
+                break
+            sigma = _FREE
+    return _favour_sphere(fit) if sigma == _ROUND else fit
+
+
+def _favour_sphere(fit: Adjustment) -> Adjustment:
+    """Average the fit with the exactly round one, by the evidence for each. On half a limb even
+    a slight freedom to be oval doubles the error of a true sphere's centre."""
+    ellipticity, spread = fit.horizon.ellipticity, fit.covariance[3:, 3:]
+    gain = fit.covariance[:, 3:] @ np.linalg.inv(spread)
+    surprise = ellipticity @ np.linalg.solve(spread, ellipticity)
+    odds = 2.0 * math.exp(-0.5 * surprise) * max(1.0, _ROUND**2 / math.sqrt(np.linalg.det(spread)))
+    round_share, step = odds / (1.0 + odds), -gain @ ellipticity
+    narrowing = gain @ fit.covariance[3:] - (1.0 - round_share) * np.outer(step, step)
+    return replace(
+        fit,
+        horizon=fit.horizon.moved(round_share * step),
+        covariance=fit.covariance - round_share * narrowing,
+    )
+
+
+def _is_oval(fit: Adjustment) -> bool:
+    """Whether an ellipse explains most of what the fit left over, beyond doubt."""
+    if len(fit.azimuth) < 10:
+        return False
+    root = (1.0 / fit.certainty + fit.roughness_px**2) ** -0.5
+    design, misfit = harmonics(fit.azimuth) * root[:, None], fit.misfit_px * root
+    step = np.linalg.lstsq(design, misfit, rcond=None)[0]
+    before, after = misfit @ misfit, np.sum((misfit - design @ step) ** 2)
+    visible = math.sqrt((before - after) / (root @ root)) > 0.06 * fit.shared[BLUR]
+    return bool(visible and after < 0.5 * before and before - after > 14.0)
+
+
+def _unseen_shape(horizon: Horizon, target: Target) -> Array:
+    """Covariance for what an outline cannot tell of a body whose orientation is unknown: which
+    pole leans toward us (perspective then offsets the outline), and which long axis shows."""
+    flattening = max(target.hidden_flattening, 2.0 * math.hypot(*horizon.ellipticity))
+    lean = flattening * horizon.opening
+    size = (0.5 * lean * horizon.opening) ** 2 + target.hidden_elongation**2 / 8.0
+    return np.diag([0.3 * lean**2, 0.3 * lean**2, size, 0.0, 0.0])
+
+
+def _check(fit: Adjustment) -> None:
+    size = fit.horizon.size_px
+    if size < rough.MIN_RADIUS_PX or size < 5.0 * fit.shared[BLUR]:
+        raise NotSolved("the brightest region is too small or too blurred to be a disc")
+    if fit.explained < 0.8 or fit.roughness_px > 0.04 * size:
+        raise NotSolved("the brightest region's edge does not look like a limb")
+    if math.hypot(*fit.horizon.ellipticity) > 0.15:
+        raise NotSolved("the brightest region is not round")
+    gaps = np.diff(fit.azimuth, append=fit.azimuth[:1] + 2.0 * np.pi)
+    arc = np.minimum(gaps, 3.0 * gaps.min()).sum() if len(gaps) >= 5 else 0.0
+    if arc < _MIN_ARC:
+        raise NotSolved("too little of the lit limb is in view")
+    cut = not fit.horizon.camera.contains(fit.horizon.pixels(np.linspace(-np.pi, np.pi, 36))).all()
+    if arc < (np.pi if cut else _MIN_OVAL_ARC) and math.hypot(*fit.horizon.ellipticity) > 0.01:
+        raise NotSolved("the body is flattened, and too little of its lit limb is in view")
+    if not (fit.covariance.diagonal() > 0.0).all() or fit.covariance.trace() > 0.05**2:
+        raise NotSolved("the visible limb does not fix the body's size")

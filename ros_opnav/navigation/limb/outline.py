@@ -1,0 +1,140 @@
+"""A first horizon, good to a pixel or two, from the outline of the largest bright region."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import NotSolved
+from ros_opnav.geometry.camera import Camera
+from ros_opnav.navigation.limb.horizon import Horizon, harmonics
+from ros_opnav.navigation.limb.shading import incidence
+
+MIN_RADIUS_PX = 6.0
+# Shares of the contrast. The later ones are for a dim body beside a bright one, and for glare.
+_THRESHOLDS = (0.12, 0.035, 0.35)
+_MAX_POINTS = 256
+_TRIALS = 96
+
+
+@dataclass(frozen=True)
+class Outline:
+    pixels: Array
+    inward: Array  # Unit brightness gradient, in pixels.
+    sharpness: Array  # 1 on the limb; far less on a terminator.
+    tolerance_px: float
+
+
+def remove_sky(grey: Array) -> tuple[Array, float]:
+    """A smoothed image without hot pixels, zero on the sky; and the noise of a raw pixel."""
+    if min(grey.shape) < 2 * MIN_RADIUS_PX:
+        raise NotSolved("the image is too small")
+    smooth = cv2.blur(cv2.medianBlur(grey, 3), (3, 3))
+    stride = max(1, round(math.sqrt(grey.size / 4096)))
+    sample = smooth[::stride, ::stride]
+    dark = sample <= np.partition(sample.ravel(), sample.size // 10)[sample.size // 10]
+    steps = grey[::stride, :-2:stride] - grey[::stride, 2::stride]
+    noise = float(np.abs(steps[dark[:, : steps.shape[1]]]).sum() / dark.sum()) * 0.886
+    smooth -= np.median(sample[dark])
+    return smooth, noise
+
+
+def outlines(brightness: Array, noise: float) -> Iterator[Outline]:
+    """The largest region's outline at each threshold, most promising first."""
+    contrast = float(brightness.max())
+    if contrast <= 3.0 * noise:
+        raise NotSolved("nothing stands out from the sky")
+    height, width = brightness.shape
+    for level in dict.fromkeys(max(share * contrast, 1.5 * noise) for share in _THRESHOLDS):
+        mask = (brightness > level).view(np.uint8)
+        contours, _ = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
+        long = [contour for contour in contours if len(contour) > 4 * MIN_RADIUS_PX]
+        if not long:
+            continue
+        points = max(long, key=lambda contour: cv2.contourArea(cv2.convexHull(contour)))[:, 0]
+        points = points[((points >= 2) & (points < (width - 2, height - 2))).all(axis=1)]
+        if len(points) < 2 * MIN_RADIUS_PX:
+            continue
+        u, v = points[:: 1 + len(points) // _MAX_POINTS].T
+        gradient = np.column_stack(
+            [
+                brightness[v, u + 1] - brightness[v, u - 1],
+                brightness[v + 1, u] - brightness[v - 1, u],
+            ]
+        )
+        slope = np.hypot(*gradient.T) + 1e-9 * contrast
+        yield Outline(
+            np.column_stack([u, v]).astype(float),
+            gradient / slope[:, None],
+            np.minimum(slope / np.sort(slope)[len(slope) * 3 // 4], 1.0),
+            max(1.2, 0.005 * float(np.hypot(np.ptp(u), np.ptp(v)))),
+        )
+
+
+def consensus_horizon(outline: Outline, camera: Camera, sphere_from_camera: Array) -> Horizon:
+    """The cone through three outline points that most sharp points agree with."""
+    rays = camera.rays(outline.pixels) @ sphere_from_camera.T
+    # In a stereographic projection every cone is a circle, and circles are easy to fit.
+    diameter = 2.0 * camera.focal
+    points = diameter * (rays[:, 0] + 1j * rays[:, 1]) / (np.linalg.norm(rays, axis=1) + rays[:, 2])
+    # A fixed seed: the same image always gives the same answer.
+    picks = np.random.default_rng(0).random((3, _TRIALS)) * outline.sharpness.sum()
+    a, b, c = points[np.searchsorted(np.cumsum(outline.sharpness)[:-1], picks)]
+    with np.errstate(all="ignore"):
+        ratio = (c - a) / (b - a)
+        centers = a + (b - a) * (ratio - np.abs(ratio) ** 2) / (2j * ratio.imag)
+        radii = np.abs(a - centers)
+    usable = (radii > 0.7 * MIN_RADIUS_PX) & (radii < 10 * max(camera.width, camera.height))
+    usable &= np.abs(centers) + 0.5 * radii < diameter
+    if not usable.any():
+        raise NotSolved("no bright region has a round outline")
+    centers, radii = centers[usable], radii[usable]
+
+    to_center = centers[:, None] - points
+    distance = np.abs(to_center)
+    outside = (distance - radii[:, None]) / outline.tolerance_px
+    facing = to_center.real * outline.inward[:, 0] + to_center.imag * outline.inward[:, 1]
+    votes = np.maximum(1.0 - outside**2, 0.0) * (facing > 0.7 * distance) - 0.2 * (outside > 3.0)
+    best = (votes @ outline.sharpness).argmax()
+
+    offset, azimuth = np.abs(centers[best]), np.angle(centers[best])
+    far, near = np.arctan((offset + np.array([1, -1]) * radii[best]) / diameter)
+    tilt = far + near
+    axis = np.array([np.sin(tilt) * np.cos(azimuth), np.sin(tilt) * np.sin(azimuth), np.cos(tilt)])
+    if axis[2] < 0.05:
+        raise NotSolved("the body's centre is not in front of the camera")
+    return Horizon(camera, sphere_from_camera, axis, math.tan(far - near))
+
+
+def fit_lit_outline(outline: Outline, horizon: Horizon, phase: Array, elliptic: bool) -> Horizon:
+    """Refit to the sunlit side alone: a gibbous disc could pass for an ellipse."""
+    rays = horizon.camera.rays(outline.pixels)
+    _, azimuth = horizon.polar(rays)
+    across, against, _ = horizon.surface(np.ones(len(azimuth)))
+    lit = incidence(phase[None], azimuth, across, against)[0] > -0.05
+    weights = outline.sharpness**2 * np.where(lit, 1.0, 0.02)
+    tolerance = outline.tolerance_px / horizon.size_px
+
+    start = replace(horizon, ellipticity=np.zeros(2))
+    radius, azimuth = start.polar(rays)
+    excess, design = radius - 1.0, harmonics(azimuth)
+    step, misfit = _robust_fit(design[:, :3], excess, weights, tolerance)
+    step = np.append(step, [0.0, 0.0])
+    if elliptic:
+        oval, oval_misfit = _robust_fit(design, excess, weights, tolerance)
+        if oval_misfit < 0.6 * misfit and misfit > 0.15 and math.hypot(*oval[3:]) < 0.15:
+            step = oval
+    return start.moved(step)
+
+
+def _robust_fit(design: Array, excess: Array, weights: Array, scale: float) -> tuple[Array, float]:
+    """Geman-McClure least squares; also the mean loss, from 0 (perfect) to 1."""
+    step = np.zeros(design.shape[1])
+    for width in (2.0, 2.0, 2.0, 1.5, 1.0, 1.0, 1.0):
+        agreement = 1.0 / (1.0 + ((excess - design @ step) / (width * scale)) ** 2)
+        weighted = design.T * (weights * agreement**2)
+        step = np.linalg.solve(weighted @ design + 1e-6 * np.eye(len(step)), weighted @ excess)
+    return step, float(np.average(1.0 - agreement, weights=weights))

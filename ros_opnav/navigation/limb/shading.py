@@ -1,0 +1,56 @@
+"""Where the Sun is, judged from the shading of the disc.
+
+The Sun's place is a *phase vector*: its length is the phase angle, and it points along the
+azimuth of the lit limb. Unlike two angles, that stays smooth through full phase.
+"""
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.geometry.photometry import lunar_lambert
+from ros_opnav.navigation.limb.horizon import Horizon
+
+_SAMPLES = 400
+_GOLDEN_ANGLE = np.pi * (3.0 - np.sqrt(5.0))
+
+
+def phase_vector(horizon: Horizon, sun_direction: Array) -> Array:
+    x, y, z = horizon.sight_from_sphere @ horizon.sphere_from_camera @ sun_direction
+    azimuth = np.arctan2(y, x)
+    return np.asarray(np.arctan2(np.hypot(x, y), -z) * np.array([np.cos(azimuth), np.sin(azimuth)]))
+
+
+def incidence(phases: Array, azimuth: Array, across: Array, against: Array) -> Array:
+    """Cosine of the Sun's incidence, negative at night; the first axis runs over `phases`."""
+    angle = np.hypot(phases[:, 0], phases[:, 1])
+    sideways = phases * np.sinc(angle / np.pi)[:, None]
+    toward_sun = sideways @ np.stack([np.cos(azimuth), np.sin(azimuth)])
+    return np.asarray(
+        toward_sun.reshape(toward_sun.shape + (1,) * (across.ndim - 1)) * across
+        + np.multiply.outer(np.cos(angle), against)
+    )
+
+
+def estimate_lighting(brightness: Array, horizon: Horizon) -> tuple[Array, float]:
+    """The phase vector and lunar weight that best explain an image with its sky removed."""
+    k = np.arange(_SAMPLES)
+    radius, azimuth = 0.98 * np.sqrt((k + 0.5) / _SAMPLES), k * _GOLDEN_ANGLE
+    pixels = horizon.pixels(azimuth, radius)
+    seen = horizon.camera.contains(pixels, 0.5)
+    columns, rows = np.rint(pixels[seen]).astype(int).T
+    observed = np.maximum(brightness[rows, columns], 0.0)
+    across, against, emission = horizon.surface(radius[seen])
+
+    best, weight = np.zeros(2), 0.5
+    for reach, count in ((2.8, 15), (0.4, 7), (0.12, 7)):
+        steps = np.linspace(-reach, reach, count)
+        phases = best + np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2)
+        phases = phases[np.hypot(*phases.T) < 3.0]
+        cosine = np.maximum(incidence(phases, azimuth[seen], across, against), 0.0)
+        weights = (0.0, 0.4, 0.9)
+        models = np.stack([lunar_lambert(cosine, emission, w) for w in weights])
+        # Square roots let the terminator count for more than bright clouds do.
+        match = np.sqrt(models) @ np.sqrt(observed) / np.sqrt(models.sum(axis=2) + 1e-9)
+        law, phase = np.unravel_index(match.argmax(), match.shape)
+        best, weight = phases[phase], weights[law]
+    return best, weight

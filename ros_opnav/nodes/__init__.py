@@ -1,0 +1,1 @@
+"""One thin rclpy node per component, and what they share."""

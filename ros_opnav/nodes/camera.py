@@ -1,0 +1,132 @@
+"""The simulated camera."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from pydantic import Field
+
+from ros_opnav.arrays import Array
+from ros_opnav.formats.calibration import read_calibration
+from ros_opnav.formats.images import read_image
+from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.images import to_grey
+from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.geometry.rotations import multiply, rotate, to_matrix
+from ros_opnav.geometry.vectors import add, unit
+from ros_opnav.msg import Environment
+from ros_opnav.nodes import convert, topics
+from ros_opnav.nodes import parameters as p
+from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.seeds import random_stream
+from ros_opnav.sensors.detector import Detector, DetectorSettings
+from ros_opnav.sensors.ellipsoid import EllipsoidRenderer
+from ros_opnav.sensors.texture import map_from_image, procedural_map
+from ros_opnav.sensors.view import Renderer, View
+
+_DETECTOR = DetectorSettings()
+
+
+class CameraParameters(p.PlanetParameters, p.MountParameters):
+    width: int = Field(512, ge=16, le=8192)
+    """In pixels."""
+    height: int = Field(512, ge=16, le=8192)
+    """In pixels."""
+    fov_deg: float = Field(55.0, gt=0, le=160)
+    """Across the width, before distortion."""
+    distortion: list[float] = Field([0.0] * 5, min_length=5, max_length=5)
+    """plumb_bob coefficients k1, k2, p1, p2, k3."""
+    calibration_file: p.File = ""
+    """A ROS calibration YAML, in place of the four above."""
+    texture_file: p.File = ""
+    """An equirectangular map with longitude 0 at its centre; procedural when empty."""
+    texture_contrast: float = Field(0.2, ge=0, le=0.6)
+    """Of the procedural map; 0 is a plain surface."""
+    mesh_file: p.File = ""
+    """A shape model in the planet-fixed frame (STL, OBJ, PLY, GLB), in place of the ellipsoid."""
+    mesh_scale: p.Positive = 1000.0
+    """Metres per unit of the mesh. Shape models usually come in kilometres."""
+    lunar_weight: float = Field(0.5, ge=0, le=1)
+    """Reflectance law, from Lambert (0) to Lommel-Seeliger (1)."""
+    exposure: p.NonNegative = 0.7
+    """Share of full scale that the brightest terrain gives when lit and seen head-on."""
+    blur_px: float = Field(_DETECTOR.blur_px, ge=0, le=50)
+    """Standard deviation of the Gaussian point spread."""
+    full_scale_e: p.Positive = _DETECTOR.full_scale_e
+    """Electrons at full scale; sets the shot noise."""
+    shot_noise: bool = _DETECTOR.shot_noise
+    """Draw each pixel's electrons at random."""
+    read_noise_e: p.NonNegative = _DETECTOR.read_noise_e
+    """Standard deviation, in electrons."""
+    bias: float = Field(_DETECTOR.bias, ge=0, lt=1)
+    """The black level, as a share of full scale."""
+    hot_pixel_fraction: float = Field(_DETECTOR.hot_pixel_fraction, ge=0, le=1)
+    """Share of pixels that glow in every frame."""
+    bits: int = Field(_DETECTOR.bits, ge=4, le=16)
+    """Up to 8 gives mono8; more gives mono16."""
+
+    def check_files(self) -> None:
+        self.camera(), self.texture(), self.mesh()
+
+    def camera(self) -> Camera:
+        if self.calibration_file:
+            return read_calibration(self.calibration_file)
+        fov = math.radians(self.fov_deg)
+        return Camera.from_fov(self.width, self.height, fov, tuple(self.distortion))
+
+    def texture(self) -> Array | None:
+        return map_from_image(to_grey(read_image(self.texture_file))) if self.texture_file else None
+
+    def mesh(self) -> Mesh | None:
+        if not self.mesh_file:
+            return None
+        from ros_opnav.formats.meshes import read_mesh  # Open3D takes seconds to import.
+
+        return read_mesh(Path(self.mesh_file), self.mesh_scale)
+
+
+class CameraNode(OpnavNode[CameraParameters]):
+    """Renders the planet from the true pose."""
+
+    executable = "camera"
+    model = CameraParameters
+    inputs = (topics.ENVIRONMENT, topics.TRUE_STATE)
+    outputs = (topics.IMAGE, topics.CAMERA_INFO)
+
+    def set_up(self) -> None:
+        params, rng = self.params, random_stream(self.params.seed, self.get_name())
+        self._camera = params.camera()
+        self._renderer = self._make_renderer()
+        settings = DetectorSettings(**{name: getattr(params, name) for name in vars(_DETECTOR)})
+        self._detector = Detector((self._camera.height, self._camera.width), settings, rng)
+        self.gather(self._on_truth, dict.fromkeys(self.inputs, params.image_period))
+
+    def _make_renderer(self) -> Renderer:
+        params = self.params
+        albedo, mesh = params.texture(), params.mesh()
+        if albedo is None:
+            albedo = procedural_map(random_stream(params.seed, "terrain"), params.texture_contrast)
+        albedo = albedo * np.float32(params.exposure)
+        if mesh is None:
+            return EllipsoidRenderer(self._camera, params.radii, albedo, params.lunar_weight)
+        from ros_opnav.sensors.shape_model import ShapeModelRenderer
+
+        return ShapeModelRenderer(self._camera, mesh, albedo, params.lunar_weight)
+
+    def _on_truth(self, stamp: int, environment: Environment, truth: Odometry | None) -> None:
+        if truth is None:
+            return
+        attitude = convert.get_quaternion(truth.pose.pose.orientation)
+        offset = rotate(attitude, p.as_vector(self.params.camera_position_m))
+        position = add(convert.get_vector(truth.pose.pose.position), offset)
+        planet_from_inertial = to_matrix(convert.get_quaternion(environment.inertial_from_planet)).T
+        view = View(
+            planet_from_inertial @ position,
+            planet_from_inertial @ to_matrix(multiply(attitude, self.params.body_from_camera)),
+            planet_from_inertial @ unit(convert.get_vector(environment.sun_position)),
+        )
+        pixels = self._detector.expose(self._renderer.render(view))
+        header = convert.make_header(stamp, topics.OPTICAL)
+        self.out[topics.CAMERA_INFO].publish(convert.camera_to_message(self._camera, header))
+        self.out[topics.IMAGE].publish(convert.image_to_message(pixels, header))

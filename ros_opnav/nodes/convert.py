@@ -1,0 +1,140 @@
+"""Between messages and the library's types. Images follow cv_bridge's conventions."""
+
+import array
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import CameraInfo, Image
+from std_msgs.msg import Header
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import InputError
+from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.rotations import Quaternion, from_rotation_vector, multiply
+from ros_opnav.geometry.time import SECOND
+from ros_opnav.geometry.vectors import Vector, scaled
+from ros_opnav.msg import PlanetFix as PlanetFixMessage
+from ros_opnav.navigation.limb.fix import PlanetFix
+
+_ENCODINGS = {
+    "mono8": ("u1", 1),
+    "mono16": ("u2", 1),
+    "rgb8": ("u1", 3),
+    "bgr8": ("u1", 3),
+    "rgba8": ("u1", 4),
+    "bgra8": ("u1", 4),
+    "8UC1": ("u1", 1),
+    "16UC1": ("u2", 1),
+    "32FC1": ("f4", 1),
+}
+
+
+def get_stamp(header: Any) -> int:
+    time = header.stamp
+    stamp: int = time.sec * SECOND + time.nanosec
+    return stamp
+
+
+def set_stamp(header: Any, stamp: int) -> None:
+    time = header.stamp
+    time.sec, time.nanosec = divmod(stamp, SECOND)
+
+
+def make_header(stamp: int, frame: str) -> Header:
+    header = Header(frame_id=frame)
+    set_stamp(header, stamp)
+    return header
+
+
+def get_vector(field: Any) -> Vector:
+    return field.x, field.y, field.z
+
+
+def set_vector(field: Any, vector: Any) -> None:
+    field.x, field.y, field.z = vector
+
+
+def get_quaternion(field: Any) -> Quaternion:
+    return field.x, field.y, field.z, field.w
+
+
+def set_quaternion(field: Any, quaternion: Any) -> None:
+    field.x, field.y, field.z, field.w = quaternion
+
+
+def attitude_at(imu: Any, stamp: int) -> Quaternion:
+    """An Imu's inertial_from_body, carried to a nearby time by its rate."""
+    turn = scaled(get_vector(imu.angular_velocity), (stamp - get_stamp(imu.header)) / SECOND)
+    return multiply(get_quaternion(imu.orientation), from_rotation_vector(turn))
+
+
+def image_to_message(pixels: Array, header: Header) -> Image:
+    """From 8- or 16-bit grey, or 8-bit RGB."""
+    encoding = "rgb8" if pixels.ndim == 3 else f"mono{8 * pixels.itemsize}"
+    data = array.array("B", pixels.astype(pixels.dtype.newbyteorder("<"), copy=False).tobytes())
+    height, width = pixels.shape[:2]
+    step = len(data) // height
+    return Image(header=header, height=height, width=width, encoding=encoding, step=step, data=data)
+
+
+def image_from_message(message: Image) -> Array:
+    """A view of the message's pixels, with the channels in its own order."""
+    if message.encoding not in _ENCODINGS:
+        raise InputError(f"unsupported image encoding '{message.encoding}'")
+    code, channels = _ENCODINGS[message.encoding]
+    dtype = np.dtype((">" if message.is_bigendian else "<") + code)
+    row = message.width * channels * dtype.itemsize
+    if not 0 < row <= message.step or not 0 < message.height * message.step <= len(message.data):
+        raise InputError("the image's data does not match its size and step")
+    rows = np.frombuffer(message.data, np.uint8, message.height * message.step)
+    pixels = np.ascontiguousarray(rows.reshape(message.height, -1)[:, :row]).view(dtype)
+    return pixels if channels == 1 else pixels.reshape(message.height, message.width, channels)
+
+
+def camera_to_message(camera: Camera, header: Header) -> CameraInfo:
+    return CameraInfo(
+        header=header,
+        width=camera.width,
+        height=camera.height,
+        distortion_model=camera.distortion_model,
+        d=list(camera.distortion or (0.0,) * 5),
+        k=camera.matrix.ravel(),
+        r=np.eye(3).ravel(),
+        p=(camera.matrix @ np.eye(3, 4)).ravel(),
+    )
+
+
+def camera_from_message(message: CameraInfo) -> Camera:
+    fx, _, cx, _, fy, cy, *_ = map(float, message.k)
+    model = message.distortion_model or "plumb_bob"
+    return Camera(message.width, message.height, fx, fy, cx, cy, tuple(message.d), model)
+
+
+def fix_to_message(fix: PlanetFix, header: Header) -> PlanetFixMessage:
+    assert fix.direction is not None and fix.covariance is not None  # A node has camera and size.
+    message = PlanetFixMessage(
+        header=header,
+        solved=True,
+        range=fix.range_m,
+        covariance=fix.covariance.ravel(),
+        center_px=fix.center_px,
+        radius_px=fix.radius_px,
+        outline_px=array.array("f", fix.outline_px.astype(np.float32).tobytes()),
+        limb_px=array.array("f", fix.limb_px.astype(np.float32).tobytes()),
+    )
+    set_vector(message.direction, fix.direction.tolist())
+    return message
+
+
+def fix_position(message: PlanetFixMessage) -> tuple[Array, Array]:
+    """The planet in the optical frame, and its covariance."""
+    position = message.range * np.array(get_vector(message.direction))
+    return position, np.array(message.covariance).reshape(3, 3)
+
+
+def fix_marks(message: PlanetFixMessage) -> tuple[Array, Array, Array] | None:
+    """What an overlay draws."""
+    if not message.solved:
+        return None
+    outline, limb = (np.array(px).reshape(-1, 2) for px in (message.outline_px, message.limb_px))
+    return np.array(message.center_px), outline, limb

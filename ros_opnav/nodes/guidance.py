@@ -1,0 +1,74 @@
+"""Planet fixes and attitude to an attitude error."""
+
+import math
+
+from sensor_msgs.msg import Imu
+
+from ros_opnav.control.guidance import GuidanceSettings, PointingGuidance
+from ros_opnav.geometry.rotations import multiply, rotate
+from ros_opnav.msg import AttitudeError, PlanetFix
+from ros_opnav.nodes import convert, topics
+from ros_opnav.nodes import parameters as p
+from ros_opnav.nodes.base import OpnavNode
+
+
+class GuidanceParameters(p.MountParameters):
+    search_rate_deg_s: p.Triple = [0.06, 0.0, -0.06]
+    """Body rate while the planet is not in view."""
+    timeout_s: p.Positive = 100.0
+    """Search again after this long without a fix. Keep it above the image period."""
+    min_angle_deg: p.NonNegative = 0.001
+    """Smaller pointing errors count as none."""
+    feed_forward: bool = True
+    """Turn with the line of sight between images. The paper holds it still."""
+    sight_acceleration_deg_s2: p.Positive = 1e-6
+    """How fast the line of sight's rate may change; larger follows closer, smaller smooths more."""
+
+
+class GuidanceNode(OpnavNode[GuidanceParameters]):
+    """Searches for the planet, then keeps the camera's axis on it."""
+
+    executable = "guidance"
+    model = GuidanceParameters
+    inputs = (topics.ATTITUDE, topics.PLANET_FIX)
+    outputs = (topics.ATTITUDE_ERROR,)
+
+    def set_up(self) -> None:
+        params = self.params
+        self._guidance = PointingGuidance(
+            GuidanceSettings(
+                boresight=rotate(params.body_from_camera, (0.0, 0.0, 1.0)),
+                search_rate=p.as_vector(params.search_rate_deg_s, math.pi / 180.0),
+                min_angle=math.radians(params.min_angle_deg),
+                timeout=params.timeout_s,
+                feed_forward=params.feed_forward,
+                sight_acceleration=math.radians(params.sight_acceleration_deg_s2),
+            )
+        )
+        self._last_fix: PlanetFix | None = None
+        self._message = AttitudeError()
+        self._message.header.frame_id = topics.BODY
+        periods = {topics.ATTITUDE: params.step, topics.PLANET_FIX: params.image_period}
+        self.gather(self._on_attitude, periods)
+
+    def _on_attitude(self, stamp: int, imu: Imu, fix: PlanetFix | None) -> None:
+        if fix is not None and fix is not self._last_fix and fix.solved:
+            self._observe(fix, imu)
+        error = self._guidance.error(
+            stamp, convert.get_quaternion(imu.orientation), convert.get_vector(imu.angular_velocity)
+        )
+        message = self._message
+        message.header.stamp = imu.header.stamp
+        message.mode = AttitudeError.TRACKING if error.tracking else AttitudeError.SEARCHING
+        convert.set_vector(message.mrp, error.mrp)
+        convert.set_vector(message.rate_error, error.rate_error)
+        convert.set_vector(message.reference_rate, error.reference_rate)
+        self.out[topics.ATTITUDE_ERROR].publish(message)
+
+    def _observe(self, fix: PlanetFix, imu: Imu) -> None:
+        self._last_fix, taken = fix, convert.get_stamp(fix.header)
+        direction, (_, covariance) = convert.get_vector(fix.direction), convert.fix_position(fix)
+        across = covariance.trace() - direction @ covariance @ direction
+        variance = 0.5 * across / fix.range**2 + imu.orientation_covariance[0]
+        attitude = multiply(convert.attitude_at(imu, taken), self.params.body_from_camera)
+        self._guidance.observe(taken, rotate(attitude, direction), float(variance))

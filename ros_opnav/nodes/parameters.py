@@ -1,0 +1,250 @@
+"""How parameters are declared and checked, and the groups that several nodes share.
+
+A parameter's type, default, limits and meaning stand once, in a pydantic model. The scenario
+loader and the nodes both validate against it.
+"""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, get_origin
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+from typing_extensions import Self
+
+from ros_opnav.arrays import Array
+from ros_opnav.dynamics.bodies import PLANETS, Planet
+from ros_opnav.dynamics.wheels import Wheels, cone_axes
+from ros_opnav.errors import InputError, suggest
+from ros_opnav.geometry.rotations import Quaternion
+from ros_opnav.geometry.time import SECOND, nanoseconds, parse_utc
+from ros_opnav.geometry.vectors import Vector
+
+FORMAT_VERSION = 1
+RPM = math.pi / 30.0
+
+
+def _normalised(values: list[float]) -> list[float]:
+    norm = math.hypot(*values)
+    if abs(norm - 1.0) > 0.01:
+        raise ValueError("must be a unit quaternion x, y, z, w")
+    # Leave a rounding error alone, so that a resolved scenario reloads to the same bits.
+    return values if abs(norm - 1.0) < 1e-14 else [value / norm for value in values]
+
+
+def _inertia(values: list[float]) -> list[float]:
+    if len(values) not in (3, 9):
+        raise ValueError("must be 3 principal moments, or all 9 entries by rows")
+    matrix = inertia_matrix(values)
+    if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix)[0] <= 0.0:
+        raise ValueError("must be symmetric with positive principal moments")
+    return values
+
+
+def existing_file(path: str) -> str:
+    if path and not Path(path).is_file():
+        raise ValueError("no such file")
+    return path
+
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
+UnitQuaternion = Annotated[
+    list[float], Field(min_length=4, max_length=4), AfterValidator(_normalised)
+]
+Inertia = Annotated[list[float], AfterValidator(_inertia)]
+IS_FILE = AfterValidator(existing_file)
+File = Annotated[str, IS_FILE]
+
+
+def inertia_matrix(values: list[float]) -> Array:
+    return np.diag(values) if len(values) == 3 else np.reshape(values, (3, 3))
+
+
+def as_vector(values: list[float], scale: float = 1.0) -> Vector:
+    return values[0] * scale, values[1] * scale, values[2] * scale
+
+
+def as_quaternion(values: list[float]) -> Quaternion:
+    return values[0], values[1], values[2], values[3]
+
+
+class Parameters(BaseModel):
+    """What every node has."""
+
+    model_config = ConfigDict(
+        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    seed: int = Field(0, ge=0, lt=2**63)
+    """Each random stream derives from this and its owner's name."""
+    epoch: str = "2019-12-12T18:00:00Z"
+    """When the run starts, in ISO 8601. Stamps are Unix time, so between 1970 and 2038."""
+    duration_s: Positive = 6000.0
+    """Simulated time: a whole number of steps."""
+    step_s: float = Field(0.5, ge=1e-4)
+    """Period of the dynamics, the attitude sensor, guidance and control."""
+    image_period_s: Positive = 60.0
+    """Period of the camera: a whole number of steps."""
+    lockstep: bool = False
+    """Wait for every input due at a stamp. When false, use the newest of each, for real sensors."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _forgive(cls, value: Any, info: ValidationInfo) -> Any:
+        kind = cls.model_fields[str(info.field_name)].annotation
+        if kind is int and isinstance(value, float) and value.is_integer():
+            return int(value)
+        if get_origin(kind) is Literal and isinstance(value, str):
+            return value.strip().lower()
+        return value
+
+    @field_validator("epoch")
+    @classmethod
+    def _is_a_time(cls, value: str) -> str:
+        try:
+            parse_utc(value)
+        except ValueError:
+            raise ValueError("must be a time such as 2019-12-12T18:00:00Z") from None
+        return value
+
+    @model_validator(mode="after")
+    def _steps_fit(self) -> Self:
+        if not 0 < self.start < 2**31 * SECOND - self.duration_s * SECOND:
+            raise ValueError("epoch and duration_s must keep the run between 1970 and 2038")
+        for name in ("duration_s", "image_period_s"):
+            if getattr(self, name) > 2**31 or nanoseconds(getattr(self, name)) % self.step:
+                raise ValueError(f"{name} must be a whole multiple of step_s ({self.step_s:g})")
+            if getattr(self, name) < self.step_s:
+                raise ValueError(f"{name} must be at least step_s ({self.step_s:g})")
+        return self
+
+    @property
+    def start(self) -> int:
+        return parse_utc(self.epoch)
+
+    @property
+    def end(self) -> int:
+        return self.start + nanoseconds(self.duration_s)
+
+    @property
+    def step(self) -> int:
+        return nanoseconds(self.step_s)
+
+    @property
+    def image_period(self) -> int:
+        return nanoseconds(self.image_period_s)
+
+    def check_files(self) -> None:
+        """Read the files named here, so that a damaged one stops a run before it starts."""
+
+
+class PlanetParameters(Parameters):
+    body: str = "mars"
+    """The body orbited: a planet, or the Moon."""
+    body_radii_km: list[Positive] = []
+    """Its three semi-axes, polar last, in place of the tabulated ones."""
+
+    @field_validator("body")
+    @classmethod
+    def _is_known(cls, value: str) -> str:
+        if (name := value.strip().lower()) not in PLANETS:
+            raise ValueError(f"unknown body; {suggest(name, PLANETS)}")
+        return name
+
+    @field_validator("body_radii_km")
+    @classmethod
+    def _is_three(cls, value: list[float]) -> list[float]:
+        if len(value) not in (0, 3):
+            raise ValueError("must be three semi-axes")
+        return value
+
+    @property
+    def planet(self) -> Planet:
+        return PLANETS[self.body]
+
+    @property
+    def radii(self) -> Vector:
+        return as_vector(self.body_radii_km, 1e3) if self.body_radii_km else self.planet.radii
+
+
+class MountParameters(Parameters):
+    camera_position_m: Triple = [0.0, 0.2, 0.2]
+    """The camera's place in the body frame."""
+    body_from_camera_xyzw: UnitQuaternion = [0.0, 0.0, 0.0, 1.0]
+    """Takes the camera's optical frame to the body frame."""
+
+    @property
+    def body_from_camera(self) -> Quaternion:
+        return as_quaternion(self.body_from_camera_xyzw)
+
+
+class WheelParameters(Parameters):
+    wheel_azimuths_deg: list[float] = [45.0, 135.0, 225.0, 315.0]
+    """One spin axis each, measured from body x toward y."""
+    wheel_elevation_deg: float = 40.0
+    """Of every spin axis, toward body z."""
+    wheel_max_torque_n_m: Positive = 0.2
+    """Motor limit. The defaults are a Honeywell HR16's."""
+    wheel_max_speed_rpm: Positive = 6000.0
+    """Speed limit."""
+    wheel_max_momentum_n_m_s: Positive = 50.0
+    """Stored at the speed limit."""
+
+    @model_validator(mode="after")
+    def _spans_space(self) -> Self:
+        if len(self.wheel_azimuths_deg) < 3 or np.linalg.cond(self.wheels.axes) > 1e3:
+            raise ValueError("wheel_azimuths_deg and wheel_elevation_deg must span all three axes")
+        return self
+
+    @property
+    def wheels(self) -> Wheels:
+        speed = self.wheel_max_speed_rpm * RPM
+        axes = cone_axes(np.radians(self.wheel_azimuths_deg), np.radians(self.wheel_elevation_deg))
+        return Wheels(axes, self.wheel_max_momentum_n_m_s / speed, self.wheel_max_torque_n_m, speed)
+
+    @property
+    def wheel_names(self) -> list[str]:
+        return [f"wheel_{i + 1}" for i in range(len(self.wheel_azimuths_deg))]
+
+
+class SharedParameters(PlanetParameters, MountParameters, WheelParameters):
+    """The `/**` section of a scenario: what all of its nodes must agree on."""
+
+    format_version: int = Field(FORMAT_VERSION, ge=1)
+    """Of the scenario file."""
+    name: str = ""
+    """Defaults to the file's name."""
+    description: str = ""
+    """One line, for `opnav list` and the report."""
+
+
+P = TypeVar("P", bound=Parameters)
+
+
+def validate(model: type[P], values: Mapping[str, Any], owner: str) -> P:
+    """Or raise an InputError that names the first wrong parameter."""
+    try:
+        return model.model_validate(dict(values))
+    except ValidationError as failure:
+        error = failure.errors()[0]
+    cause = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    cause = cause.replace("List should", "must").replace(" after validation", "")
+    if not error["loc"]:
+        raise InputError(f"{owner}: {cause}" if owner else cause)
+    name = str(error["loc"][0])
+    label = f"{owner}.{name}" if owner else name
+    if error["type"] == "extra_forbidden":
+        raise InputError(f"{label}: unknown parameter; {suggest(name, model.model_fields)}")
+    raise InputError(f"{label} = {values.get(name)!r}: {cause}")

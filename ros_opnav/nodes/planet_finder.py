@@ -1,0 +1,75 @@
+"""Images to planet fixes."""
+
+from typing import Literal
+
+from pydantic import Field
+from sensor_msgs.msg import CameraInfo, Image, Imu
+
+from ros_opnav.dynamics.ephemeris import inertial_from_planet, sun_position
+from ros_opnav.errors import InputError, NotSolved
+from ros_opnav.geometry.rotations import multiply, to_matrix
+from ros_opnav.geometry.vectors import unit
+from ros_opnav.msg import PlanetFix
+from ros_opnav.navigation.limb.finder import find_planet, warm_up
+from ros_opnav.navigation.limb.fix import Target
+from ros_opnav.navigation.limb.hough import HoughSettings
+from ros_opnav.nodes import convert, topics
+from ros_opnav.nodes import parameters as p
+from ros_opnav.nodes.base import OpnavNode
+
+_HOUGH = HoughSettings()
+
+
+class PlanetFinderParameters(p.PlanetParameters, p.MountParameters):
+    method: Literal["limb", "hough"] = "limb"
+    """The sub-pixel limb fit, or the paper's Hough circle."""
+    use_ephemeris: bool = True
+    """Predict the Sun and the planet's pole from the stamp and the attitude. Turn it off for a
+    model planet in a lab: both are then estimated from the image."""
+    hough_canny: p.Positive = _HOUGH.canny
+    """OpenCV's param1: the upper Canny threshold."""
+    hough_votes: p.Positive = _HOUGH.votes
+    """OpenCV's param2: the votes that a centre needs."""
+    hough_min_distance_px: p.Positive = _HOUGH.min_distance_px
+    """Between centres."""
+    hough_min_radius_px: int = Field(_HOUGH.min_radius_px, ge=1, le=10000)
+    """The smallest circle."""
+
+
+class PlanetFinderNode(OpnavNode[PlanetFinderParameters]):
+    """The planet's direction and range in each image, or why there are none."""
+
+    executable = "planet_finder"
+    model = PlanetFinderParameters
+    inputs = (topics.IMAGE, topics.CAMERA_INFO, topics.ATTITUDE)
+    outputs = (topics.PLANET_FIX,)
+
+    def set_up(self) -> None:
+        params, self._hough = self.params, None
+        if params.method == "hough":
+            self._hough = HoughSettings(**{n: getattr(params, f"hough_{n}") for n in vars(_HOUGH)})
+        warm_up()
+        self.gather(self._on_image, dict.fromkeys(self.inputs, params.image_period))
+
+    def _on_image(self, stamp: int, image: Image, info: CameraInfo | None, imu: Imu | None) -> None:
+        try:
+            if info is None:
+                raise NotSolved("no camera_info has come")
+            pixels, camera = convert.image_from_message(image), convert.camera_from_message(info)
+            fix = find_planet(pixels, camera, self._target(stamp, imu), hough=self._hough)
+            answer = convert.fix_to_message(fix, image.header)
+        except (NotSolved, InputError) as failure:
+            answer = PlanetFix(header=image.header, reason=str(failure))
+        self.out[topics.PLANET_FIX].publish(answer)
+
+    def _target(self, stamp: int, imu: Imu | None) -> Target:
+        params = self.params
+        if imu is None or not params.use_ephemeris:
+            return Target(params.radii)
+        attitude = multiply(convert.attitude_at(imu, stamp), params.body_from_camera)
+        camera_from_inertial = to_matrix(attitude).T
+        return Target(
+            params.radii,
+            camera_from_inertial @ to_matrix(inertial_from_planet(params.planet, stamp)),
+            camera_from_inertial @ unit(sun_position(params.planet, stamp)),
+        )

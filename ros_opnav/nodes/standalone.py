@@ -1,0 +1,70 @@
+"""One node in a process of its own."""
+
+import signal
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import rclpy
+from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from ros_opnav.errors import RunError
+from ros_opnav.nodes.registry import node_class
+
+# Generous: on a first run every node compiles its kernels at once.
+_CONNECT_TIMEOUT_S = 300.0
+
+
+def run_node(name: str, listeners: Sequence[str], ros_arguments: Sequence[str]) -> None:
+    """`listeners` are the `topic:node` pairs that must be connected before the node acts."""
+    # Python's own handlers interrupt us; rclpy's would shut the context down under `close`.
+    rclpy.init(args=[name, *ros_arguments], signal_handler_options=SignalHandlerOptions.NO)
+    node = None
+    try:
+        with suppress(KeyboardInterrupt):
+            node = node_class(name)()
+            _await_listeners(node, listeners)
+            executor = _fastest_executor()
+            executor.add_node(node)
+            node.begin()
+            while not node.finished.done():
+                executor.spin_until_future_complete(node.finished, timeout_sec=0.2)
+            node.finished.result()
+    finally:
+        # A terminal and a launcher both send their signal: the second must not cut a report short.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        if node:
+            node.close()
+            node.destroy_node()
+        rclpy.try_shutdown()
+
+
+def _fastest_executor() -> Executor:
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    executor: Any = EventsExecutor()
+    return executor  # type: ignore[no-any-return]
+
+
+def _await_listeners(node: Node, listeners: Sequence[str]) -> None:
+    """A message published before its subscriber is matched is lost, and lock-step would hang."""
+    publishers = {publisher.topic_name: publisher for publisher in node.publishers}
+
+    def connected(pair: str) -> bool:
+        name, _, listener = pair.partition(":")
+        topic = node.resolve_topic_name(name)
+        known = [info.node_name for info in node.get_subscriptions_info_by_topic(topic)]
+        return listener in known and publishers[topic].get_subscription_count() >= len(known)
+
+    deadline = time.monotonic() + _CONNECT_TIMEOUT_S
+    waiting = list(listeners)
+    while waiting := [pair for pair in waiting if not connected(pair)]:
+        if time.monotonic() > deadline:
+            raise RunError(f"{node.get_name()}: no subscriber came for {', '.join(waiting)}")
+        time.sleep(0.05)

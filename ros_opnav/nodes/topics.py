@@ -1,0 +1,51 @@
+"""Every topic's name, type and quality of service."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import CameraInfo, Image, Imu, JointState
+from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+from ros_opnav.msg import AttitudeError, Environment, PlanetFix
+
+INERTIAL, BODY, PLANET, OPTICAL = "inertial", "body", "planet_fixed", "camera_optical"
+
+RELIABLE = QoSProfile(depth=100)
+RELIABLE_LARGE = QoSProfile(depth=5)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Outside lock-step, subscribe so as to match best-effort and reliable drivers alike.
+ANY_DRIVER = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+@dataclass(frozen=True, eq=False)
+class Topic:
+    name: str
+    type: Any
+    qos: QoSProfile
+
+
+CLOCK = Topic("/clock", Clock, RELIABLE)
+TF = Topic("/tf", TFMessage, RELIABLE)
+TF_STATIC = Topic("/tf_static", TFMessage, LATCHED)
+STEP_DONE = Topic("step_done", Header, RELIABLE)
+
+TRUE_STATE = Topic("truth/odometry", Odometry, RELIABLE)
+ENVIRONMENT = Topic("truth/environment", Environment, RELIABLE)
+
+ATTITUDE = Topic("attitude", Imu, RELIABLE)
+IMAGE = Topic("camera/image_raw", Image, RELIABLE_LARGE)
+CAMERA_INFO = Topic("camera/camera_info", CameraInfo, RELIABLE)
+WHEEL_STATE = Topic("wheels/state", JointState, RELIABLE)
+
+PLANET_FIX = Topic("planet/fix", PlanetFix, RELIABLE)
+ORBIT = Topic("orbit/odometry", Odometry, RELIABLE)
+ATTITUDE_ERROR = Topic("guidance/attitude_error", AttitudeError, RELIABLE)
+WHEEL_COMMAND = Topic("wheels/command", JointState, RELIABLE)
+
+MARKERS = Topic("view/markers", MarkerArray, RELIABLE_LARGE)
+OVERLAY = Topic("view/overlay", Image, RELIABLE_LARGE)

@@ -1,0 +1,1 @@
+"""Loading, running, scoring and reporting a scenario."""

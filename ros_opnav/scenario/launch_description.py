@@ -1,0 +1,114 @@
+"""What the launch files share: a scenario as a process per node, with RViz and a recorder."""
+
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+    SetEnvironmentVariable,
+    Shutdown,
+)
+from launch.event_handlers import OnShutdown
+from launch_ros.actions import Node
+
+from ros_opnav.errors import InputError, RunError
+from ros_opnav.nodes.registry import node_class
+from ros_opnav.resources import share_directory
+from ros_opnav.scenario.distributed import node_arguments
+from ros_opnav.scenario.load import Scenario, load_scenario, parse_settings
+from ros_opnav.scenario.network import claim_domain, domain_taken, loopback_environment
+from ros_opnav.scenario.results import REPORT
+from ros_opnav.scenario.run import prepare_directory
+
+_WATCHABLE_SPEED = "60"
+_RECORDER = "rosbag2_recorder"
+_ARGUMENTS = (
+    ("rviz", "auto", "Start RViz: true, false, or auto (if it is installed and has a display)"),
+    ("record", "false", "Record every topic with `ros2 bag record`, into the run's folder"),
+    ("seed", "", "In place of the scenario's seed"),
+    ("speed", "", f"Times real time; 0 is unlimited. With RViz it defaults to {_WATCHABLE_SPEED}"),
+    ("out", "", "The run's folder; by default a new one under runs/"),
+    ("network", "false", "Use your own DDS settings instead of staying on loopback"),
+)
+
+
+def describe_launch(name: str) -> LaunchDescription:
+    """For the built-in scenario `name`, with the RViz layout of the same name."""
+    arguments = [("scenario", name, "A built-in scenario or a file"), *_ARGUMENTS]
+    return LaunchDescription(
+        [DeclareLaunchArgument(n, default_value=d, description=text) for n, d, text in arguments]
+        + [OpaqueFunction(function=_actions, args=[share_directory() / f"rviz/{name}.rviz"])]
+    )
+
+
+def _actions(context: LaunchContext, layout: Path) -> list[Any]:
+    given = context.launch_configurations
+    if given["rviz"].lower() == "auto":
+        display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+        rviz = bool(display and shutil.which("rviz2"))
+    else:
+        rviz = _flag(given, "rviz")
+    record, network = _flag(given, "record"), _flag(given, "network")
+    speed = given["speed"] or (_WATCHABLE_SPEED if rviz else "")
+    settings = [f"{k}={v}" for k, v in (("seed", given["seed"]), ("dynamics.speed", speed)) if v]
+    scenario = load_scenario(given["scenario"], parse_settings(settings))
+
+    domain, lock = claim_domain()
+    if lock is None:
+        raise domain_taken(domain)
+    directory = prepare_directory(scenario, Path(given["out"]) if given["out"] else None)
+    environment = {"ROS_DOMAIN_ID": str(domain)} | ({} if network else loopback_environment())
+    actions = [SetEnvironmentVariable(name, value) for name, value in environment.items()]
+    actions.append(LogInfo(msg=f"ROS domain {domain}; the report will be {directory / REPORT}"))
+    actions.append(RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: lock.close())))
+    if rviz:  # First, so that a missing RViz fails the launch before any node starts.
+        actions.append(
+            Node(
+                package="rviz2",
+                executable="rviz2",
+                arguments=["-d", str(layout)],
+                parameters=[{"use_sim_time": True}],
+            )
+        )
+    if record:
+        command = ["ros2", "bag", "record", "--all", "--output", str(directory / "bag")]
+        actions.append(ExecuteProcess(cmd=command, output="screen", on_exit=_on_exit("recorder")))
+    return actions + [_node(scenario, name, directory, record) for name in scenario.nodes]
+
+
+def _node(scenario: Scenario, name: str, directory: Path, record: bool) -> Node:
+    recorded = node_class(name).outputs if record else ()
+    return Node(
+        package="ros_opnav",
+        executable=name,
+        arguments=[f"--wait-for={topic.name}:{_RECORDER}" for topic in recorded]
+        + node_arguments(scenario, name, directory),
+        output="screen",
+        sigterm_timeout="30",  # An interrupted scorer still draws its report.
+        on_exit=_on_exit(name),
+    )
+
+
+def _on_exit(name: str) -> Any:
+    def react(event: Any, context: LaunchContext) -> list[Any]:
+        if context.is_shutdown:
+            return []
+        if (name, event.returncode) != ("scorer", 0):
+            raise RunError(f"{name} ended early, with status {event.returncode}")
+        return [Shutdown(reason="the scenario has ended")]
+
+    return react
+
+
+def _flag(given: dict[str, str], name: str) -> bool:
+    value = given[name].strip().lower()
+    if value not in ("true", "1", "false", "0"):
+        raise InputError(f"{name}:={given[name]}: must be true or false")
+    return value in ("true", "1")

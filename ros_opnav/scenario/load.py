@@ -1,0 +1,156 @@
+"""A scenario: a ROS parameter file that names its nodes, checked before anything starts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ros_opnav.errors import InputError, suggest
+from ros_opnav.formats.files import parse_yaml, read_yaml
+from ros_opnav.nodes.parameters import (
+    FORMAT_VERSION,
+    IS_FILE,
+    Parameters,
+    SharedParameters,
+    validate,
+)
+from ros_opnav.nodes.registry import node_class
+from ros_opnav.resources import builtin_scenarios
+
+ALL_NODES = "/**"
+_SHARED = SharedParameters.model_fields
+
+
+@dataclass(frozen=True)
+class Scenario:
+    shared: SharedParameters
+    nodes: dict[str, Parameters]
+
+    def listeners(self, node: str) -> list[str]:
+        """The `topic:node` pairs that subscribe to what `node` publishes."""
+        return [
+            f"{topic.name}:{other}"
+            for topic in node_class(node).outputs
+            for other in self.nodes
+            if topic in node_class(other).inputs
+        ]
+
+    def to_yaml(self) -> str:
+        """With every default written out, in the subset of YAML that rcl's parser reads."""
+        sections = {ALL_NODES: self.shared.model_dump()}
+        for name, params in self.nodes.items():
+            sections[name] = params.model_dump(exclude={*_SHARED, "out_dir"})
+        lines = []
+        for name, values in sections.items():
+            lines += [f"{name}:", "  ros__parameters:"]
+            # rcl cannot read an empty list; every list that may be empty is so by default.
+            lines += [f"    {key}: {_literal(v)}" for key, v in values.items() if v != []]
+        return "\n".join(lines) + "\n"
+
+
+def _literal(value: Any) -> str:
+    style = '"' if isinstance(value, str) else None
+    text = yaml.safe_dump([value], default_style=style, default_flow_style=True, width=2**30)
+    return text.strip()[1:-1]
+
+
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    """From `node.param=value` texts; each value is YAML."""
+    parsed = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: expected node.param=value")
+        parsed[key.strip()] = parse_yaml(text, f"--set {key}") if text.strip() else ""
+    return parsed
+
+
+def load_scenario(source: str | Path, settings: Mapping[str, Any] | None = None) -> Scenario:
+    """`source` is a built-in name or a file; `settings` maps `node.param` to new values."""
+    path = _locate(source)
+    shared, nodes = _read_sections(path)
+    shared = {"name": path.stem, "lockstep": True} | shared
+    for key, value in (settings or {}).items():
+        _apply(key, value, shared, nodes)
+
+    common = validate(SharedParameters, shared, "")
+    if not common.lockstep:
+        raise InputError("lockstep: a simulated scenario always runs in lock-step")
+    validated = {}
+    for name, values in nodes.items():
+        model = node_class(name).model
+        inherited = common.model_dump(include=set(model.model_fields))
+        validated[name] = validate(model, inherited | values, name)
+        validated[name].check_files()
+    _check_wiring(path, list(nodes))
+    return Scenario(common, validated)
+
+
+def _locate(source: str | Path) -> Path:
+    builtin, path = builtin_scenarios(), Path(source).expanduser()
+    if str(source) in builtin:
+        return builtin[str(source)]
+    if not path.exists() and not path.suffix and len(path.parts) == 1:
+        raise InputError(f"unknown scenario '{source}'; {suggest(str(source), builtin)}")
+    return path
+
+
+def _read_sections(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """The shared parameters, and each node's own."""
+    sections = {}
+    for key, section in read_yaml(path).items():
+        section = section or {"ros__parameters": None}
+        if not isinstance(section, dict) or list(section) != ["ros__parameters"]:
+            raise InputError(f"{path}: '{key}' must hold one entry, 'ros__parameters'")
+        values = section["ros__parameters"] or {}
+        if not isinstance(values, dict):
+            raise InputError(f"{path}: {key}.ros__parameters must hold 'name: value' entries")
+        name = key if key == ALL_NODES else str(key).removeprefix(ALL_NODES).strip("/")
+        # ROS's own switch; our nodes take their time from stamps either way.
+        sections[name] = {str(k): v for k, v in values.items() if k != "use_sim_time"}
+
+    shared = sections.pop(ALL_NODES, {})
+    version = shared.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"{path}: format_version {version} needs a newer ros_opnav")
+    for name, values in sections.items():
+        for key in list(values):
+            if key not in _SHARED:
+                values[key] = _anchored(name, key, values[key], path.parent)
+            elif shared.setdefault(key, values[key]) != values.pop(key):
+                raise InputError(f"{path}: {name}.{key} is shared: set it once, in {ALL_NODES}")
+        node_class(name)
+    return shared, sections
+
+
+def _apply(key: str, value: Any, shared: dict[str, Any], nodes: dict[str, dict[str, Any]]) -> None:
+    node, _, name = key.rpartition(".")
+    if node not in ("", ALL_NODES, *nodes):
+        raise InputError(f"{key}: the scenario has no node '{node}'; {suggest(node, nodes)}")
+    if name in _SHARED:
+        shared[name] = value
+    elif node in nodes:
+        nodes[node][name] = _anchored(node, name, value, Path.cwd())
+    else:
+        own = [f"{n}.{f}" for n in nodes for f in node_class(n).model.model_fields.keys() - _SHARED]
+        raise InputError(f"{key}: unknown parameter; {suggest(name, [*_SHARED, *own])}")
+
+
+def _anchored(node: str, name: str, value: Any, folder: Path) -> Any:
+    """File names become absolute, so that the resolved scenario runs from anywhere."""
+    field = node_class(node).model.model_fields.get(name)
+    if field and IS_FILE in field.metadata and value and isinstance(value, str | Path):
+        return str((folder / Path(value).expanduser()).resolve())
+    return value
+
+
+def _check_wiring(path: Path, nodes: list[str]) -> None:
+    if "scorer" not in nodes:
+        raise InputError(f"{path}: a scenario needs the node 'scorer'")
+    published = {topic for name in nodes for topic in node_class(name).outputs}
+    for name in nodes:
+        for topic in node_class(name).inputs:
+            if topic not in published:
+                raise InputError(f"{path}: no node publishes {topic.name}, which {name} needs")

@@ -1,0 +1,68 @@
+"""A run's report: one HTML file that needs nothing else."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any
+
+from matplotlib.figure import Figure
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em }
+img { width: 100% }
+td { padding: 2px 18px 2px 0; border-bottom: 1px solid #e4e4e4 }
+td:first-child { font-family: monospace }
+td:last-child, footer, figcaption { color: #666 }
+.frames { display: grid; grid-template-columns: repeat(auto-fill, minmax(250px, 1fr)); gap: 10px }
+figure { margin: 0 }
+footer { margin-top: 2em }
+"""
+
+
+def format_value(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(f"{part:.1f}" for part in value)
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000.0 else f"{value:.3g}"
+    return "none" if value is None else str(value)
+
+
+def render_report(
+    summary: Mapping[str, Any],
+    meanings: Mapping[str, str],
+    frames: Sequence[tuple[str, bytes]],
+    figures: Mapping[str, Figure],
+) -> str:
+    """`frames` are captions with PNG files."""
+    title = escape(summary["scenario"])
+    parts = [
+        f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title>',
+        f"<style>{_STYLE}</style><h1>{title}</h1><p>{escape(summary['description'])}</p>",
+        f"<p>Seed {summary['seed']}: {summary['simulated_s']:g} s simulated in "
+        f"{summary['loop_s']:.1f} s.",
+        "" if summary["completed"] else "<strong>The run was stopped early.</strong>",
+        "</p><table>",
+        *(
+            f"<tr><td>{name}<td>{format_value(value)}<td>{escape(meanings[name])}"
+            for name, value in summary["metrics"].items()
+        ),
+        '</table><h2>Camera frames</h2><div class="frames">',
+        *(
+            f"<figure>{_image(png, caption)}<figcaption>{escape(caption)}</figcaption></figure>"
+            for caption, png in frames
+        ),
+        "</div>",
+    ]
+    for heading, figure in figures.items():
+        picture = io.BytesIO()
+        figure.savefig(picture, format="png", dpi=110, metadata={"Software": None})
+        parts.append(f"<h2>{escape(heading)}</h2>{_image(picture.getvalue(), heading)}")
+    versions = ", ".join(f"{name} {number}" for name, number in summary["versions"].items())
+    return "\n".join([*parts, f"<footer>{escape(versions)}</footer></html>\n"])
+
+
+def _image(png: bytes, text: str) -> str:
+    return (
+        f'<img alt="{escape(text)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    )

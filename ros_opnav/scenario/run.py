@@ -1,0 +1,46 @@
+"""Running a scenario from start to report."""
+
+import json
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ros_opnav.errors import RunError
+from ros_opnav.scenario.composed import run_composed
+from ros_opnav.scenario.distributed import run_distributed
+from ros_opnav.scenario.load import Scenario
+from ros_opnav.scenario.network import dds_environment, domain_taken
+from ros_opnav.scenario.results import SCENARIO, SUMMARY, new_run_directory
+
+
+def prepare_directory(scenario: Scenario, out: Path | None) -> Path:
+    directory = new_run_directory(out, scenario.shared.name)
+    (directory / SCENARIO).write_text(scenario.to_yaml(), encoding="utf-8")
+    return directory
+
+
+def run(
+    scenario: Scenario,
+    out: Path | None,
+    *,
+    distributed: bool = False,
+    network: bool = False,
+    progress: Callable[[float], None] = lambda seconds: None,
+) -> tuple[Path, dict[str, Any]]:
+    """The run's folder and its summary."""
+    with dds_environment(network) as (domain, alone):
+        if distributed and not alone:
+            raise domain_taken(domain)
+        if not alone:
+            logging.warning("another run is using ROS domain %d: this one will not publish", domain)
+        directory = prepare_directory(scenario, out)
+        if distributed:
+            run_distributed(scenario, directory, progress)
+        else:
+            run_composed(scenario, directory, progress, audible=alone)
+    path = directory / SUMMARY
+    summary: dict[str, Any] = json.loads(path.read_text("utf-8")) if path.exists() else {}
+    if not summary.get("completed"):
+        raise RunError(f"node scorer was stopped early; what it had is in {directory}")
+    return directory, summary

@@ -1,0 +1,40 @@
+"""CSV tables of numbers, written as a run goes so that memory stays flat."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+
+
+class TableWriter:
+    def __init__(self, path: Path, columns: Sequence[str]) -> None:
+        self._file = path.open("w", encoding="utf-8")
+        self._file.write(",".join(columns) + "\n")
+        self._row = ",".join(["%.13g"] * len(columns)) + "\n"
+
+    def write(self, rows: Array) -> None:
+        self._file.write(self._row * len(rows) % tuple(rows.ravel().tolist()))
+        self._file.flush()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def read_table(path: Path) -> dict[str, Array]:
+    header, *lines = path.read_text("utf-8").splitlines()
+    columns = header.split(",")
+    rows = np.loadtxt(lines, delimiter=",", ndmin=2) if lines else np.empty((0, len(columns)))
+    return dict(zip(columns, rows.T, strict=True))
+
+
+def last_time(path: Path) -> float:
+    """The first number of the last whole row of a table that is still being written."""
+    try:
+        with path.open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - 4096))
+            return float(file.read().split(b"\n")[-2].split(b",")[0])
+    except (OSError, IndexError, ValueError):
+        return 0.0

@@ -1,0 +1,1 @@
+"""Simulated sensors. Flight code never imports these."""

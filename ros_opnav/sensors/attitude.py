@@ -1,0 +1,17 @@
+"""A star tracker and gyro reduced to white noise on the true attitude and rate."""
+
+import numpy as np
+
+from ros_opnav.geometry.rotations import Quaternion, from_rotation_vector, multiply
+from ros_opnav.geometry.vectors import Vector, add, scaled
+
+
+class AttitudeSensor:
+    def __init__(self, attitude_sigma: float, rate_sigma: float, rng: np.random.Generator) -> None:
+        self.attitude_sigma, self.rate_sigma = attitude_sigma, rate_sigma
+        self._rng = rng
+
+    def measure(self, inertial_from_body: Quaternion, rate: Vector) -> tuple[Quaternion, Vector]:
+        a, b, c, p, q, r = self._rng.standard_normal(6).tolist()
+        error = from_rotation_vector(scaled((a, b, c), self.attitude_sigma))
+        return multiply(inertial_from_body, error), add(rate, (p, q, r), self.rate_sigma)

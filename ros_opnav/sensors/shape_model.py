@@ -1,0 +1,84 @@
+"""A perspective view of a shape model with cast shadows, by Embree ray casting. Facets are flat."""
+
+import cv2
+import numpy as np
+import open3d as o3d
+
+from ros_opnav.arrays import Array
+from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.geometry.photometry import lunar_lambert
+from ros_opnav.sensors.texture import sample_map
+from ros_opnav.sensors.view import RayGrid, View
+
+_SAMPLES, _STRIDE = 21, 13  # A Fibonacci lattice, for pixels on an edge.
+_SHADOW_LIFT = 1e-4  # In body radii, so that a facet does not shade itself.
+
+
+class ShapeModelRenderer:
+    def __init__(self, camera: Camera, mesh: Mesh, albedo: Array, lunar_weight: float) -> None:
+        self._grid = RayGrid(camera)
+        self._albedo, self._lunar_weight = albedo, lunar_weight
+        self._radius = float(np.linalg.norm(mesh.vertices, axis=1).max())
+        self._scene = o3d.t.geometry.RaycastingScene()
+        self._scene.add_triangles(
+            o3d.core.Tensor((mesh.vertices / self._radius).astype(np.float32)),
+            o3d.core.Tensor(mesh.triangles.astype(np.uint32)),
+        )
+
+    def render(self, view: View) -> Array:
+        image = np.zeros(self._grid.shape, np.float32)
+        window = self._grid.window(view, self._radius)
+        if window is None:
+            return image
+        plane = self._grid.plane[1:, 1:][window]
+        shade, points = self._shade(plane.reshape(-1, 2), view)
+        shade = shade.reshape(plane.shape[:2])
+
+        lit = (shade > 0.0).astype(np.uint8)
+        edge = cv2.morphologyEx(lit, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > 0
+        if edge.any():
+            k = np.arange(_SAMPLES)[:, None]
+            across, down = (
+                (k + 0.5) / _SAMPLES - 0.5,
+                (k * _STRIDE % _SAMPLES + 0.5) / _SAMPLES - 0.5,
+            )
+            centers = plane[edge][:, None]
+            right = self._grid.plane[1:, 2:][window][edge][:, None] - centers
+            below = self._grid.plane[2:, 1:][window][edge][:, None] - centers
+            fine, _ = self._shade((centers + across * right + down * below).reshape(-1, 2), view)
+            shade[edge] = fine.reshape(-1, _SAMPLES).mean(axis=1)
+
+        surface = points.T.reshape(3, *shade.shape).astype(np.float32)
+        image[window] = shade * sample_map(self._albedo, *surface)
+        return image
+
+    def _shade(self, plane: Array, view: View) -> tuple[Array, Array]:
+        """Each ray's brightness for albedo 1, and where it lands or comes closest."""
+        rays = np.column_stack([plane, np.ones(len(plane))]) @ view.planet_from_camera.T
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        origin = view.position / self._radius
+        closest = -(rays @ origin)
+        # Embree works in float32, so start each ray just short of the body.
+        starts = origin + np.maximum(closest - 1.01, 0.0)[:, None] * rays
+        answer = self._scene.cast_rays(_tensor(starts, rays))
+        depth = answer["t_hit"].numpy()
+        hit = np.isfinite(depth)
+        points = origin + closest[:, None] * rays
+        points[hit] = starts[hit] + depth[hit, None] * rays[hit]
+
+        normals = answer["primitive_normals"].numpy()[hit]
+        facing = -np.einsum("ij,ij->i", normals, rays[hit])
+        normals = normals * np.sign(facing)[:, None]  # Meshes wind either way.
+        incidence = np.maximum(normals @ view.sun_direction, 0.0)
+        if hit.any():
+            sunward = np.broadcast_to(view.sun_direction, normals.shape)
+            shadow_rays = _tensor(points[hit] + _SHADOW_LIFT * normals, sunward)
+            incidence[self._scene.test_occlusions(shadow_rays).numpy()] = 0.0
+        shade = np.zeros(len(rays))
+        shade[hit] = lunar_lambert(incidence, np.abs(facing), self._lunar_weight)
+        return shade, points
+
+
+def _tensor(starts: Array, directions: Array) -> o3d.core.Tensor:
+    return o3d.core.Tensor(np.hstack([starts, directions]).astype(np.float32))
