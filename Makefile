@@ -28,7 +28,7 @@ setup: .venv/installed
 	PYTHON=$(PYTHON) sh scripts/system_packages.sh
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	@echo "Installing the dependencies and building the messages: a few minutes, once."
-	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@
 
 .venv/bench-installed: .venv/installed

@@ -71,16 +71,16 @@ def fly() -> tuple[float, np.ndarray]:
     motors.rwParamsInMsg.subscribeTo(wheel_layout)
     wheels.rwMotorCmdInMsg.subscribeTo(motors.rwMotorTorqueOutMsg)
 
-    simulation, log = SimulationBaseClass.SimBaseClass(), craft.scStateOutMsg.recorder()
+    simulation = SimulationBaseClass.SimBaseClass()
     task = simulation.CreateNewTask("step", macros.sec2nano(0.5))
     simulation.CreateNewProcess("loop").addTask(task)
-    for model in (wheels, craft, sensor, guidance, control, motors, log):
+    for model in (wheels, craft, sensor, guidance, control, motors):
         simulation.AddModelToTask("step", model)
     simulation.InitializeSimulation()
     simulation.ConfigureStopTime(macros.sec2nano(6000.0))
     began = time.perf_counter()
     simulation.ExecuteSimulation()
-    return time.perf_counter() - began, np.array(log.r_BN_N[-1])
+    return time.perf_counter() - began, np.array(craft.scStateOutMsg.read().r_BN_N)
 
 
 if __name__ == "__main__":

@@ -86,8 +86,9 @@ def node(
 
 
 def main() -> None:
-    # Our matrices are small: BLAS threads only spin, and starve the other nodes.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Our arrays are small: worker threads only spin, and starve the other nodes.
+    for variable in ("OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
+        os.environ.setdefault(variable, "1")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     try:

@@ -12,7 +12,7 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.control.guidance import TrackingError
 from ros_opnav.dynamics.wheels import Wheels
-from ros_opnav.geometry.vectors import Matrix, Vector, add, cross, dot, transform
+from ros_opnav.geometry.vectors import Matrix, Vector, cross, transform
 
 
 class AttitudeController:
@@ -24,15 +24,18 @@ class AttitudeController:
         self._shares: list[Vector] = (-np.linalg.pinv(wheels.axes.T)).tolist()
 
     def motor_torques(self, error: TrackingError, wheel_speeds: Sequence[float]) -> list[float]:
-        rate = add(error.rate_error, error.reference_rate)
-        momentum = transform(self._inertia, rate)
-        for per_speed, speed in zip(self._momenta, wheel_speeds, strict=True):
-            momentum = add(momentum, per_speed, speed)
-        torque = add(cross(rate, momentum), error.mrp, -self._stiffness)
-        torque = add(torque, error.rate_error, -self._damping)
-        torque = add(torque, transform(self._inertia, cross(error.reference_rate, rate)))
+        # Written out by component: this runs every step.
+        _, (sx, sy, sz), (dx, dy, dz), (rx, ry, rz) = error
+        rate = p, q, r = dx + rx, dy + ry, dz + rz
+        hx, hy, hz = transform(self._inertia, rate)
+        for (x, y, z), speed in zip(self._momenta, wheel_speeds, strict=True):
+            hx, hy, hz = hx + x * speed, hy + y * speed, hz + z * speed
+        fx, fy, fz = transform(self._inertia, cross(error.reference_rate, rate))
+        fx += q * hz - r * hy - self._stiffness * sx - self._damping * dx
+        fy += r * hx - p * hz - self._stiffness * sy - self._damping * dy
+        fz += p * hy - q * hx - self._stiffness * sz - self._damping * dz
 
-        motors = [dot(share, torque) for share in self._shares]
+        motors = [x * fx + y * fy + z * fz for x, y, z in self._shares]
         # Scaling all wheels together keeps the torque's direction when one saturates.
         excess = max(map(abs, motors)) / self._max_torque
         return [motor / excess for motor in motors] if excess > 1.0 else motors

@@ -6,6 +6,7 @@ speed relative to the body and u the motor torque:
     H = I ω + Σ J Ω g        (I - Σ J g gᵀ) dω/dt = -ω × H - Σ u g        dΩ/dt = u / J - g · dω/dt
 """
 
+import array
 import math
 
 import numpy as np
@@ -27,20 +28,18 @@ class RigidBody:
         self, inertia: Array, wheels: Wheels, attitude: Quaternion, rate: Vector, speeds: Array
     ) -> None:
         self.state = np.array([*attitude, *rate, *speeds], dtype=float)
-        self.torques = np.zeros(len(speeds))  # As applied, after the limits.
         hub = inertia - wheels.inertia * wheels.axes.T @ wheels.axes
         self._momentum = np.hstack([inertia, wheels.inertia * wheels.axes.T])
         self._response = np.linalg.inv(hub)
         self._axes = np.ascontiguousarray(wheels.axes)
         self._wheel = np.array([wheels.inertia, wheels.max_torque, wheels.max_speed])
-        self.step(self.torques, 0.0)  # Compile now.
+        self.step(array.array("d", [0.0] * len(speeds)), 0.0)  # Compile now.
 
-    def step(self, commanded: Array | list[float], duration: float) -> None:
-        """Hold the commanded motor torques, as far as the wheels allow, for `duration`."""
-        self.torques[:] = commanded
+    def step(self, torques: "array.array[float]", duration: float) -> None:
+        """Hold the motor torques for `duration`, first cutting them to what the wheels allow."""
         _advance(
             self.state,
-            self.torques,
+            np.frombuffer(torques),
             duration,
             self._momentum,
             self._response,

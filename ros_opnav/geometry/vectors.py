@@ -31,4 +31,6 @@ def unit(a: Vector) -> Vector:
 
 
 def transform(matrix: Matrix, a: Vector) -> Vector:
-    return dot(matrix[0], a), dot(matrix[1], a), dot(matrix[2], a)
+    (b, c, d), (e, f, g), (h, i, j) = matrix
+    x, y, z = a
+    return b * x + c * y + d * z, e * x + f * y + g * z, h * x + i * y + j * z

@@ -40,7 +40,7 @@ class AttitudeControllerNode(OpnavNode[AttitudeControllerParameters]):
         self._command = JointState(name=params.wheel_names)
         self.gather(self._on_error, dict.fromkeys(self.inputs, params.step))
 
-    def _on_error(self, _stamp: int, message: AttitudeError, wheels: JointState | None) -> None:
+    def _on_error(self, stamp: int, message: AttitudeError, wheels: JointState | None) -> None:
         if wheels is None:
             return
         error = TrackingError(
@@ -52,4 +52,4 @@ class AttitudeControllerNode(OpnavNode[AttitudeControllerParameters]):
         command = self._command
         command.header.stamp = message.header.stamp
         command.effort = array.array("d", self._controller.motor_torques(error, wheels.velocity))
-        self.out[topics.WHEEL_COMMAND].publish(command)
+        self.out[topics.WHEEL_COMMAND].publish(stamp, command)

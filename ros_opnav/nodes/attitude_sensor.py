@@ -42,7 +42,7 @@ class AttitudeSensorNode(OpnavNode[AttitudeSensorParameters]):
         self._imu.linear_acceleration_covariance[0] = -1.0  # Imu's mark for "not measured".
         self.listen(topics.TRUE_STATE, self._on_truth)
 
-    def _on_truth(self, truth: Odometry) -> None:
+    def _on_truth(self, stamp: int, truth: Odometry) -> None:
         attitude, rate = self._sensor.measure(
             convert.get_quaternion(truth.pose.pose.orientation),
             convert.get_vector(truth.twist.twist.angular),
@@ -51,4 +51,4 @@ class AttitudeSensorNode(OpnavNode[AttitudeSensorParameters]):
         imu.header.stamp = truth.header.stamp
         convert.set_quaternion(imu.orientation, attitude)
         convert.set_vector(imu.angular_velocity, rate)
-        self.out[topics.ATTITUDE].publish(imu)
+        self.out[topics.ATTITUDE].publish(stamp, imu)

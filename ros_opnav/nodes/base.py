@@ -2,6 +2,7 @@
 
 import array
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, ClassVar, Generic
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -10,9 +11,9 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.task import Future
 
-from ros_opnav.geometry.time import SECOND
 from ros_opnav.nodes import topics
 from ros_opnav.nodes.bus import Bus, Callback, Output
+from ros_opnav.nodes.convert import get_stamp
 from ros_opnav.nodes.gate import NewestGate, StampGate
 from ros_opnav.nodes.parameters import P, SharedParameters, validate
 from ros_opnav.nodes.topics import Topic
@@ -64,7 +65,11 @@ class OpnavNode(Node, Generic[P]):
             self._bus.subscribers[self.resolve_topic_name(topic.name)].append(callback)
         else:
             qos = topic.qos if self.params.lockstep else topics.ANY_DRIVER
-            self.create_subscription(topic.type, topic.name, callback, qos)
+
+            def receive(message: Any) -> None:
+                callback(get_stamp(getattr(message, "header", message)), message)
+
+            self.create_subscription(topic.type, topic.name, receive, qos)
 
     def gather(
         self, callback: Callable[..., None], periods: Mapping[Topic, int]
@@ -75,16 +80,8 @@ class OpnavNode(Node, Generic[P]):
             gate = StampGate(self.params.start, list(periods.values()), callback)
         else:
             gate = NewestGate(len(periods), callback)
-
-        def receiver(index: int, bare_header: bool) -> Callback:
-            def receive(message: Any) -> None:
-                time = message.stamp if bare_header else message.header.stamp
-                gate.offer(index, time.sec * SECOND + time.nanosec, message)
-
-            return receive
-
         for index, topic in enumerate(periods):
-            self.listen(topic, receiver(index, topic is topics.STEP_DONE))
+            self.listen(topic, partial(gate.offer, index))
         return gate
 
     def _read_overrides(self) -> P:

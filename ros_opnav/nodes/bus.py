@@ -6,7 +6,9 @@ from typing import Any, TypeAlias
 
 from rclpy.publisher import Publisher
 
-Callback: TypeAlias = Callable[[Any], None]
+# Takes the stamp and the message. The stamp travels alongside because reading it from a header
+# costs more than the delivery.
+Callback: TypeAlias = Callable[[int, Any], None]
 
 
 class Bus:
@@ -16,15 +18,16 @@ class Bus:
     """
 
     def __init__(self) -> None:
-        self.queue: deque[tuple[Callback, Any]] = deque()
+        self.queue: deque[tuple[list[Callback], int, Any]] = deque()
         self.subscribers: defaultdict[str, list[Callback]] = defaultdict(list)
 
     def drain(self) -> None:
         """Deliver until no callback publishes anything more."""
         queue = self.queue
         while queue:
-            callback, message = queue.popleft()
-            callback(message)
+            callbacks, stamp, message = queue.popleft()
+            for callback in callbacks:
+                callback(stamp, message)
 
 
 class Output:
@@ -40,8 +43,8 @@ class Output:
     def look_for_listeners(self) -> None:
         self.heard = self._latched or self._publisher.get_subscription_count() > 0
 
-    def publish(self, message: Any) -> None:
-        for callback in self._local:
-            self._queue.append((callback, message))
+    def publish(self, stamp: int, message: Any) -> None:
+        if self._local:
+            self._queue.append((self._local, stamp, message))
         if self.heard:
             self._publisher.publish(message)

@@ -128,5 +128,5 @@ class CameraNode(OpnavNode[CameraParameters]):
         )
         pixels = self._detector.expose(self._renderer.render(view))
         header = convert.make_header(stamp, topics.OPTICAL)
-        self.out[topics.CAMERA_INFO].publish(convert.camera_to_message(self._camera, header))
-        self.out[topics.IMAGE].publish(convert.image_to_message(pixels, header))
+        self.out[topics.CAMERA_INFO].publish(stamp, convert.camera_to_message(self._camera, header))
+        self.out[topics.IMAGE].publish(stamp, convert.image_to_message(pixels, header))

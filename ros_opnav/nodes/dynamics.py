@@ -118,27 +118,28 @@ class DynamicsNode(OpnavNode[DynamicsParameters]):
             p.as_vector(params.rate_deg_s, math.pi / 180.0),
             np.array(params.wheel_speeds_rpm or [0.0] * len(params.wheel_names)) * p.RPM,
         )
-        self._torques = [0.0] * len(params.wheel_names)
+        self._torques = array.array("d", [0.0] * len(params.wheel_names))
         self._state = Odometry(child_frame_id=topics.BODY)
         self._state.header.frame_id = topics.INERTIAL
         self._wheels = JointState(name=params.wheel_names)
+        self._wheels.header.stamp = self._state.header.stamp  # One object, set once a step.
         if params.lockstep:
             self.gather(self._on_answers, dict.fromkeys(self.inputs, params.step))
         else:
-            self.listen(topics.WHEEL_COMMAND, self._on_command)
+            self.listen(topics.WHEEL_COMMAND, lambda _, command: self._on_command(command))
 
     def begin(self) -> None:
         params = self.params
         position = p.as_vector(params.camera_position_m)
         mount = self._transform(topics.BODY, topics.OPTICAL, position, params.body_from_camera)
-        self.out[topics.TF_STATIC].publish(mount)
+        self.out[topics.TF_STATIC].publish(self._now, mount)
         self._began = time.monotonic()
         self._publish()
         if not params.lockstep:
             self.create_timer(params.step_s / (params.speed or 1.0), self._advance)
 
     def _on_command(self, command: JointState) -> None:
-        torques = list(command.effort)
+        torques = array.array("d", command.effort)
         if len(torques) != len(self._torques) or not math.isfinite(sum(torques)):
             raise RunError(f"wheels/command must hold {len(self._torques)} finite efforts")
         self._torques = torques
@@ -169,10 +170,12 @@ class DynamicsNode(OpnavNode[DynamicsParameters]):
         i, j, k, w, roll, pitch, yaw, *speeds = self._body.state.tolist()
         position, attitude = (x, y, z), (i, j, k, w)
         if self.out[topics.CLOCK].heard:
-            self.out[topics.CLOCK].publish(Clock(clock=convert.make_header(now, "").stamp))
+            self.out[topics.CLOCK].publish(
+                self._now, Clock(clock=convert.make_header(now, "").stamp)
+            )
         if self.out[topics.TF].heard:
             pose = self._transform(topics.INERTIAL, topics.BODY, position, attitude)
-            self.out[topics.TF].publish(pose)
+            self.out[topics.TF].publish(self._now, pose)
         if (now - self._start) % self._image_period == 0:
             self._publish_environment(position)
 
@@ -182,12 +185,11 @@ class DynamicsNode(OpnavNode[DynamicsParameters]):
         convert.set_quaternion(place.orientation, attitude)
         convert.set_vector(twist.linear, rotate(inverse(attitude), (vx, vy, vz)))
         convert.set_vector(twist.angular, (roll, pitch, yaw))
-        self.out[topics.TRUE_STATE].publish(state)
+        self.out[topics.TRUE_STATE].publish(self._now, state)
 
-        convert.set_stamp(wheels.header, now)
         wheels.velocity = array.array("d", speeds)
-        wheels.effort = array.array("d", self._body.torques.tobytes())
-        self.out[topics.WHEEL_STATE].publish(wheels)
+        wheels.effort = self._torques
+        self.out[topics.WHEEL_STATE].publish(self._now, wheels)
 
     def _publish_environment(self, position: Vector) -> None:
         planet = self.params.planet
@@ -198,8 +200,10 @@ class DynamicsNode(OpnavNode[DynamicsParameters]):
         )
         convert.set_vector(message.sun_position, self._sun)
         convert.set_quaternion(message.inertial_from_planet, turned)
-        self.out[topics.ENVIRONMENT].publish(message)
-        self.out[topics.TF].publish(self._transform(topics.INERTIAL, topics.PLANET, ZERO, turned))
+        self.out[topics.ENVIRONMENT].publish(self._now, message)
+        self.out[topics.TF].publish(
+            self._now, self._transform(topics.INERTIAL, topics.PLANET, ZERO, turned)
+        )
 
     def _transform(self, parent: str, child: str, place: Vector, turn: Quaternion) -> TFMessage:
         stamped = TransformStamped(header=convert.make_header(self._now, parent))

@@ -13,23 +13,31 @@ class StampGate:
 
     def __init__(self, start: int, periods: Sequence[int], callback: Callable[..., None]) -> None:
         self._start, self._periods, self._callback = start, periods, callback
-        self._stamp = start - 1
-        self._messages: list[Any] = []
-        self.missing: set[int] = set()
+        self._stamp, self._waiting = start - 1, 0
+        self._messages: list[Any] = [None] * len(periods)
+        self._bits = {
+            period: sum(1 << i for i, other in enumerate(periods) if other == period)
+            for period in periods
+        }
 
     def offer(self, index: int, stamp: int, message: Any) -> None:
-        elapsed = stamp - self._start
-        if elapsed % self._periods[index]:
-            return
-        if stamp > self._stamp:
-            self._stamp, self._messages = stamp, [None] * len(self._periods)
-            self.missing = {i for i, period in enumerate(self._periods) if not elapsed % period}
-        elif stamp < self._stamp or index not in self.missing:
-            return
-        self._messages[index] = message
-        self.missing.remove(index)
-        if not self.missing:
-            self._callback(stamp, *self._messages)
+        if stamp != self._stamp:
+            elapsed = stamp - self._start
+            if stamp < self._stamp or elapsed % self._periods[index]:
+                return
+            self._stamp, self._messages, self._waiting = stamp, [None] * len(self._periods), 0
+            for period, bits in self._bits.items():
+                if not elapsed % period:
+                    self._waiting |= bits
+        if self._waiting >> index & 1:
+            self._messages[index] = message
+            self._waiting ^= 1 << index
+            if not self._waiting:
+                self._callback(stamp, *self._messages)
+
+    def missing(self) -> list[int]:
+        """The inputs that the current stamp still waits for."""
+        return [i for i in range(len(self._periods)) if self._waiting >> i & 1]
 
 
 class NewestGate:
@@ -39,9 +47,11 @@ class NewestGate:
     def __init__(self, count: int, callback: Callable[..., None]) -> None:
         self._messages: list[Any] = [None] * count
         self._callback = callback
-        self.missing: set[int] = set()
 
     def offer(self, index: int, stamp: int, message: Any) -> None:
         self._messages[index] = message
         if index == 0:
             self._callback(stamp, *self._messages)
+
+    def missing(self) -> list[int]:
+        return []

@@ -63,7 +63,7 @@ class GuidanceNode(OpnavNode[GuidanceParameters]):
         convert.set_vector(message.mrp, error.mrp)
         convert.set_vector(message.rate_error, error.rate_error)
         convert.set_vector(message.reference_rate, error.reference_rate)
-        self.out[topics.ATTITUDE_ERROR].publish(message)
+        self.out[topics.ATTITUDE_ERROR].publish(stamp, message)
 
     def _observe(self, fix: PlanetFix, imu: Imu) -> None:
         self._last_fix, taken = fix, convert.get_stamp(fix.header)

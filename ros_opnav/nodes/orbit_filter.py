@@ -79,7 +79,7 @@ class OrbitFilterNode(OpnavNode[OrbitFilterParameters]):
             )
             if not self._filter.update(stamp, position, covariance):
                 self.get_logger().warning("rejected a fix", throttle_duration_sec=5.0)
-        self.out[topics.ORBIT].publish(self._estimate(stamp))
+        self.out[topics.ORBIT].publish(stamp, self._estimate(stamp))
 
     def _estimate(self, stamp: int) -> Odometry:
         message = Odometry(header=convert.make_header(stamp, topics.INERTIAL))

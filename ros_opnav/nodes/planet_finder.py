@@ -10,7 +10,7 @@ from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.geometry.rotations import multiply, to_matrix
 from ros_opnav.geometry.vectors import unit
 from ros_opnav.msg import PlanetFix
-from ros_opnav.navigation.limb.finder import find_planet, warm_up
+from ros_opnav.navigation.limb.finder import PlanetFinder, warm_up
 from ros_opnav.navigation.limb.fix import Target
 from ros_opnav.navigation.limb.hough import HoughSettings
 from ros_opnav.nodes import convert, topics
@@ -45,9 +45,10 @@ class PlanetFinderNode(OpnavNode[PlanetFinderParameters]):
     outputs = (topics.PLANET_FIX,)
 
     def set_up(self) -> None:
-        params, self._hough = self.params, None
+        params, hough = self.params, None
         if params.method == "hough":
-            self._hough = HoughSettings(**{n: getattr(params, f"hough_{n}") for n in vars(_HOUGH)})
+            hough = HoughSettings(**{n: getattr(params, f"hough_{n}") for n in vars(_HOUGH)})
+        self._finder = PlanetFinder(hough)
         warm_up()
         self.gather(self._on_image, dict.fromkeys(self.inputs, params.image_period))
 
@@ -56,11 +57,11 @@ class PlanetFinderNode(OpnavNode[PlanetFinderParameters]):
             if info is None:
                 raise NotSolved("no camera_info has come")
             pixels, camera = convert.image_from_message(image), convert.camera_from_message(info)
-            fix = find_planet(pixels, camera, self._target(stamp, imu), hough=self._hough)
+            fix = self._finder.find(pixels, camera, self._target(stamp, imu))
             answer = convert.fix_to_message(fix, image.header)
         except (NotSolved, InputError) as failure:
             answer = PlanetFix(header=image.header, reason=str(failure))
-        self.out[topics.PLANET_FIX].publish(answer)
+        self.out[topics.PLANET_FIX].publish(stamp, answer)
 
     def _target(self, stamp: int, imu: Imu | None) -> Target:
         params = self.params

@@ -103,7 +103,7 @@ class ScorerNode(OpnavNode[ScorerParameters]):
             state = Truth(seconds, position, velocity, attitude, environment.sunlight)
             self._score_image(state, image, info, fix, orbit)
         self._done.stamp = truth.header.stamp
-        self.out[topics.STEP_DONE].publish(self._done)
+        self.out[topics.STEP_DONE].publish(stamp, self._done)
         if stamp >= self._end:
             self.finished.set_result(None)
 
@@ -124,10 +124,10 @@ class ScorerNode(OpnavNode[ScorerParameters]):
             )
 
     def _watch(self) -> None:
-        stalled = self._gate.missing and self._watched == self._stamp
+        stalled = self._gate.missing() and self._watched == self._stamp
         self._watched, self._stalled_s = self._stamp, self._stalled_s + 1.0 if stalled else 0.0
         if 0.0 < self.params.stall_timeout_s <= self._stalled_s:
-            silent = ", ".join(self.inputs[i].name for i in sorted(self._gate.missing))
+            silent = ", ".join(self.inputs[i].name for i in self._gate.missing())
             self.finished.set_exception(RunError(f"the run stalled, waiting for {silent}"))
 
     def close(self) -> None:

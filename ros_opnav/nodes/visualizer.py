@@ -2,13 +2,14 @@
 
 import math
 from collections import deque
+from functools import partial
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point, TransformStamped
 from nav_msgs.msg import Odometry
 from pydantic import Field
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import ColorRGBA
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
@@ -17,7 +18,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.geometry.rotations import Quaternion, multiply, to_matrix
 from ros_opnav.geometry.time import nanoseconds
 from ros_opnav.geometry.vectors import ZERO, Vector, scaled, unit
-from ros_opnav.msg import Environment, PlanetFix
+from ros_opnav.msg import Environment
 from ros_opnav.navigation.limb.overlay import draw_overlay
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
@@ -57,32 +58,31 @@ class VisualizerNode(OpnavNode[VisualizerParameters]):
         self._newest: dict[topics.Topic, Any] = {}
         self.listen(topics.TRUE_STATE, self._on_truth)
         self.listen(topics.ORBIT, self._on_orbit)
-        self.listen(topics.IMAGE, lambda image: self._on_view(topics.IMAGE, image))
-        self.listen(topics.PLANET_FIX, lambda fix: self._on_view(topics.PLANET_FIX, fix))
-        self.listen(topics.CAMERA_INFO, lambda m: self._newest.update({topics.CAMERA_INFO: m}))
-        self.listen(topics.ENVIRONMENT, lambda m: self._newest.update({topics.ENVIRONMENT: m}))
+        for topic in (topics.IMAGE, topics.PLANET_FIX, topics.CAMERA_INFO, topics.ENVIRONMENT):
+            self.listen(topic, partial(self._keep, topic))
 
     def begin(self) -> None:
         # RViz wants its fixed frame to be in the tf tree.
         header = convert.make_header(self.params.start, topics.INERTIAL)
         link = TransformStamped(header=header, child_frame_id=FRAME)
-        self.out[topics.TF_STATIC].publish(TFMessage(transforms=[link]))
+        self.out[topics.TF_STATIC].publish(self.params.start, TFMessage(transforms=[link]))
 
-    def _on_orbit(self, orbit: Odometry) -> None:
+    def _on_orbit(self, _stamp: int, orbit: Odometry) -> None:
         if orbit.pose.covariance[0] < UNKNOWN:
             position = convert.get_vector(orbit.pose.pose.position)
             self._estimates.append(_point(scaled(position, self._scale)))
 
-    def _on_view(self, topic: topics.Topic, message: Image | PlanetFix) -> None:
+    def _keep(self, topic: topics.Topic, stamp: int, message: Any) -> None:
         self._newest[topic] = message
+        if topic not in (topics.IMAGE, topics.PLANET_FIX) or not self.out[topics.OVERLAY].heard:
+            return
         image, fix = self._newest.get(topics.IMAGE), self._newest.get(topics.PLANET_FIX)
-        if self.out[topics.OVERLAY].heard and image and fix and image.header == fix.header:
+        if image and fix and image.header == fix.header:
             caption = f"range {fix.range / 1e3:,.0f} km" if fix.solved else fix.reason
             drawn = draw_overlay(convert.image_from_message(image), caption, convert.fix_marks(fix))
-            self.out[topics.OVERLAY].publish(convert.image_to_message(drawn, image.header))
+            self.out[topics.OVERLAY].publish(stamp, convert.image_to_message(drawn, image.header))
 
-    def _on_truth(self, truth: Odometry) -> None:
-        stamp = convert.get_stamp(truth.header)
+    def _on_truth(self, stamp: int, truth: Odometry) -> None:
         if stamp < self._next:
             return
         self._next = stamp + nanoseconds(self.params.period_s)
@@ -92,7 +92,7 @@ class VisualizerNode(OpnavNode[VisualizerParameters]):
             markers = self._draw(position, convert.get_quaternion(truth.pose.pose.orientation))
             for marker in markers:
                 marker.header = convert.make_header(stamp, FRAME)
-            self.out[topics.MARKERS].publish(MarkerArray(markers=markers))
+            self.out[topics.MARKERS].publish(stamp, MarkerArray(markers=markers))
 
     def _draw(self, position: Vector, attitude: Quaternion) -> list[Marker]:
         distance = math.hypot(*position)

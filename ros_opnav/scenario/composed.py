@@ -14,11 +14,10 @@ from ros_opnav.errors import RunError
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.nodes import topics
 from ros_opnav.nodes.bus import Bus
-from ros_opnav.nodes.convert import get_stamp
 from ros_opnav.nodes.registry import node_class
 from ros_opnav.scenario.load import Scenario
 
-_POLL_S = 0.2
+_POLL_S = 0.25
 
 
 def run_composed(
@@ -49,10 +48,10 @@ def run_composed(
                 for output in node.out.values():
                     output.look_for_listeners()
 
-        def on_step(done: object) -> None:
+        def on_step(stamp: int, _done: object) -> None:
             nonlocal next_poll
             if time.monotonic() >= next_poll:
-                poll(get_stamp(done))
+                poll(stamp)
                 next_poll = time.monotonic() + _POLL_S
 
         bus.subscribers[nodes["scorer"].resolve_topic_name(topics.STEP_DONE.name)].append(on_step)

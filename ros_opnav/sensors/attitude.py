@@ -10,8 +10,11 @@ class AttitudeSensor:
     def __init__(self, attitude_sigma: float, rate_sigma: float, rng: np.random.Generator) -> None:
         self.attitude_sigma, self.rate_sigma = attitude_sigma, rate_sigma
         self._rng = rng
+        self._draws: list[list[float]] = []
 
     def measure(self, inertial_from_body: Quaternion, rate: Vector) -> tuple[Quaternion, Vector]:
-        a, b, c, p, q, r = self._rng.standard_normal(6).tolist()
+        if not self._draws:
+            self._draws = self._rng.standard_normal((256, 6)).tolist()
+        a, b, c, p, q, r = self._draws.pop()
         error = from_rotation_vector(scaled((a, b, c), self.attitude_sigma))
         return multiply(inertial_from_body, error), add(rate, (p, q, r), self.rate_sigma)

@@ -6,11 +6,17 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 from numba import njit
+from scipy.special import ndtri
 
 from ros_opnav.arrays import Array
 
 # Above this many electrons a Poisson count is as good as Gaussian, and far cheaper to draw.
 _GAUSSIAN_ABOVE = 50.0
+# Looking a normal deviate up by 16 random bits is five times quicker than drawing it. The two
+# outermost cells, beyond 4.17σ, are drawn from the tail itself.
+_CELLS = 1 << 16
+_QUANTILES = ndtri((np.arange(_CELLS) + 0.5) / _CELLS).astype(np.float32)
+_TAIL = float(-ndtri(1.0 / _CELLS))
 
 
 @dataclass(frozen=True)
@@ -44,36 +50,41 @@ class Detector:
     def _digitise(self, light: Array) -> Array:
         s = self._settings
         counts = np.empty(light.shape, np.uint8 if s.bits <= 8 else np.uint16)
-        _read_out(
-            light.ravel(),
-            self._rng,
-            s.full_scale_e,
-            s.read_noise_e,
-            s.shot_noise,
-            s.bias,
-            2.0**s.bits - 1.0,
-            counts.ravel(),
-        )
+        cells = self._rng.bit_generator.random_raw(light.size // 4 + 1).view(np.uint16)
+        top = 2.0**s.bits - 1.0
+        chain = (s.full_scale_e, s.read_noise_e, float(s.shot_noise), s.bias * top + 0.5, top)
+        _read_out(light.ravel(), cells, _QUANTILES, np.float32(chain), self._rng, counts.ravel())
         return counts
 
 
-@njit(cache=True)
+@njit(cache=True, fastmath=True, error_model="numpy")
 def _read_out(
     light: Array,
+    cells: Array,
+    quantiles: Array,
+    chain: Array,
     rng: np.random.Generator,
-    full_scale: float,
-    read_noise: float,
-    shot_noise: bool,
-    bias: float,
-    top: float,
     counts: Array,
 ) -> None:
-    gain = top / full_scale
+    full_scale, read_noise, shot, offset, top = chain[0], chain[1], chain[2], chain[3], chain[4]
+    gain, zero = top / full_scale, np.float32(0.0)
+    # Every pixel the quick way, in a loop simple enough to vectorise; then the exceptions again.
     for i in range(len(light)):
-        electrons, noise = light[i] * full_scale, read_noise
-        if shot_noise and electrons > _GAUSSIAN_ABOVE:
-            noise = math.sqrt(read_noise**2 + electrons)
-        elif shot_noise and electrons > 0.0:
-            electrons = float(rng.poisson(electrons))
-        level = (electrons + noise * rng.standard_normal()) * gain + bias * top
-        counts[i] = int(min(max(level + 0.5, 0.0), top))
+        electrons = light[i] * full_scale
+        noise = math.sqrt(read_noise * read_noise + shot * electrons)
+        level = (electrons + noise * quantiles[cells[i]]) * gain + offset
+        counts[i] = np.int32(min(max(level, zero), top))
+    faint = shot * _GAUSSIAN_ABOVE / full_scale
+    for i in range(len(light)):
+        outermost, few = cells[i] == 0 or cells[i] == _CELLS - 1, 0.0 < light[i] < faint
+        if outermost or few:
+            deviate, mean = quantiles[cells[i]], light[i] * full_scale
+            if outermost:
+                deviate = math.copysign(
+                    math.sqrt(_TAIL**2 - 2 * math.log1p(-rng.random())), deviate
+                )
+            if few:
+                signal = rng.poisson(mean) + read_noise * deviate
+            else:
+                signal = mean + math.sqrt(read_noise**2 + shot * mean) * deviate
+            counts[i] = int(min(max(signal * gain + offset, 0.0), top))

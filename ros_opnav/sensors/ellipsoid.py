@@ -5,20 +5,33 @@ the image aliases. There is no atmosphere, and the Sun is a point at infinity.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry import photometry
+from ros_opnav.geometry import photometry, vectors
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.vectors import Vector
 from ros_opnav.sensors.texture import sample_map
-from ros_opnav.sensors.view import RayGrid, View
+from ros_opnav.sensors.view import RayGrid, View, subpixel_offsets
 
-# A Fibonacci lattice: unlike a square grid it resolves an edge finely at every slope.
-_SAMPLES, _STRIDE = 55, 34
-_lunar_lambert = njit(cache=True)(photometry.lunar_lambert)
+_SAMPLES = 32
+_ACROSS, _DOWN = subpixel_offsets(_SAMPLES, 7)
+_inlined = njit(cache=True, fastmath=True, error_model="numpy", inline="always")
+_lunar_lambert, _dot = _inlined(photometry.lunar_lambert), _inlined(vectors.dot)
+
+
+class _Scene(NamedTuple):
+    """Passed by value, so that the compiler can keep it in registers and vectorise."""
+
+    row_x: Vector  # Three rows take a ray into the space where the body is a unit sphere,
+    row_y: Vector
+    row_z: Vector
+    eye: Vector  # and this is the camera there.
+    sun: Vector
+    radii: Vector
 
 
 class EllipsoidRenderer:
@@ -35,46 +48,44 @@ class EllipsoidRenderer:
             return image
         shade = np.zeros(image[window].shape, np.float32)
         surface = np.ones((3, *shade.shape), np.float32)
-        scene = np.vstack(
-            [
-                view.planet_from_camera / self._radii[:, None],
-                view.position / self._radii,
-                view.sun_direction,
-                self._radii / self._radii.max(),
-            ]
+        rows = (
+            *(view.planet_from_camera / self._radii[:, None]),
+            view.position / self._radii,
+            view.sun_direction,
+            self._radii / self._radii.max(),
         )
+        scene = _Scene(*(tuple(row.tolist()) for row in rows))
         top, left = window[0].start, window[1].start
         _trace(self._grid.plane, top, left, scene, self._lunar_weight, shade, surface)
         image[window] = shade * sample_map(self._albedo, *surface)
         return image
 
 
-@njit(cache=True, fastmath=True, error_model="numpy", inline="always")
-def _cast(u: float, v: float, scene: Array) -> tuple[float, Vector, Vector]:
-    """With the body scaled to a unit sphere: how far from the centre the ray passes, where it
-    lands (or comes closest), and its direction."""
-    dx = scene[0, 0] * u + scene[0, 1] * v + scene[0, 2]
-    dy = scene[1, 0] * u + scene[1, 1] * v + scene[1, 2]
-    dz = scene[2, 0] * u + scene[2, 1] * v + scene[2, 2]
-    inverse = 1.0 / (dx * dx + dy * dy + dz * dz)
-    along = max(0.0, -(scene[3, 0] * dx + scene[3, 1] * dy + scene[3, 2] * dz) * inverse)
-    x, y, z = scene[3, 0] + along * dx, scene[3, 1] + along * dy, scene[3, 2] + along * dz
+@_inlined
+def _cast(u: float, v: float, scene: _Scene) -> tuple[float, Vector, Vector]:
+    """On the unit sphere: the square of how far from the centre the ray passes, where it lands
+    (or comes closest), and its direction."""
+    seen = (u, v, 1.0)
+    ray = _dot(scene.row_x, seen), _dot(scene.row_y, seen), _dot(scene.row_z, seen)
+    eye, inverse = scene.eye, 1.0 / _dot(ray, ray)
+    along = max(0.0, -_dot(eye, ray) * inverse)
+    x, y, z = eye[0] + along * ray[0], eye[1] + along * ray[1], eye[2] + along * ray[2]
     miss = x * x + y * y + z * z
-    back = math.sqrt((1.0 - miss) * inverse) if miss < 1.0 else 0.0
-    return math.sqrt(miss), (x - back * dx, y - back * dy, z - back * dz), (dx, dy, dz)
+    back = math.sqrt(max(1.0 - miss, 0.0) * inverse)
+    return miss, (x - back * ray[0], y - back * ray[1], z - back * ray[2]), ray
 
 
-@njit(cache=True, fastmath=True, error_model="numpy", inline="always")
-def _shade(point: Vector, ray: Vector, scene: Array, lunar_weight: float) -> float:
-    a, b, c = scene[5, 0], scene[5, 1], scene[5, 2]
-    nx, ny, nz = point[0] * b * c, point[1] * a * c, point[2] * a * b
-    incidence = nx * scene[4, 0] + ny * scene[4, 1] + nz * scene[4, 2]
-    if incidence <= 0.0:
-        return 0.0
-    dx, dy, dz = ray[0] * a, ray[1] * b, ray[2] * c
-    emission = abs(nx * dx + ny * dy + nz * dz) / math.sqrt(dx * dx + dy * dy + dz * dz)
-    scale = 1.0 / math.sqrt(nx * nx + ny * ny + nz * nz)
-    return _lunar_lambert(incidence * scale, emission * scale, lunar_weight)
+@_inlined
+def _shade(miss: float, point: Vector, ray: Vector, scene: _Scene, lunar_weight: float) -> float:
+    a, b, c = scene.radii
+    normal, sight = (
+        (point[0] * b * c, point[1] * a * c, point[2] * a * b),
+        (ray[0] * a, ray[1] * b, ray[2] * c),
+    )
+    scale = 1.0 / math.sqrt(_dot(normal, normal))
+    incidence = max(_dot(normal, scene.sun), 0.0) * scale
+    emission = abs(_dot(normal, sight)) * scale / math.sqrt(_dot(sight, sight))
+    return _lunar_lambert(incidence, emission, lunar_weight) if miss < 1.0 else 0.0
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
@@ -82,34 +93,31 @@ def _trace(
     plane: Array,
     top: int,
     left: int,
-    scene: Array,
+    scene: _Scene,
     lunar_weight: float,
     shade: Array,
     surface: Array,
 ) -> None:
-    distance = math.sqrt(scene[3, 0] ** 2 + scene[3, 1] ** 2 + scene[3, 2] ** 2)
+    distance, misses = math.sqrt(_dot(scene.eye, scene.eye)), np.empty(shade.shape[1])
+    a, b, c = scene.radii
     for row in range(shade.shape[0]):
-        for column in range(shade.shape[1]):
-            r, c = top + row + 1, left + column + 1
-            u, v = plane[r, c, 0], plane[r, c, 1]
-            ux, vx = plane[r, c + 1, 0] - u, plane[r, c + 1, 1] - v
-            uy, vy = plane[r + 1, c, 0] - u, plane[r + 1, c, 1] - v
-            miss, point, ray = _cast(u, v, scene)
+        line, below = plane[top + row + 1, left + 1 :], plane[top + row + 2, left + 1 :]
+        for i in range(len(misses)):
+            misses[i], point, ray = _cast(line[i, 0], line[i, 1], scene)
+            shade[row, i] = _shade(misses[i], point, ray, scene, lunar_weight)
+            surface[0, row, i] = point[0] * a
+            surface[1, row, i] = point[1] * b
+            surface[2, row, i] = point[2] * c
+
+        for i in range(len(misses)):
+            u, v = line[i, 0], line[i, 1]
+            ux, vx = line[i + 1, 0] - u, line[i + 1, 1] - v
+            uy, vy = below[i, 0] - u, below[i, 1] - v
             pixel = distance * max(abs(ux), abs(vy))  # Roughly, in body radii.
-            if miss > 1.0 + pixel:
-                continue
-            for axis in range(3):
-                surface[axis, row, column] = point[axis] * scene[5, axis]
-            if miss < 1.0 - 1.5 * pixel:
-                shade[row, column] = _shade(point, ray, scene, lunar_weight)
-                continue
-            total = 0.0
-            for k in range(_SAMPLES):
-                across = (k + 0.5) / _SAMPLES - 0.5
-                down = (k * _STRIDE % _SAMPLES + 0.5) / _SAMPLES - 0.5
-                miss, point, ray = _cast(
-                    u + across * ux + down * uy, v + across * vx + down * vy, scene
-                )
-                if miss < 1.0:
-                    total += _shade(point, ray, scene, lunar_weight)
-            shade[row, column] = total / _SAMPLES
+            if 1.0 - 3.0 * pixel < misses[i] < (1.0 + pixel) ** 2:
+                total = 0.0
+                for k in range(_SAMPLES):
+                    x, y = _ACROSS[k], _DOWN[k]
+                    miss, point, ray = _cast(u + x * ux + y * uy, v + x * vx + y * vy, scene)
+                    total += _shade(miss, point, ray, scene, lunar_weight)
+                shade[row, i] = total / _SAMPLES

@@ -9,9 +9,9 @@ from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.photometry import lunar_lambert
 from ros_opnav.sensors.texture import sample_map
-from ros_opnav.sensors.view import RayGrid, View
+from ros_opnav.sensors.view import RayGrid, View, subpixel_offsets
 
-_SAMPLES, _STRIDE = 21, 13  # A Fibonacci lattice, for pixels on an edge.
+_SAMPLES = 21  # Rays for a pixel on an edge.
 _SHADOW_LIFT = 1e-4  # In body radii, so that a facet does not shade itself.
 
 
@@ -38,11 +38,7 @@ class ShapeModelRenderer:
         lit = (shade > 0.0).astype(np.uint8)
         edge = cv2.morphologyEx(lit, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) > 0
         if edge.any():
-            k = np.arange(_SAMPLES)[:, None]
-            across, down = (
-                (k + 0.5) / _SAMPLES - 0.5,
-                (k * _STRIDE % _SAMPLES + 0.5) / _SAMPLES - 0.5,
-            )
+            across, down = (offset[:, None] for offset in subpixel_offsets(_SAMPLES, 13))
             centers = plane[edge][:, None]
             right = self._grid.plane[1:, 2:][window][edge][:, None] - centers
             below = self._grid.plane[2:, 1:][window][edge][:, None] - centers

@@ -27,6 +27,13 @@ class Renderer(Protocol):
         ...
 
 
+def subpixel_offsets(count: int, stride: int) -> tuple[Array, Array]:
+    """A slanted lattice across and down a pixel: unlike a square grid, it resolves an edge
+    finely at every slope."""
+    k = np.arange(count)
+    return (k + 0.5) / count - 0.5, (k * stride % count + 0.5) / count - 0.5
+
+
 class RayGrid:
     """Every pixel's ray, with a border of one pixel so that neighbours always exist."""
 

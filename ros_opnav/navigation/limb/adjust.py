@@ -110,8 +110,11 @@ def adjust(band: Band, horizon: Horizon, shared: Array, prior: Prior) -> Adjustm
         strayed = np.abs(lever @ step).max() > 0.8 * model.max_shift
         strayed |= not 0.7 < shared[BLUR] / start_blur < 1.4
         # Steps well inside the uncertainty, or a small share of the blur, are not worth taking.
-        settled = moved < 0.02 * start_blur or (change**2 < 0.5 * inverse.diagonal()).all()
-        if strayed or (settled and iteration):
+        settled = (
+            max(moved, 2.0 * abs(change[BLUR])) < 0.08 * blur
+            or (change**2 < 0.5 * inverse.diagonal()).all()
+        )
+        if strayed or (settled and (iteration or roughness < 0.1 * blur)):
             break
 
     weights = 1.0 / (1.0 / certainty + 1.0 / tie)

@@ -35,9 +35,10 @@ def sample_band(grey: Array, horizon: Horizon, phase: Array, blur: float, slack:
     count = int(np.clip(2.0 * np.pi * horizon.size_px / _SECTOR_PX, 20, 80))
     angle = 2.0 * np.pi / count
     azimuth = -np.pi + angle * (np.arange(count) + 0.5)
-    first, last = (horizon.pixels(azimuth + side * angle) for side in (-0.5, 0.5))
-    middle = horizon.pixels(azimuth)
-    along, outward = last - first, (middle - horizon.pixels(azimuth, 0.999)) * 1000.0
+    bearings = azimuth + angle * np.array([[-0.5], [0.5], [0.0], [0.0]])
+    radii = np.repeat([1.0, 1.0, 1.0, 0.999], count)
+    first, last, middle, within = horizon.pixels(bearings.ravel(), radii).reshape(4, count, 2)
+    along, outward = last - first, (middle - within) * 1000.0
     scale = np.abs(along[:, 0] * outward[:, 1] - along[:, 1] * outward[:, 0]) / np.hypot(*along.T)
 
     outside, inside = 3.0 * blur + slack, min(3.0 * blur + slack + 0.5, 0.6 * horizon.size_px)

@@ -21,13 +21,14 @@ from ros_opnav.navigation.limb.profile import BLUR, PHASE
 from ros_opnav.navigation.limb.shading import estimate_lighting, phase_vector
 
 _ROUNDS = 12
+_LUNAR = 0.5  # The reflectance law to expect when the shading is not consulted.
 # Standard deviations of ellipticity. Few real bodies are rounder than the middle one allows.
 _KNOWN, _ROUND, _FREE = 1e-7, 5e-4, 0.05
 _MIN_ARC, _MIN_OVAL_ARC = math.radians(60.0), math.radians(135.0)
 
 
-def fit_limb(grey: Array, camera: Camera, target: Target) -> tuple[Horizon, Array, Array]:
-    """The horizon, the covariance of its five terms, and the limb points."""
+def fit_limb(grey: Array, camera: Camera, target: Target) -> Adjustment:
+    """Search the whole image."""
     brightness, noise = rough.remove_sky(grey)
     failures = []
     for outline in rough.outlines(brightness, noise):
@@ -37,11 +38,10 @@ def fit_limb(grey: Array, camera: Camera, target: Target) -> tuple[Horizon, Arra
                 if target.sun_direction is None:
                     phase, lunar = estimate_lighting(brightness, horizon)
                 else:
-                    phase, lunar = phase_vector(horizon, target.sun_direction), 0.5
+                    phase, lunar = phase_vector(horizon, target.sun_direction), _LUNAR
                 horizon = rough.fit_lit_outline(outline, horizon, phase, not target.oriented)
-            fit = _refine(grey, horizon, target, phase, lunar)
-            _check(fit)
-            return fit.horizon, fit.covariance + _unseen_shape(fit.horizon, target), fit.limb_px
+            shared = np.array([0.8 + 0.0005 * horizon.size_px, lunar, 0.0, *phase])
+            return _refine(grey, horizon, target, shared, shared.copy(), _ROUNDS)
         except NotSolved as failure:
             failures.append(failure)
         except np.linalg.LinAlgError:
@@ -49,11 +49,27 @@ def fit_limb(grey: Array, camera: Camera, target: Target) -> tuple[Horizon, Arra
     raise failures[0] if failures else NotSolved("no bright region is large enough for a disc")
 
 
+def follow_limb(grey: Array, target: Target, last: Adjustment) -> Adjustment | None:
+    """Start from the last image's fit, which saves half the time while the camera holds the body
+    still. None if the limb is no longer there."""
+    if not target.oriented or target.sun_direction is None:
+        return None
+    before = last.horizon
+    sphere_from_camera = target.sphere_from_camera()
+    horizon = replace(
+        before, sphere_from_camera=sphere_from_camera, axis=sphere_from_camera @ before.position()
+    )
+    expected = np.array([last.shared[BLUR], _LUNAR, 0.0, 0.0, 0.0])
+    try:
+        fit = _refine(grey, horizon, target, last.shared.copy(), expected, 1)
+    except (NotSolved, np.linalg.LinAlgError):
+        return None
+    return fit if fit.settled and fit.explained > last.explained - 0.02 else None
+
+
 def _refine(
-    grey: Array, horizon: Horizon, target: Target, phase: Array, lunar: float
+    grey: Array, horizon: Horizon, target: Target, shared: Array, expected: Array, rounds: int
 ) -> Adjustment:
-    shared = np.array([0.8 + 0.0005 * horizon.size_px, lunar, 0.0, *phase])
-    expected = shared.copy()
     phase_sigma = 0.1 if target.sun_direction is None else 1e-4
     shared_sigma = np.array([10.0, 0.5, 0.1, phase_sigma, phase_sigma])
     # Seen from an unknown side, a body shows any flattening up to its own.
@@ -61,7 +77,7 @@ def _refine(
     sigma = _FREE if math.hypot(*horizon.ellipticity) > 2.5 * tabulated else tabulated
 
     slack = 1.5 + 0.002 * horizon.size_px
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         if not rough.MIN_RADIUS_PX * 0.8 < horizon.size_px < 20 * max(grey.shape):
             raise NotSolved("no bright region is the size of a disc")
         if shared[BLUR] > 0.25 * horizon.size_px:
@@ -78,7 +94,10 @@ def _refine(
             if sigma == _FREE or target.oriented or not _is_oval(fit):
                 break
             sigma = _FREE
-    return _favour_sphere(fit) if sigma == _ROUND else fit
+    if sigma == _ROUND:
+        fit = _favour_sphere(fit)
+    _check(fit)
+    return replace(fit, covariance=fit.covariance + _unseen_shape(fit.horizon, target))
 
 
 def _favour_sphere(fit: Adjustment) -> Adjustment:

@@ -38,7 +38,7 @@ def remove_sky(grey: Array) -> tuple[Array, float]:
     dark = sample <= np.partition(sample.ravel(), sample.size // 10)[sample.size // 10]
     steps = grey[::stride, :-2:stride] - grey[::stride, 2::stride]
     noise = float(np.abs(steps[dark[:, : steps.shape[1]]]).sum() / dark.sum()) * 0.886
-    smooth -= np.median(sample[dark])
+    smooth -= np.sort(sample[dark])[dark.sum() // 2]
     return smooth, noise
 
 
@@ -93,11 +93,12 @@ def consensus_horizon(outline: Outline, camera: Camera, sphere_from_camera: Arra
         raise NotSolved("no bright region has a round outline")
     centers, radii = centers[usable], radii[usable]
 
-    to_center = centers[:, None] - points
-    distance = np.abs(to_center)
-    outside = (distance - radii[:, None]) / outline.tolerance_px
-    facing = to_center.real * outline.inward[:, 0] + to_center.imag * outline.inward[:, 1]
-    votes = np.maximum(1.0 - outside**2, 0.0) * (facing > 0.7 * distance) - 0.2 * (outside > 3.0)
+    to_center = (centers[:, None] - points).astype(np.complex64)
+    distance, inward = np.abs(to_center), outline.inward.astype(np.float32)
+    outside = (distance - radii[:, None].astype(np.float32)) / outline.tolerance_px
+    facing = to_center.real * inward[:, 0] + to_center.imag * inward[:, 1]
+    votes = np.maximum(1.0 - outside * outside, 0.0) * (facing > 0.7 * distance)
+    votes[outside > 3.0] = -0.2
     best = (votes @ outline.sharpness).argmax()
 
     offset, azimuth = np.abs(centers[best]), np.angle(centers[best])
@@ -133,7 +134,7 @@ def fit_lit_outline(outline: Outline, horizon: Horizon, phase: Array, elliptic: 
 def _robust_fit(design: Array, excess: Array, weights: Array, scale: float) -> tuple[Array, float]:
     """Geman-McClure least squares; also the mean loss, from 0 (perfect) to 1."""
     step = np.zeros(design.shape[1])
-    for width in (2.0, 2.0, 2.0, 1.5, 1.0, 1.0, 1.0):
+    for width in (2.0, 2.0, 2.0, 1.5, 1.0, 1.0, 1.0) if len(step) > 3 else (2.0, 1.0, 1.0):
         agreement = 1.0 / (1.0 + ((excess - design @ step) / (width * scale)) ** 2)
         weighted = design.T * (weights * agreement**2)
         step = np.linalg.solve(weighted @ design + 1e-6 * np.eye(len(step)), weighted @ excess)

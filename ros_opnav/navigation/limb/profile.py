@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.photometry import lunar_lambert
+from ros_opnav.geometry import photometry
 from ros_opnav.navigation.limb.band import Band
 from ros_opnav.navigation.limb.horizon import Horizon
 from ros_opnav.navigation.limb.shading import incidence
@@ -24,6 +24,8 @@ SHARED = 5
 VALUE, SLOPE, SHIFT, OBSERVED, ONE = 0, 1, 2, 3 + SHARED, 4 + SHARED
 
 _PHASE_STEP = 2e-3
+_NUDGES = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+_lunar_lambert = njit(cache=True, inline="always")(photometry.lunar_lambert)
 
 
 class LimbProfile:
@@ -39,64 +41,86 @@ class LimbProfile:
         self._across, self._against, self._emission = horizon.surface(radius)
         # Radians of surface, behind the limb, that the band covers.
         self.span = math.sqrt(2.0 * band.inside_px / horizon.size_px)
-        self._spacing = blur / 4.0
         low, high = -band.outside_px - self.max_shift, band.inside_px + self.max_shift
-        self._grid = np.arange(low, high + 2.0 * self._spacing, self._spacing)
+        self._grid = np.arange(low, high + 0.5 * blur, 0.25 * blur)
 
     def terminator_depth(self, phase: Array) -> Array:
         """How many pixels of night lie between each sector's limb and its lit surface."""
-        at_limb = incidence(phase[None], self._band.azimuth, self._across, self._against)[0, :, 0]
+        across, against = self._across[:, 0], self._against[:, 0]
+        at_limb = incidence(phase[None], self._band.azimuth, across, against)[0]
         return np.asarray(0.5 * np.minimum(at_limb, 0.0) ** 2 * self._band.scale)
 
     def products(self, shared: Array, shift: Array, slope: Array) -> Array:
         """For each sector, the sums over its pixels of the products of the columns, for albedo 1
         and its limb moved out by `shift` pixels."""
-        blur, lunar, exponent = shared[BLUR], shared[LUNAR], shared[EXPONENT]
-        phases = shared[PHASE] + _PHASE_STEP * np.array([[0, 0], [1, 0], [0, 1]])
-        cosine = np.maximum(incidence(phases, self._band.azimuth, self._across, self._against), 0.0)
-        behind = self._emission / self.span - 0.5
-        tilt = np.maximum(1.0 + slope[:, None] * behind, 0.1)
-        log_emission = np.log(np.maximum(self._emission, 1e-6) / self.span)
-        darkening = np.exp(exponent * log_emission)
-        plain = lunar_lambert(cosine, self._emission, lunar) * darkening
-        light = plain * tilt
-        by_lunar = (lunar_lambert(cosine[0], self._emission, 1.0) - cosine[0]) * darkening * tilt
-        by_phase = (light[1:] - light[0]) / _PHASE_STEP
-
+        band, blur = self._band, shared[BLUR]
+        phases = shared[PHASE] + _PHASE_STEP * _NUDGES
+        cosines = incidence(phases, band.azimuth, self._across, self._against)
+        light = _light(cosines, self._emission, self.span, shared[LUNAR], shared[EXPONENT], slope)
         # Blur pulls a curved edge inward by half its variance times the curvature.
-        z = (self._grid - 0.5 * blur**2 * self._curvature - self._nodes[:, None]) / blur
-        kernel = np.exp(-0.5 * z * z) * (self._widths[:, None] / (blur * math.sqrt(2.0 * math.pi)))
-        by_shift = kernel * z / -blur
-        table = np.empty((OBSERVED, len(shift), len(self._grid)))
-        factors = [
-            (light[0], kernel),
-            (plain[0] * behind, kernel),
-            (light[0], by_shift),
-            (light[0], kernel * (z * z - 1.0) / blur),
-            (by_lunar, kernel),
-            (light[0] * log_emission, kernel),
-            (by_phase[0], kernel),
-            (by_phase[1], kernel),
-        ]
-        for column, (source, spread) in zip(table, factors, strict=True):
-            np.matmul(source, spread, out=column)
-
-        band = self._band
-        place = (band.depth + shift[band.sector] - self._grid[0]) / self._spacing
-        return _sum_products(table, band.sector, place, band.value, self._spacing)
+        nodes = self._nodes + 0.5 * blur**2 * self._curvature
+        table = _blurred(light, nodes, self._widths, self._grid, blur)
+        return _sum_products(table, self._grid, band.sector, band.depth, band.value, shift)
 
 
-@njit(cache=True, fastmath=True)
-def _sum_products(table: Array, sector: Array, place: Array, value: Array, spacing: float) -> Array:
-    sums = np.zeros((table.shape[1], ONE + 1, ONE + 1))
-    row = np.ones(ONE + 1)
-    for pixel in range(len(place)):
-        s, nearest = sector[pixel], int(place[pixel] + 0.5)
+@njit(cache=True, fastmath=True, error_model="numpy")
+def _light(
+    cosines: Array, emission: Array, span: float, lunar: float, exponent: float, slope: Array
+) -> Array:
+    """Nodes × columns × sectors, before blur. The shift and blur columns start as the value."""
+    light = np.empty((emission.shape[1], OBSERVED, emission.shape[0]))
+    for s in range(emission.shape[0]):
+        for k in range(emission.shape[1]):
+            seen, lit = emission[s, k], max(cosines[0, s, k], 0.0)
+            behind, log_seen = seen / span - 0.5, math.log(max(seen, 1e-6) / span)
+            darkening, plain = math.exp(exponent * log_seen), _lunar_lambert(lit, seen, lunar)
+            scale, column = darkening * max(1.0 + slope[s] * behind, 0.1), light[k, :, s]
+            column[VALUE] = column[SHIFT] = column[3 + BLUR] = plain * scale
+            column[SLOPE] = plain * darkening * behind
+            column[3 + LUNAR] = (_lunar_lambert(lit, seen, 1.0) - lit) * scale
+            column[3 + EXPONENT] = plain * scale * log_seen
+            for axis in range(2):
+                nudged = _lunar_lambert(max(cosines[1 + axis, s, k], 0.0), seen, lunar)
+                column[OBSERVED - 2 + axis] = (nudged - plain) * scale / _PHASE_STEP
+    return light
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def _blurred(light: Array, nodes: Array, widths: Array, grid: Array, blur: float) -> Array:
+    """Depths × columns × sectors."""
+    table, kernel = np.zeros((len(grid), OBSERVED, light.shape[2])), np.empty(OBSERVED)
+    for g in range(len(grid)):
+        for k in range(len(nodes)):
+            z = (grid[g] - nodes[k]) / blur
+            if abs(z) < 4.5:
+                kernel[:] = math.exp(-0.5 * z * z) * widths[k] / (blur * math.sqrt(2.0 * math.pi))
+                kernel[SHIFT] *= -z / blur
+                kernel[3 + BLUR] *= (z * z - 1.0) / blur
+                for i in range(OBSERVED):
+                    weight, source, total = kernel[i], light[k, i], table[g, i]
+                    for s in range(len(total)):
+                        total[s] += weight * source[s]
+    return table
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def _sum_products(
+    table: Array, grid: Array, sector: Array, depth: Array, value: Array, shift: Array
+) -> Array:
+    sums, row = np.zeros((len(shift), ONE + 1, ONE + 1)), np.empty(ONE + 1)
+    for pixel in range(len(depth)):
+        s = sector[pixel]
+        place = depth[pixel] + shift[s]
+        nearest = int((place - grid[0]) / (grid[1] - grid[0]) + 0.5)
         for i in range(OBSERVED):
-            row[i] = table[i, s, nearest]
-        row[VALUE] += (place[pixel] - nearest) * spacing * row[SHIFT]
-        row[OBSERVED] = value[pixel]
+            row[i] = table[nearest, i, s]
+        row[VALUE] += (place - grid[nearest]) * row[SHIFT]
+        row[OBSERVED], row[ONE] = value[pixel], 1.0
         for i in range(ONE + 1):
-            for j in range(ONE + 1):
+            for j in range(i + 1):
                 sums[s, i, j] += row[i] * row[j]
+    for s in range(len(sums)):
+        for i in range(ONE + 1):
+            for j in range(i):
+                sums[s, j, i] = sums[s, i, j]
     return sums

@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
+from numba import njit
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
-from ros_opnav.navigation.limb.profile import ONE, SHIFT, VALUE
+from ros_opnav.navigation.limb.profile import OBSERVED, ONE, SHIFT, SLOPE, VALUE
 
 
 class Sectors:
@@ -31,23 +32,43 @@ class Sectors:
         albedo = np.maximum(albedo, 0.02 * typical)
         self.mottling = _mottling(albedo / typical, power, span_in_sectors)
 
-        # Turn the columns into derivatives at this albedo, and the pixels into residuals.
-        convert = np.eye(ONE) * albedo[:, None, None]
-        convert[:, VALUE, VALUE] = convert[:, -1, -1] = 1.0
-        convert[:, -1, VALUE] = -albedo
-        gram = convert @ gram @ convert.transpose(0, 2, 1) / noise[:, None, None]
-        gram[:, 0, 0] += albedo_stiffness
-        gram[:, 1, 1] += self.mottling**-2
-        gram[:, 0, -1] += albedo_stiffness * (typical - albedo)
-        gram[:, 1, -1] -= self.mottling**-2 * slope
-        self._local = np.linalg.solve(gram[:, :SHIFT, :SHIFT], gram[:, :SHIFT, SHIFT:])
-        self.normal = gram[:, SHIFT:, SHIFT:] - gram[:, SHIFT:, :SHIFT] @ self._local
-        self.normal[:, 0, 0] += 1e-6
+        stiffness = (albedo_stiffness, self.mottling**-2)
+        _solve_out(gram, albedo, noise, typical, slope, stiffness)
+        self._slope_row, self.normal = gram[:, SLOPE, SLOPE:], gram[:, SHIFT:, SHIFT:]
 
     def slope_change(self, shifts: Array, shared: Array) -> Array:
         """The step in albedo slope that goes with a step in the other terms."""
-        row = self._local[:, 1]
-        return np.asarray(row[:, -1] - row[:, 0] * shifts - row[:, 1:-1] @ shared)
+        row = self._slope_row
+        return np.asarray((row[:, -1] - row[:, 1] * shifts - row[:, 2:-1] @ shared) / row[:, 0])
+
+
+@njit(cache=True, error_model="numpy")
+def _solve_out(
+    gram: Array,
+    albedo: Array,
+    noise: Array,
+    typical: float,
+    slope: Array,
+    stiffness: tuple[float, float],
+) -> None:
+    """In place: make normal equations at this albedo, then eliminate albedo and slope."""
+    for s in range(len(gram)):
+        g = gram[s]
+        # The pixels become residuals, and the columns derivatives at this albedo.
+        for i in range(ONE):
+            g[OBSERVED, i] -= albedo[s] * g[VALUE, i]
+        for i in range(ONE):
+            g[i, OBSERVED] -= albedo[s] * g[i, VALUE]
+            for j in range(ONE):
+                row = albedo[s] if VALUE < i < OBSERVED else 1.0
+                g[i, j] *= row * (albedo[s] if VALUE < j < OBSERVED else 1.0) / noise[s]
+        for local, offset in ((VALUE, typical - albedo[s]), (SLOPE, -slope[s])):
+            g[local, local] += stiffness[local]
+            g[local, OBSERVED] += stiffness[local] * offset
+            for i in range(local + 1, ONE):
+                for j in range(local + 1, ONE):
+                    g[i, j] -= g[i, local] * g[local, j] / g[local, local]
+        g[SHIFT, SHIFT] += 1e-6
 
 
 def _mottling(albedo: Array, power: Array, lag: float) -> float:

@@ -23,12 +23,12 @@ def phase_vector(horizon: Horizon, sun_direction: Array) -> Array:
 def incidence(phases: Array, azimuth: Array, across: Array, against: Array) -> Array:
     """Cosine of the Sun's incidence, negative at night; the first axis runs over `phases`."""
     angle = np.hypot(phases[:, 0], phases[:, 1])
-    sideways = phases * np.sinc(angle / np.pi)[:, None]
-    toward_sun = sideways @ np.stack([np.cos(azimuth), np.sin(azimuth)])
-    return np.asarray(
-        toward_sun.reshape(toward_sun.shape + (1,) * (across.ndim - 1)) * across
-        + np.multiply.outer(np.cos(angle), against)
-    )
+    sideways = phases * (np.sin(angle) / np.maximum(angle, 1e-30))[:, None]
+    toward_sun = sideways[:, :1] * np.cos(azimuth) + sideways[:, 1:] * np.sin(azimuth)
+    facing = np.cos(angle)[:, None]
+    if across.ndim == 2:  # Several depths at each azimuth.
+        toward_sun, facing = toward_sun[..., None], facing[..., None]
+    return np.asarray(toward_sun * across + facing * against)
 
 
 def estimate_lighting(brightness: Array, horizon: Horizon) -> tuple[Array, float]:
