@@ -37,5 +37,11 @@ foreach(node
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/${node} DESTINATION lib/${PROJECT_NAME})
 endforeach()
 
+find_package(ament_cmake_pytest QUIET)
+if(BUILD_TESTING AND ament_cmake_pytest_FOUND)
+  # From the build folder, so that Python finds the installed package and its messages.
+  ament_add_pytest_test(tests test TIMEOUT 900 WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

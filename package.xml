@@ -28,8 +28,10 @@
   <exec_depend>visualization_msgs</exec_depend>
   <!-- The numerical libraries come from requirements.txt: Ubuntu's pydantic is too old. -->
 
+  <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>cv_bridge</test_depend>
   <test_depend>launch_pytest</test_depend>
+  <test_depend>python3-psutil</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>tf_transformations</test_depend>
 

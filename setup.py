@@ -30,6 +30,7 @@ def cmake_install(build: Path, prefix: Path) -> None:
     options = [
         "-GNinja",
         "-Wno-dev",
+        "-DBUILD_TESTING=OFF",
         "-DCMAKE_BUILD_TYPE=Release",
         f"-DCMAKE_INSTALL_PREFIX={prefix}",
         f"-DPython3_EXECUTABLE={sys.executable}",

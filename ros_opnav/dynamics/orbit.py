@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import exact_kernel
 from ros_opnav.dynamics.bodies import Planet
 from ros_opnav.dynamics.ephemeris import pole
 from ros_opnav.geometry.rotations import from_rotation_vector, multiply, rotate
@@ -55,7 +55,7 @@ class Gravity:
         _propagate(state, duration, self._field, *push)
 
 
-@njit(cache=True)
+@exact_kernel
 def _derivative(state: Array, field: Array, push: Vector, out: Array) -> None:
     mu, bulge = field[0], field[1]
     r2 = state[0] ** 2 + state[1] ** 2 + state[2] ** 2
@@ -67,7 +67,7 @@ def _derivative(state: Array, field: Array, push: Vector, out: Array) -> None:
         out[3 + i] = central * (radial * state[i] + 2.0 * oblate * height * field[2 + i]) + push[i]
 
 
-@njit(cache=True)
+@exact_kernel
 def _propagate(
     state: Array, duration: float, field: Array, ax: float, ay: float, az: float
 ) -> None:

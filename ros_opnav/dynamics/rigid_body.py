@@ -10,9 +10,9 @@ import array
 import math
 
 import numpy as np
-from numba import njit
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import exact_kernel
 from ros_opnav.dynamics.wheels import Wheels
 from ros_opnav.geometry.rotations import Quaternion, to_matrix
 from ros_opnav.geometry.vectors import Vector
@@ -53,7 +53,7 @@ class RigidBody:
         return np.asarray(to_matrix((x, y, z, w)) @ self._momentum @ self.state[4:])
 
 
-@njit(cache=True)
+@exact_kernel
 def _row_times(matrix: Array, row: int, vector: Array, start: int) -> float:
     total = 0.0
     for j in range(matrix.shape[1]):
@@ -61,7 +61,7 @@ def _row_times(matrix: Array, row: int, vector: Array, start: int) -> float:
     return total
 
 
-@njit(cache=True)
+@exact_kernel
 def _derivative(
     state: Array,
     torques: Array,
@@ -90,7 +90,7 @@ def _derivative(
         out[7 + k] = torques[k] / rotor - _row_times(axes, k, out, 4)
 
 
-@njit(cache=True)
+@exact_kernel
 def _advance(
     state: Array,
     torques: Array,

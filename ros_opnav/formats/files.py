@@ -64,7 +64,7 @@ class _Loader(yaml.SafeLoader):
 
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_decimal)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
 for _tag, _pattern in (("int", r"\d+"), ("float", r"(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")):
     _Loader.add_implicit_resolver(
         f"tag:yaml.org,2002:{_tag}", re.compile(rf"^[-+]?{_pattern}$"), list("-+.0123456789")

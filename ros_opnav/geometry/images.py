@@ -12,7 +12,7 @@ def to_grey(image: Array) -> Array:
         raise InputError(f"an image must be height × width (× channels), not {image.shape}")
     if image.ndim == 3:
         colours = 3 if image.shape[2] >= 3 else 1
-        grey = sum(image[..., i].astype(np.float32) for i in range(colours)) / np.float32(colours)
+        grey = image[..., :colours].astype(np.float32) @ np.full(colours, 1 / colours, np.float32)
     else:
         grey = image.astype(np.float32)
     if image.dtype.kind == "f":

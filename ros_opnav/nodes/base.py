@@ -59,6 +59,10 @@ class OpnavNode(Node, Generic[P]):
     def close(self) -> None:
         """Called once at the end, however the run ended."""
 
+    def look_for_listeners(self) -> None:
+        for output in self.out.values():
+            output.look_for_listeners()
+
     def listen(self, topic: Topic, callback: Callback) -> None:
         assert topic in self.inputs, "the start-up barrier relies on `inputs`"
         if self._bus:

@@ -37,14 +37,14 @@ class Output:
         self._publisher = publisher
         self._queue = bus.queue if bus else deque()
         self._local = bus.subscribers[publisher.topic_name] if bus else []
-        self._latched = latched
-        self.heard = latched or bus is None
+        self._always = latched or bus is None
+        self.heard = False  # Lets a node skip building a message that is only for show.
 
     def look_for_listeners(self) -> None:
-        self.heard = self._latched or self._publisher.get_subscription_count() > 0
+        self.heard = self._publisher.get_subscription_count() > 0
 
     def publish(self, stamp: int, message: Any) -> None:
         if self._local:
             self._queue.append((self._local, stamp, message))
-        if self.heard:
+        if self.heard or self._always:
             self._publisher.publish(message)

@@ -4,7 +4,6 @@ import signal
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import rclpy
 from rclpy.executors import Executor, SingleThreadedExecutor
@@ -29,6 +28,8 @@ def run_node(name: str, listeners: Sequence[str], ros_arguments: Sequence[str]) 
             _await_listeners(node, listeners)
             executor = _fastest_executor()
             executor.add_node(node)
+            node.look_for_listeners()
+            node.create_timer(0.25, node.look_for_listeners)
             node.begin()
             while not node.finished.done():
                 executor.spin_until_future_complete(node.finished, timeout_sec=0.2)
@@ -45,11 +46,10 @@ def run_node(name: str, listeners: Sequence[str], ros_arguments: Sequence[str]) 
 
 def _fastest_executor() -> Executor:
     try:
-        from rclpy.experimental import EventsExecutor
+        from rclpy.experimental.events_executor import EventsExecutor
     except ImportError:
         return SingleThreadedExecutor()
-    executor: Any = EventsExecutor()
-    return executor  # type: ignore[no-any-return]
+    return EventsExecutor()
 
 
 def _await_listeners(node: Node, listeners: Sequence[str]) -> None:

@@ -45,8 +45,7 @@ def run_composed(
             progress((stamp - start) / SECOND)
             executor.spin_once(timeout_sec=0.0)
             for node in nodes.values() if audible else ():
-                for output in node.out.values():
-                    output.look_for_listeners()
+                node.look_for_listeners()
 
         def on_step(stamp: int, _done: object) -> None:
             nonlocal next_poll

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from numba import njit
 from scipy.special import ndtri
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import kernel
 
 # Above this many electrons a Poisson count is as good as Gaussian, and far cheaper to draw.
 _GAUSSIAN_ABOVE = 50.0
@@ -53,11 +53,13 @@ class Detector:
         cells = self._rng.bit_generator.random_raw(light.size // 4 + 1).view(np.uint16)
         top = 2.0**s.bits - 1.0
         chain = (s.full_scale_e, s.read_noise_e, float(s.shot_noise), s.bias * top + 0.5, top)
-        _read_out(light.ravel(), cells, _QUANTILES, np.float32(chain), self._rng, counts.ravel())
+        _read_out(
+            light.ravel(), cells, _QUANTILES, np.array(chain, "f4"), self._rng, counts.ravel()
+        )
         return counts
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel
 def _read_out(
     light: Array,
     cells: Array,

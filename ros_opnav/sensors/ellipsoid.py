@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import inlined, kernel
 from ros_opnav.geometry import photometry, vectors
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.vectors import Vector
@@ -18,9 +18,8 @@ from ros_opnav.sensors.texture import sample_map
 from ros_opnav.sensors.view import RayGrid, View, subpixel_offsets
 
 _SAMPLES = 32
-_ACROSS, _DOWN = subpixel_offsets(_SAMPLES, 7)
-_inlined = njit(cache=True, fastmath=True, error_model="numpy", inline="always")
-_lunar_lambert, _dot = _inlined(photometry.lunar_lambert), _inlined(vectors.dot)
+_ACROSS, _DOWN = subpixel_offsets(_SAMPLES, 9)
+_lunar_lambert, _dot = inlined(photometry.lunar_lambert), inlined(vectors.dot)
 
 
 class _Scene(NamedTuple):
@@ -61,7 +60,7 @@ class EllipsoidRenderer:
         return image
 
 
-@_inlined
+@inlined
 def _cast(u: float, v: float, scene: _Scene) -> tuple[float, Vector, Vector]:
     """On the unit sphere: the square of how far from the centre the ray passes, where it lands
     (or comes closest), and its direction."""
@@ -75,8 +74,8 @@ def _cast(u: float, v: float, scene: _Scene) -> tuple[float, Vector, Vector]:
     return miss, (x - back * ray[0], y - back * ray[1], z - back * ray[2]), ray
 
 
-@_inlined
-def _shade(miss: float, point: Vector, ray: Vector, scene: _Scene, lunar_weight: float) -> float:
+@inlined
+def _shade(point: Vector, ray: Vector, scene: _Scene, lunar_weight: float) -> float:
     a, b, c = scene.radii
     normal, sight = (
         (point[0] * b * c, point[1] * a * c, point[2] * a * b),
@@ -85,10 +84,10 @@ def _shade(miss: float, point: Vector, ray: Vector, scene: _Scene, lunar_weight:
     scale = 1.0 / math.sqrt(_dot(normal, normal))
     incidence = max(_dot(normal, scene.sun), 0.0) * scale
     emission = abs(_dot(normal, sight)) * scale / math.sqrt(_dot(sight, sight))
-    return _lunar_lambert(incidence, emission, lunar_weight) if miss < 1.0 else 0.0
+    return _lunar_lambert(incidence, emission, lunar_weight)
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel
 def _trace(
     plane: Array,
     top: int,
@@ -104,7 +103,7 @@ def _trace(
         line, below = plane[top + row + 1, left + 1 :], plane[top + row + 2, left + 1 :]
         for i in range(len(misses)):
             misses[i], point, ray = _cast(line[i, 0], line[i, 1], scene)
-            shade[row, i] = _shade(misses[i], point, ray, scene, lunar_weight)
+            shade[row, i] = _shade(point, ray, scene, lunar_weight) * (misses[i] < 1.0)
             surface[0, row, i] = point[0] * a
             surface[1, row, i] = point[1] * b
             surface[2, row, i] = point[2] * c
@@ -115,9 +114,13 @@ def _trace(
             uy, vy = below[i, 0] - u, below[i, 1] - v
             pixel = distance * max(abs(ux), abs(vy))  # Roughly, in body radii.
             if 1.0 - 3.0 * pixel < misses[i] < (1.0 + pixel) ** 2:
-                total = 0.0
+                # Each ray stands for a small patch, so its share fades across the limb.
+                across = _cast(u + ux, v + vx, scene)[0] - misses[i]
+                down = _cast(u + uy, v + vy, scene)[0] - misses[i]
+                total, fade = 0.0, math.sqrt(_SAMPLES / (across**2 + down**2 + 1e-30))
                 for k in range(_SAMPLES):
                     x, y = _ACROSS[k], _DOWN[k]
                     miss, point, ray = _cast(u + x * ux + y * uy, v + x * vx + y * vy, scene)
-                    total += _shade(miss, point, ray, scene, lunar_weight)
+                    share = min(max(0.5 + (1.0 - miss) * fade, 0.0), 1.0)
+                    total += share * _shade(point, ray, scene, lunar_weight)
                 shade[row, i] = total / _SAMPLES

@@ -133,7 +133,7 @@ def fit_lit_outline(outline: Outline, horizon: Horizon, phase: Array, elliptic: 
 
 def _robust_fit(design: Array, excess: Array, weights: Array, scale: float) -> tuple[Array, float]:
     """Geman-McClure least squares; also the mean loss, from 0 (perfect) to 1."""
-    step = np.zeros(design.shape[1])
+    step: Array = np.zeros(design.shape[1])
     for width in (2.0, 2.0, 2.0, 1.5, 1.0, 1.0, 1.0) if len(step) > 3 else (2.0, 1.0, 1.0):
         agreement = 1.0 / (1.0 + ((excess - design @ step) / (width * scale)) ** 2)
         weighted = design.T * (weights * agreement**2)

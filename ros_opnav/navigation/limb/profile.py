@@ -8,9 +8,9 @@ Gaussian blur) removes that bias, and tells a terminator from a limb even near f
 import math
 
 import numpy as np
-from numba import njit
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import inlined, kernel
 from ros_opnav.geometry import photometry
 from ros_opnav.navigation.limb.band import Band
 from ros_opnav.navigation.limb.horizon import Horizon
@@ -25,7 +25,7 @@ VALUE, SLOPE, SHIFT, OBSERVED, ONE = 0, 1, 2, 3 + SHARED, 4 + SHARED
 
 _PHASE_STEP = 2e-3
 _NUDGES = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
-_lunar_lambert = njit(cache=True, inline="always")(photometry.lunar_lambert)
+_lunar_lambert = inlined(photometry.lunar_lambert)
 
 
 class LimbProfile:
@@ -63,7 +63,7 @@ class LimbProfile:
         return _sum_products(table, self._grid, band.sector, band.depth, band.value, shift)
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel
 def _light(
     cosines: Array, emission: Array, span: float, lunar: float, exponent: float, slope: Array
 ) -> Array:
@@ -85,25 +85,25 @@ def _light(
     return light
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel
 def _blurred(light: Array, nodes: Array, widths: Array, grid: Array, blur: float) -> Array:
     """Depths × columns × sectors."""
-    table, kernel = np.zeros((len(grid), OBSERVED, light.shape[2])), np.empty(OBSERVED)
+    table, spread = np.zeros((len(grid), OBSERVED, light.shape[2])), np.empty(OBSERVED)
     for g in range(len(grid)):
         for k in range(len(nodes)):
             z = (grid[g] - nodes[k]) / blur
             if abs(z) < 4.5:
-                kernel[:] = math.exp(-0.5 * z * z) * widths[k] / (blur * math.sqrt(2.0 * math.pi))
-                kernel[SHIFT] *= -z / blur
-                kernel[3 + BLUR] *= (z * z - 1.0) / blur
+                spread[:] = math.exp(-0.5 * z * z) * widths[k] / (blur * math.sqrt(2.0 * math.pi))
+                spread[SHIFT] *= -z / blur
+                spread[3 + BLUR] *= (z * z - 1.0) / blur
                 for i in range(OBSERVED):
-                    weight, source, total = kernel[i], light[k, i], table[g, i]
+                    weight, source, total = spread[i], light[k, i], table[g, i]
                     for s in range(len(total)):
                         total[s] += weight * source[s]
     return table
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel
 def _sum_products(
     table: Array, grid: Array, sector: Array, depth: Array, value: Array, shift: Array
 ) -> Array:

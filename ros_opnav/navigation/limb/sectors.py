@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import exact_kernel
 from ros_opnav.errors import NotSolved
 from ros_opnav.navigation.limb.profile import OBSERVED, ONE, SHIFT, SLOPE, VALUE
 
@@ -42,7 +42,7 @@ class Sectors:
         return np.asarray((row[:, -1] - row[:, 1] * shifts - row[:, 2:-1] @ shared) / row[:, 0])
 
 
-@njit(cache=True, error_model="numpy")
+@exact_kernel
 def _solve_out(
     gram: Array,
     albedo: Array,

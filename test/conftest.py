@@ -1,0 +1,73 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from ros_opnav.scenario.network import loopback_environment
+
+# Before any participant exists: Fast DDS reads its profile once per process.
+os.environ.update(loopback_environment())
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared/data"
+_domains = iter(range(os.getpid(), sys.maxsize))
+
+
+def next_domain():
+    return str(20 + next(_domains) % 80)
+
+
+@pytest.fixture(autouse=True)
+def own_domain(monkeypatch):
+    monkeypatch.setenv("ROS_DOMAIN_ID", next_domain())
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the real data in ../shared/data is absent")
+    return SHARED_DATA
+
+
+class Opnav:
+    """The command, as a user runs it, from a folder outside the checkout."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def start(self, *arguments):
+        return subprocess.Popen(
+            [sys.executable, "-m", "ros_opnav", *map(str, arguments)],
+            cwd=self.folder,
+            env={"ROS_DOMAIN_ID": next_domain()} | dict(os.environ),
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+
+    def __call__(self, *arguments):
+        process = self.start(*arguments)
+        try:
+            out, err = process.communicate(timeout=400)
+        finally:
+            process.terminate()
+        return subprocess.CompletedProcess(arguments, process.returncode, out, err)
+
+    def run(self, out, *arguments):
+        result = self("run", *arguments, "--out", out)
+        assert result.returncode == 0, result.stderr
+        assert str(self.folder / out / "report.html") in result.stdout
+        return json.loads((self.folder / out / "summary.json").read_text())
+
+
+@pytest.fixture
+def opnav(tmp_path):
+    return Opnav(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def module_opnav(tmp_path_factory):
+    return Opnav(tmp_path_factory.mktemp("runs"))

@@ -1,0 +1,178 @@
+"""The nodes as a ROS user meets them, watched from outside by plain rclpy."""
+
+import json
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import rclpy
+import yaml
+from independent_renderer import render_sphere
+from rcl_interfaces.srv import DescribeParameters
+from rclpy.qos import (
+    DurabilityPolicy,
+    QoSCompatibility,
+    QoSProfile,
+    ReliabilityPolicy,
+    qos_check_compatible,
+    qos_profile_sensor_data,
+)
+from sensor_msgs.msg import CameraInfo, Image
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+from ros_opnav.geometry.camera import Camera
+from ros_opnav.msg import PlanetFix
+from ros_opnav.nodes import convert
+from ros_opnav.nodes.registry import NODES, node_class
+from ros_opnav.resources import share_directory
+
+SHORT = Path(__file__).parent / "data/short_v1.yaml"
+ENDLESS = ("run", SHORT, "--set", "duration_s=100000", "--speed", "30", "--out", "out")
+DISPLAYS = {
+    "rviz_default_plugins/Image": (Image, "sensor_msgs/msg/Image"),
+    "rviz_default_plugins/MarkerArray": (MarkerArray, "visualization_msgs/msg/MarkerArray"),
+}
+
+
+@pytest.fixture
+def observer(own_domain):
+    rclpy.init(args=[])
+    node = rclpy.create_node("observer")
+    yield node
+    node.destroy_node()
+    rclpy.shutdown()
+
+
+@pytest.fixture
+def start(opnav):
+    processes = []
+    yield lambda *arguments: processes.append(opnav.start(*arguments)) or processes[-1]
+    for process in processes:
+        process.terminate()
+        process.communicate(timeout=60)
+
+
+def spin_until(node, condition, process):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert process.poll() is None, process.communicate()[1]
+        assert time.monotonic() < deadline
+        rclpy.spin_once(node, timeout_sec=0.05)
+
+
+def collect(node, kind, topic, qos=10):
+    received = []
+    node.create_subscription(kind, topic, received.append, qos)
+    return received
+
+
+def assert_on_loopback(process):
+    parent = psutil.Process(process.pid)
+    sockets = [s for p in [parent, *parent.children(True)] for s in p.net_connections("inet")]
+    assert {s.laddr.ip for s in sockets} == {"127.0.0.1"}
+
+
+@pytest.fixture
+def no_inherited_profile(observer, monkeypatch):
+    """opnav must bring its own; the observer has read it already."""
+    monkeypatch.delenv("FASTDDS_DEFAULT_PROFILES_FILE")
+
+
+def test_composed_and_distributed_runs_give_the_same_history(opnav):
+    composed = opnav.run("composed", SHORT)
+    distributed = opnav.run("distributed", SHORT, "--distributed")
+    assert composed["metrics"]["fixes"] == 11
+    assert composed["metrics"] == distributed["metrics"]
+    for table in ("history.csv", "fixes.csv", "orbit.csv"):
+        texts = {(opnav.folder / run / table).read_text() for run in ("composed", "distributed")}
+        assert len(texts) == 1
+
+
+def test_the_distributed_graph(start, observer, no_inherited_profile):
+    process = start(*ENDLESS, "--distributed")
+    fixes = collect(observer, PlanetFix, "planet/fix")
+    spin_until(observer, lambda: len(fixes) >= 3, process)
+    assert_on_loopback(process)
+
+    hearing_truth = set()
+    for name in NODES:
+        topics = {topic for topic, _ in observer.get_subscriber_names_and_types_by_node(name, "/")}
+        assert topics == {"/" + topic.name for topic in node_class(name).inputs}
+        if any(topic.startswith(("/truth/", "/tf")) for topic in topics):
+            hearing_truth.add(name)
+    assert hearing_truth == {"attitude_sensor", "camera", "scorer", "visualizer"}
+
+    client = observer.create_client(DescribeParameters, "/guidance/describe_parameters")
+    assert client.wait_for_service(30)
+    reply = client.call_async(DescribeParameters.Request(names=["timeout_s"]))
+    spin_until(observer, reply.done, process)
+    assert "without a fix" in reply.result().descriptors[0].description
+
+    children = psutil.Process(process.pid).children()
+    next(child for child in children if "guidance" in child.cmdline()).kill()
+    assert "node guidance ended early" in process.communicate(timeout=60)[1]
+    assert process.returncode == 1
+    assert not any(child.is_running() for child in children)
+
+
+@pytest.mark.parametrize(
+    "layout", sorted(share_directory().glob("rviz/*.rviz")), ids=lambda p: p.stem
+)
+def test_rviz_gets_every_topic_of_its_layout(start, opnav, observer, no_inherited_profile, layout):
+    manager = yaml.safe_load(layout.read_text())["Visualization Manager"]
+    process = start("run", layout.stem, "--speed", "30", "--out", "out")
+    latched = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    static, moving = (
+        collect(observer, TFMessage, "/tf_static", latched),
+        collect(observer, TFMessage, "/tf"),
+    )
+    for display in manager["Displays"]:
+        topic, (kind, type_name) = display["Topic"], DISPLAYS[display["Class"]]
+        qos = QoSProfile(
+            depth=topic["Depth"],
+            reliability=ReliabilityPolicy[topic["Reliability Policy"].upper().replace(" ", "_")],
+            durability=DurabilityPolicy[topic["Durability Policy"].upper().replace(" ", "_")],
+        )
+        received = collect(observer, kind, topic["Value"], qos)
+        spin_until(observer, received.__len__, process)
+        (publisher,) = observer.get_publishers_info_by_topic(topic["Value"])
+        assert publisher.topic_type == type_name
+        assert qos_check_compatible(publisher.qos_profile, qos)[0] != QoSCompatibility.ERROR
+        for marker in received[0].markers if kind is MarkerArray else ():
+            assert marker.header.frame_id == manager["Global Options"]["Fixed Frame"]
+            assert all(abs(p.x) + abs(p.y) < 100 for p in [marker.pose.position, *marker.points])
+
+    spin_until(observer, lambda: moving and len(static) >= 2, process)
+    frames = {link.child_frame_id for message in static + moving for link in message.transforms}
+    assert frames >= {manager["Global Options"]["Fixed Frame"], "body", "camera_optical"}
+    assert_on_loopback(process)
+
+    process.send_signal(signal.SIGINT)
+    assert "interrupted" in process.communicate(timeout=60)[1]
+    assert not json.loads((opnav.folder / "out/summary.json").read_text())["completed"]
+
+
+def test_the_finder_runs_alone_on_a_best_effort_camera(start, observer):
+    settings = ["-p", "body:=moon", "-p", "hough_votes:=25", "-r", "camera/image_raw:=usb/image"]
+    process = start("node", "planet_finder", "--ros-args", *settings)
+    camera, header = Camera.from_fov(200, 200, 0.6), convert.make_header(10**18, "usb")
+    rng, sun = np.random.default_rng(0), np.array([0.6, 0, -0.8])
+    pixels = render_sphere(200, camera.fx, np.array([0, 0, 6.0]), sun, rng)
+    images = observer.create_publisher(Image, "usb/image", qos_profile_sensor_data)
+    infos = observer.create_publisher(CameraInfo, "camera/camera_info", qos_profile_sensor_data)
+    observer.create_timer(0.2, lambda: images.publish(convert.image_to_message(pixels, header)))
+    observer.create_timer(0.2, lambda: infos.publish(convert.camera_to_message(camera, header)))
+    fixes = collect(observer, PlanetFix, "planet/fix")
+    spin_until(observer, lambda: fixes and fixes[-1].solved, process)
+    assert fixes[-1].header == header
+    assert fixes[-1].range == pytest.approx(6 * 1737.4e3, rel=0.002)
+
+
+def test_a_node_alone_refuses_a_misspelt_parameter(opnav):
+    result = opnav("node", "guidance", "--ros-args", "-p", "timeout:=5")
+    assert result.returncode == 2
+    assert "guidance.timeout: unknown parameter; did you mean 'timeout_s'?" in result.stderr
