@@ -1,4 +1,4 @@
-"""Frames from our own camera simulator, for tests and benchmarks."""
+"""Frames from our own camera simulator and the errors of a fix, for tests and benchmarks."""
 
 import numpy as np
 
@@ -20,3 +20,13 @@ def photographer(camera, radii, rng):
     renderer = EllipsoidRenderer(camera, radii, 0.7 * procedural_map(rng), 0.5)
     detector = Detector((camera.height, camera.width), DetectorSettings(), rng)
     return lambda *geometry: detector.expose(renderer.render(view_of(*geometry)))
+
+
+def fix_errors(fix, center, camera):
+    """Centre [px], relative range, and NEES per degree of freedom."""
+    miss = fix.range_m * fix.direction - center
+    return (
+        np.linalg.norm(fix.center_px - camera.project(center[None])[0]),
+        abs(fix.range_m / np.linalg.norm(center) - 1),
+        miss @ np.linalg.solve(fix.covariance, miss) / 3,
+    )

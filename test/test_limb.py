@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 from independent_renderer import LAWS, random_geometry, render_sphere
-from scenes import FULL_PHASE, photographer
+from scenes import FULL_PHASE, fix_errors, photographer
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.api import Camera, HoughSettings, NotSolved, Target, body_radii, find_planet
@@ -15,13 +15,7 @@ SUN = np.array([0.8, 0.0, -0.6])
 
 
 def errors(fix, center, camera=CAMERA):
-    """Centre [px], relative range, and NEES per degree of freedom."""
-    miss = fix.range_m * fix.direction - center
-    return (
-        np.linalg.norm(fix.center_px - camera.project(center[None])[0]),
-        abs(fix.range_m / np.linalg.norm(center) - 1),
-        miss @ np.linalg.solve(fix.covariance, miss) / 3,
-    )
+    return fix_errors(fix, center, camera)
 
 
 def assert_accurate(results):

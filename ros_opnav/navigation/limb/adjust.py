@@ -26,8 +26,10 @@ _MEDIAN_CHI_SQUARE = 0.455
 _TERMINATOR_ERROR = 1.0
 # What the profile gets wrong (the shape of the blur, the law, broad albedo) varies slowly along
 # the limb, so the fit absorbs it and no residual shows it. In blur widths, as measured on
-# renderers with other laws: a floor, and a part that grows with the albedo's mottling.
-_MODEL_ERROR, _MOTTLING_ERROR, _MODEL_ERROR_ANGLE = 0.02, 0.1, 0.6
+# renderers with other laws: a floor, and parts that grow with the albedo's mottling and with
+# the share of saturated pixels.
+_MODEL_ERROR, _MOTTLING_ERROR, _SATURATION_ERROR = 0.02, 0.13, 2.0
+_MODEL_ERROR_ANGLE = 0.6
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Prior:
         # that would drag the Sun and the law far from where the whole disc put them.
         shared[BLUR + 1 :] *= 1.0 + (roughness / 0.1) ** 4
         # And a rough body is seldom quite round.
-        lumpiness = 0.0 if self.shape_known else 2.0 * max(roughness - 0.15, 0.0) * blur
+        lumpiness = 0.0 if self.shape_known else _lumpiness(roughness) * blur
         # A heavy tail, so that the prior gives way to a plainly oval outline.
         oval = 1.0 / (self.ellipticity_sigma**2 + lumpiness**2 + 0.1 * ellipticity @ ellipticity)
         return np.append(shared, [0.0, 0.0, 0.0, oval, oval])
@@ -55,6 +57,7 @@ class Adjustment:
     horizon: Horizon
     shared: Array
     covariance: Array  # Of the horizon's five terms.
+    relief: Array  # More of it, for shape that the fit cannot tell from size and place.
     settled: bool  # False if the band should be sampled again.
     # The sectors that support the fit: where each finds the limb, and how surely.
     limb_px: Array
@@ -71,13 +74,14 @@ def adjust(band: Band, horizon: Horizon, shared: Array, prior: Prior) -> Adjustm
     lever = harmonics(band.azimuth) * band.scale[:, None]
     shift, slope, step = np.zeros(len(lever)), np.zeros(len(lever)), np.zeros(5)
 
-    for iteration in range(_ITERATIONS):
+    roughness = 0.0
+    for _ in range(_ITERATIONS):
         products = model.products(shared, shift, slope)
         sectors = Sectors(products, slope, model.span / band.sector_angle)
         certainty = sectors.normal[:, 0, 0]
         misfit = shift + sectors.normal[:, 0, -1] / certainty - lever @ step
         twilight = (_TERMINATOR_ERROR * model.terminator_depth(shared[PHASE])) ** 2
-        roughness = _roughness(misfit, 1.0 / certainty + twilight, lever[:, :3])
+        before, roughness = roughness, _roughness(misfit, 1.0 / certainty + twilight, lever[:, :3])
         variance = roughness**2 + twilight + 1.0 / certainty
         tie = 1.0 / (roughness**2 + twilight + variance * (misfit**2 / (9.0 * variance)) ** 2)
 
@@ -114,7 +118,8 @@ def adjust(band: Band, horizon: Horizon, shared: Array, prior: Prior) -> Adjustm
             max(moved, 2.0 * abs(change[BLUR])) < 0.08 * blur
             or (change**2 < 0.5 * inverse.diagonal()).all()
         )
-        if strayed or (settled and (iteration or roughness < 0.1 * blur)):
+        # While the roughness is still falling, so is the prior's hold on the shared terms.
+        if strayed or (settled and (roughness < 0.1 * blur or 0.0 < before < 1.3 * roughness)):
             break
 
     weights = 1.0 / (1.0 / certainty + 1.0 / tie)
@@ -123,15 +128,22 @@ def adjust(band: Band, horizon: Horizon, shared: Array, prior: Prior) -> Adjustm
     scores = misfit * np.sqrt(weights)
     likeness = np.clip(scores[1:] @ scores[:-1] / (scores @ scores + 1e-30), 0.0, 0.85)
     covariance = inverse[SHARED:, SHARED:]
-    gain = covariance @ (lever.T * weights)
-    scatter = gain @ lever @ covariance * (2.0 * likeness / (1.0 - likeness))
+    # How the horizon answers to an error in each sector's edge, the shared terms moving with it.
+    response = -coupling.T * (certainty / pivot)
+    response[:SHARED] += coupling.T[:SHARED]
+    gain = inverse[SHARED:] @ response
+    scatter = (gain / weights) @ gain.T * (2.0 * likeness / (1.0 - likeness))
     nearness = np.cos(band.azimuth[:, None] - band.azimuth) - 1.0
-    model_error = shared[BLUR] * math.hypot(_MODEL_ERROR, _MOTTLING_ERROR * sectors.mottling)
-    smooth = model_error**2 * gain @ np.exp(nearness / _MODEL_ERROR_ANGLE**2) @ gain.T
+    saturated = np.count_nonzero(band.value == band.value.max()) / len(band.value)
+    model_error = shared[BLUR] * math.hypot(
+        _MODEL_ERROR, _MOTTLING_ERROR * sectors.mottling, _SATURATION_ERROR * saturated
+    )
+    smooth = gain @ np.exp(nearness / _MODEL_ERROR_ANGLE**2) @ gain.T
     return Adjustment(
         horizon.moved(step),
         shared,
-        covariance + scatter + smooth,
+        covariance + scatter + model_error**2 * smooth,
+        (_lumpiness(roughness / shared[BLUR]) * shared[BLUR]) ** 2 * smooth,
         not strayed,
         horizon.pixels(band.azimuth, 1.0 + (lever @ step + misfit) / band.scale)[lit],
         band.azimuth[lit],
@@ -140,6 +152,12 @@ def adjust(band: Band, horizon: Horizon, shared: Array, prior: Prior) -> Adjustm
         roughness,
         sectors.explained,
     )
+
+
+def _lumpiness(roughness: float) -> float:
+    """The broad relief that goes with a limb's roughness, both in blur widths. Albedo alone
+    roughens a smooth limb by up to 0.15."""
+    return 2.0 * max(roughness - 0.15, 0.0)
 
 
 def _roughness(misfit: Array, noise: Array, lever: Array) -> float:

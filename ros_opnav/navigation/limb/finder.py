@@ -36,7 +36,7 @@ class PlanetFinder:
         else:
             fit = follow_limb(grey, target, last) if last and last.horizon.camera == lens else None
             self._last = fit = fit or fit_limb(grey, lens, target)
-            found = fit.horizon, fit.covariance, fit.limb_px
+            found = fit.horizon, fit.covariance + fit.relief, fit.limb_px
         return fix_from_horizon(*found, target.radius_m, calibrated=camera is not None)
 
 

@@ -56,7 +56,7 @@ class Horizon:
     def polar(self, rays: Array) -> tuple[Array, Array]:
         """Radius and azimuth in disc coordinates."""
         x, y, z = self._disc_from_camera @ rays.T
-        return np.sqrt(x * x + y * y) / np.maximum(z, 1e-300), np.arctan2(y, x)
+        return np.sqrt(x * x + y * y) / np.maximum(z, 1e-9 * self.opening), np.arctan2(y, x)
 
     def pixels(self, azimuth: Array, radius: Array | float = 1.0) -> Array:
         disc = np.stack([radius * np.cos(azimuth), radius * np.sin(azimuth), np.ones_like(azimuth)])

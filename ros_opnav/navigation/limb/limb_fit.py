@@ -41,7 +41,10 @@ def fit_limb(grey: Array, camera: Camera, target: Target) -> Adjustment:
                     phase, lunar = phase_vector(horizon, target.sun_direction), _LUNAR
                 horizon = rough.fit_lit_outline(outline, horizon, phase, not target.oriented)
             shared = np.array([0.8 + 0.0005 * horizon.size_px, lunar, 0.0, *phase])
-            return _refine(grey, horizon, target, shared, shared.copy(), _ROUNDS)
+            fit = _refine(grey, horizon, target, shared, shared.copy(), _ROUNDS)
+            # Try enough regions and some blob will pass loosely, so later ones must fit well.
+            if not failures or not _is_loose(fit):
+                return fit
         except NotSolved as failure:
             failures.append(failure)
         except np.linalg.LinAlgError:
@@ -97,7 +100,7 @@ def _refine(
     if sigma == _ROUND:
         fit = _favour_sphere(fit)
     _check(fit)
-    return replace(fit, covariance=fit.covariance + _unseen_shape(fit.horizon, target))
+    return replace(fit, relief=fit.relief + _unseen_shape(fit.horizon, target))
 
 
 def _favour_sphere(fit: Adjustment) -> Adjustment:
@@ -137,17 +140,22 @@ def _unseen_shape(horizon: Horizon, target: Target) -> Array:
     return np.diag([0.3 * lean**2, 0.3 * lean**2, size, 0.0, 0.0])
 
 
+def _is_loose(fit: Adjustment) -> bool:
+    """A lumpy asteroid fits this poorly, but so does many a patch of glare."""
+    return bool(fit.covariance.trace() > max(0.012, 0.5 / fit.horizon.size_px) ** 2)
+
+
 def _check(fit: Adjustment) -> None:
     size = fit.horizon.size_px
     if size < rough.MIN_RADIUS_PX or size < 5.0 * fit.shared[BLUR]:
         raise NotSolved("the brightest region is too small or too blurred to be a disc")
-    if fit.explained < 0.8 or fit.roughness_px > 0.04 * size:
+    if fit.explained < (0.9 if _is_loose(fit) else 0.65) or fit.roughness_px > 0.04 * size:
         raise NotSolved("the brightest region's edge does not look like a limb")
     if math.hypot(*fit.horizon.ellipticity) > 0.15:
         raise NotSolved("the brightest region is not round")
     gaps = np.diff(fit.azimuth, append=fit.azimuth[:1] + 2.0 * np.pi)
     arc = np.minimum(gaps, 3.0 * gaps.min()).sum() if len(gaps) >= 5 else 0.0
-    if arc < _MIN_ARC:
+    if arc < (_MIN_OVAL_ARC if _is_loose(fit) else _MIN_ARC):
         raise NotSolved("too little of the lit limb is in view")
     cut = not fit.horizon.camera.contains(fit.horizon.pixels(np.linspace(-np.pi, np.pi, 36))).all()
     if arc < (np.pi if cut else _MIN_OVAL_ARC) and math.hypot(*fit.horizon.ellipticity) > 0.01:

@@ -16,6 +16,7 @@ from ros_opnav.navigation.limb.shading import incidence
 MIN_RADIUS_PX = 6.0
 # Shares of the contrast. The later ones are for a dim body beside a bright one, and for glare.
 _THRESHOLDS = (0.12, 0.035, 0.35)
+_REGIONS = 3
 _MAX_POINTS = 256
 _TRIALS = 96
 
@@ -43,35 +44,38 @@ def remove_sky(grey: Array) -> tuple[Array, float]:
 
 
 def outlines(brightness: Array, noise: float) -> Iterator[Outline]:
-    """The largest region's outline at each threshold, most promising first."""
+    """The largest regions' outlines at each threshold, most promising first."""
     contrast = float(brightness.max())
     if contrast <= 3.0 * noise:
         raise NotSolved("nothing stands out from the sky")
-    height, width = brightness.shape
     for level in dict.fromkeys(max(share * contrast, 1.5 * noise) for share in _THRESHOLDS):
         mask = (brightness > level).view(np.uint8)
         contours, _ = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
         long = [contour for contour in contours if len(contour) > 4 * MIN_RADIUS_PX]
-        if not long:
-            continue
-        points = max(long, key=lambda contour: cv2.contourArea(cv2.convexHull(contour)))[:, 0]
-        points = points[((points >= 2) & (points < (width - 2, height - 2))).all(axis=1)]
-        if len(points) < 2 * MIN_RADIUS_PX:
-            continue
-        u, v = points[:: 1 + len(points) // _MAX_POINTS].T
-        gradient = np.column_stack(
-            [
-                brightness[v, u + 1] - brightness[v, u - 1],
-                brightness[v + 1, u] - brightness[v - 1, u],
-            ]
-        )
-        slope = np.hypot(*gradient.T) + 1e-9 * contrast
-        yield Outline(
-            np.column_stack([u, v]).astype(float),
-            gradient / slope[:, None],
-            np.minimum(slope / np.sort(slope)[len(slope) * 3 // 4], 1.0),
-            max(1.2, 0.005 * float(np.hypot(np.ptp(u), np.ptp(v)))),
-        )
+        areas = np.array([cv2.contourArea(cv2.convexHull(contour)) for contour in long])
+        # The largest region may be a caption. A far smaller one is a moon, not the planet.
+        for index in np.argsort(-areas)[:_REGIONS]:
+            if areas[index] >= 0.1 * areas.max() and (
+                found := _trace(brightness, long[index][:, 0])
+            ):
+                yield found
+
+
+def _trace(brightness: Array, points: Array) -> Outline | None:
+    height, width = brightness.shape
+    points = points[((points >= 2) & (points < (width - 2, height - 2))).all(axis=1)]
+    if len(points) < 2 * MIN_RADIUS_PX:
+        return None
+    u, v = points[:: 1 + len(points) // _MAX_POINTS].T
+    across = brightness[v, u + 1] - brightness[v, u - 1]
+    down = brightness[v + 1, u] - brightness[v - 1, u]
+    slope = np.hypot(across, down, dtype=float) + 1e-100
+    return Outline(
+        np.column_stack([u, v]).astype(float),
+        np.column_stack([across, down]) / slope[:, None],
+        np.minimum(slope / np.sort(slope)[len(slope) * 7 // 8], 1.0),
+        max(1.2, 0.005 * float(np.hypot(np.ptp(u), np.ptp(v)))),
+    )
 
 
 def consensus_horizon(outline: Outline, camera: Camera, sphere_from_camera: Array) -> Horizon:

@@ -20,13 +20,13 @@ class Sectors:
         gram = products[:, :ONE, :ONE] - sums[:, :, None] * (sums / count[:, None])[:, None]
         power, match, spread = gram[:, VALUE, VALUE], gram[:, VALUE, -1], gram[:, -1, -1]
         typical = match.sum() / (power.sum() + 1e-30)
-        if not typical > 0.0:
+        if not (typical > 0.0 and spread.max() > 0.0):
             raise NotSolved("the outline is no brighter inside than outside")
 
         left = spread - match**2 / (power + 1e-30)
-        self.explained = 1.0 - float(left.sum() / spread.sum())
         noise = left / np.maximum(count - 3, 1)
         noise = np.maximum(noise, max(0.5 * median(noise), 1e-5 * spread.max() / count.max()))
+        self.explained = 1.0 - float((left / noise).sum() / (spread / noise).sum())
         albedo_stiffness = 4.0 / typical**2
         albedo = (match / noise + albedo_stiffness * typical) / (power / noise + albedo_stiffness)
         albedo = np.maximum(albedo, 0.02 * typical)

@@ -38,7 +38,9 @@ def estimate_lighting(brightness: Array, horizon: Horizon) -> tuple[Array, float
     pixels = horizon.pixels(azimuth, radius)
     seen = horizon.camera.contains(pixels, 0.5)
     columns, rows = np.rint(pixels[seen]).astype(int).T
-    observed = np.maximum(brightness[rows, columns], 0.0)
+    observed = brightness[rows, columns]
+    # The noise of a wide night side would otherwise outvote a thin crescent.
+    observed = np.maximum(observed - 0.04 * observed.max(initial=0.0), 0.0)
     across, against, emission = horizon.surface(radius[seen])
 
     best, weight = np.zeros(2), 0.5
