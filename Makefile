@@ -6,7 +6,7 @@ BIN := .venv/bin
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH RMW_IMPLEMENTATION
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test lint bench setup
+.PHONY: demo test lint bench docs setup
 demo: setup
 	$(BIN)/opnav run mars_pointing
 
@@ -19,12 +19,15 @@ lint: setup
 	$(BIN)/mypy
 
 bench: setup .venv/bench-installed
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ONLY)
+
+docs: setup
+	$(BIN)/python scripts/node_reference.py > docs/nodes.md
 
 setup: .venv/installed
 
 .venv/installed: CMakeLists.txt constraints.txt package.xml pyproject.toml requirements.txt \
-                 setup.py $(wildcard msg/*.msg cmake/*.* cmake/*/*)
+                 setup.py $(wildcard msg/*.msg cmake/*.* cmake/*/* launch/*.py)
 	PYTHON=$(PYTHON) sh scripts/system_packages.sh
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	@echo "Installing the dependencies and building the messages: a few minutes, once."

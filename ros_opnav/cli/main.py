@@ -15,6 +15,10 @@ from ros_opnav.resources import builtin_scenarios, version
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.add_typer(solve_app, name="solve")
 
+Network = Annotated[
+    bool, typer.Option("--network", help="Use your own DDS settings, not loopback only.")
+]
+
 
 @app.callback(invoke_without_command=True)
 def _options(
@@ -51,9 +55,7 @@ def run(
         bool, typer.Option("--distributed", help="A process per node, over DDS.")
     ] = False,
     speed: Annotated[float | None, typer.Option(help="Times real time; 0 is unlimited.")] = None,
-    network: Annotated[
-        bool, typer.Option("--network", help="Use your own DDS settings, not loopback only.")
-    ] = False,
+    network: Network = False,
 ) -> None:
     """Run a closed-loop scenario and write its report."""
     from ros_opnav.cli.run import run_with_progress
@@ -64,9 +66,7 @@ def run(
     run_with_progress(loaded, out, distributed, network)
 
 
-@app.command(
-    hidden=True, context_settings={"allow_extra_args": True, "ignore_unknown_options": True}
-)
+@app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
 def node(
     context: typer.Context,
     name: str,
@@ -75,12 +75,16 @@ def node(
         typer.Option(metavar="TOPIC:NODE", help="Do nothing until this subscriber is connected."),
     ] = None,
     out: Annotated[str | None, typer.Option(help="The scorer's folder.")] = None,
+    network: Network = False,
 ) -> None:
-    """One node, as its executable runs it. ROS arguments follow --ros-args."""
+    """Run one node alone. ROS arguments follow --ros-args."""
     import json
 
     from ros_opnav.nodes.standalone import run_node
+    from ros_opnav.scenario.network import loopback_environment
 
+    if not network:
+        os.environ.update(loopback_environment())
     folder = ["--ros-args", "-p", f"out_dir:={json.dumps(out, ensure_ascii=False)}", "--"]
     run_node(name, wait_for or [], (folder if out else []) + context.args)
 

@@ -2,6 +2,7 @@
 
 import warnings
 from datetime import datetime, timedelta, timezone
+from functools import lru_cache
 
 import erfa
 
@@ -22,6 +23,7 @@ def parse_utc(text: str) -> int:
     return (moment - _UNIX_EPOCH) // timedelta(microseconds=1) * 1000
 
 
+@lru_cache(maxsize=8)  # Several nodes ask about the same stamp.
 def days_since_j2000(stamp: int) -> float:
     """In Terrestrial Time, which stands in for TDB (they differ by under 2 ms)."""
     day, within = divmod(stamp, 86400 * SECOND)

@@ -1,7 +1,8 @@
 """Orbit determination: an extended Kalman filter on position fixes.
 
 Successive images show much the same limb, so their errors are alike and do not average out. Three
-Gauss-Markov states carry that share of each fix's error, in units of its own standard deviation.
+Gauss-Markov states carry that share of the error. They turn with the line of sight, and their
+variance follows that of the fixes: at once upward, and with the correlation time downward.
 """
 
 from dataclasses import dataclass
@@ -10,10 +11,13 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.orbit import Gravity
+from ros_opnav.geometry.rotations import from_rotation_vector, shortest_turn, to_matrix
 from ros_opnav.geometry.time import SECOND
+from ros_opnav.geometry.vectors import scaled, unit
 
 _GATE = 30.0  # Chi-square with 3 degrees of freedom: one good fix in a million fails it.
 _REJECTIONS_BEFORE_RESTART = 3
+_OBSERVES = np.hstack([np.eye(3), np.zeros((3, 3)), np.eye(3)])
 _NUDGES = np.array([1.0, 1.0, 1.0, 1e-3, 1e-3, 1e-3])
 
 
@@ -31,6 +35,8 @@ class OrbitFilter:
         self._gravity, self._noise = gravity, noise
         self.stamp: int | None = None
         self._state, self._covariance = np.zeros(9), np.eye(9)
+        self._bias_spread = np.zeros((3, 3))  # What the bias's covariance would be, unobserved.
+        self._renewal = np.zeros((3, 3))  # What it tends to: the last fix's share.
         self._rejections = 0
 
     @property
@@ -44,7 +50,8 @@ class OrbitFilter:
     def start(self, stamp: int, state: Array, position_sigma: float, velocity_sigma: float) -> None:
         self.stamp, self._rejections = stamp, 0
         self._state = np.append(state, np.zeros(3))
-        self._covariance = np.diag(np.repeat([position_sigma**2, velocity_sigma**2, 1.0], 3))
+        self._covariance = np.diag(np.repeat([position_sigma**2, velocity_sigma**2, 0.0], 3))
+        self._bias_spread = np.zeros((3, 3))
 
     def predict(self, stamp: int) -> None:
         if self.stamp is None or stamp <= self.stamp:
@@ -53,12 +60,19 @@ class OrbitFilter:
         orbits = self.state + np.vstack([np.zeros(6), np.diag(_NUDGES)])
         for orbit in orbits:
             self._gravity.propagate(orbit, span)
-        memory = np.exp(-span / self._noise.correlation_time)
-        transition, added = memory * np.eye(9), (1.0 - memory**2) * np.eye(9)
+        axis, angle = shortest_turn(unit(self._state[:3].tolist()), unit(orbits[0, :3].tolist()))
+        memory = to_matrix(from_rotation_vector(scaled(axis, angle)))
+        kept = np.exp(-span / self._noise.correlation_time)
+        transition, added = np.zeros((2, 9, 9))
+        self._renewal = memory @ self._renewal @ memory.T
+        added[6:, 6:] = (1.0 - kept**2) * self._renewal
+        memory *= kept
+        self._bias_spread = memory @ self._bias_spread @ memory.T + added[6:, 6:]
+        transition[6:, 6:] = memory
         transition[:6, :6] = (orbits[1:] - orbits[0]).T / _NUDGES
         drift = np.array([[span**3 / 3.0, span**2 / 2.0], [span**2 / 2.0, span]])
         added[:6, :6] = np.kron(self._noise.acceleration_density**2 * drift, np.eye(3))
-        self._state = np.append(orbits[0], memory * self._state[6:])
+        self._state = np.append(orbits[0], memory @ self._state[6:])
         self._covariance = transition @ self._covariance @ transition.T + added
 
     def update(self, stamp: int, position: Array, covariance: Array) -> bool:
@@ -70,19 +84,22 @@ class OrbitFilter:
             self.start(stamp, np.append(position, np.zeros(3)), 0.1 * radius, 2.0 * orbital_speed)
 
         share = self._noise.correlated_share
-        variances, axes = np.linalg.eigh(covariance)
-        root = axes * np.sqrt(share * np.maximum(variances, 0.0)) @ axes.T
-        observes, white = np.hstack([np.eye(3), np.zeros((3, 3)), root]), (1.0 - share) * covariance
+        lacking, axes = np.linalg.eigh(share * covariance - self._bias_spread)
+        top_up = axes * np.maximum(lacking, 0.0) @ axes.T
+        prior = self._covariance.copy()
+        prior[6:, 6:] += top_up
+        observes, white = _OBSERVES, (1.0 - share) * covariance
         innovation = position - observes @ self._state
-        spread = observes @ self._covariance @ observes.T + white
+        spread = observes @ prior @ observes.T + white
         if not innovation @ np.linalg.solve(spread, innovation) < _GATE:
             self._rejections += 1
             return False
-        self._rejections = 0
-        gain = np.linalg.solve(spread, observes @ self._covariance).T
+        self._rejections, self._bias_spread = 0, self._bias_spread + top_up
+        self._renewal = share * covariance
+        gain = np.linalg.solve(spread, observes @ prior).T
         kept = np.eye(9) - gain @ observes
         self._state = self._state + gain @ innovation
-        self._covariance = kept @ self._covariance @ kept.T + gain @ white @ gain.T
+        self._covariance = kept @ prior @ kept.T + gain @ white @ gain.T
         return True
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import rclpy
+from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -26,7 +27,7 @@ def run_node(name: str, listeners: Sequence[str], ros_arguments: Sequence[str]) 
         with suppress(KeyboardInterrupt):
             node = node_class(name)()
             _await_listeners(node, listeners)
-            executor = _fastest_executor()
+            executor = fastest_executor(node.context)
             executor.add_node(node)
             node.look_for_listeners()
             node.create_timer(0.25, node.look_for_listeners)
@@ -44,12 +45,12 @@ def run_node(name: str, listeners: Sequence[str], ros_arguments: Sequence[str]) 
         rclpy.try_shutdown()
 
 
-def _fastest_executor() -> Executor:
+def fastest_executor(context: Context) -> Executor:
     try:
         from rclpy.experimental.events_executor import EventsExecutor
     except ImportError:
-        return SingleThreadedExecutor()
-    return EventsExecutor()
+        return SingleThreadedExecutor(context=context)
+    return EventsExecutor(context=context)
 
 
 def _await_listeners(node: Node, listeners: Sequence[str]) -> None:

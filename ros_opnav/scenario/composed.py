@@ -7,7 +7,6 @@ from pathlib import Path
 
 import rclpy
 from rclpy.context import Context
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from ros_opnav.errors import RunError
@@ -15,6 +14,7 @@ from ros_opnav.geometry.time import SECOND
 from ros_opnav.nodes import topics
 from ros_opnav.nodes.bus import Bus
 from ros_opnav.nodes.registry import node_class
+from ros_opnav.nodes.standalone import fastest_executor
 from ros_opnav.scenario.load import Scenario
 
 _POLL_S = 0.25
@@ -29,7 +29,7 @@ def run_composed(
     with ExitStack() as stack:
         stack.callback(context.try_shutdown)
         # It serves only the parameter services and timers; topics take the bus.
-        executor = SingleThreadedExecutor(context=context)
+        executor = fastest_executor(context)
         stack.callback(executor.shutdown)
         for name, params in scenario.nodes.items():
             if name == "scorer":

@@ -29,6 +29,7 @@ def run_distributed(scenario: Scenario, directory: Path, progress: Callable[[flo
     try:
         for name in scenario.nodes:
             arguments = node_arguments(scenario, name, directory)
+            arguments.insert(0, "--network")  # The environment already says which network.
             # Not the caller's folder: `-m` would import a checkout there in place of this package.
             processes[name] = subprocess.Popen(
                 [sys.executable, "-m", "ros_opnav", "node", name, *arguments], cwd=directory

@@ -19,7 +19,7 @@ _STEP_COLUMNS = (
 )
 FIX_ERRORS = ("u_px", "v_px", "range_m")
 ORBIT_ERRORS = ("radial_m", "along_m", "cross_m", "radial_m_s", "along_m_s", "cross_m_s")
-_CHUNK = 240
+_CHUNK = 480
 _EVENLY_SPACED_FRAMES = 6
 
 
@@ -61,14 +61,15 @@ class PointingLog:
         self._orbit = TableWriter(
             directory / ORBIT, ["time_s", "sunlight", *_error_columns(ORBIT_ERRORS)]
         )
-        self._steps: list[tuple[float, ...]] = []
+        self._steps: list[float] = []
+        self._width = len(columns) - 1
         self.frames: list[Frame] = []
         self.image_count, self._next_frame, self._fix_count = 0, 0.0, 0
 
     def add_step(self, row: tuple[float, ...]) -> None:
         """The step columns, then the wheel speeds."""
-        self._steps.append(row)
-        if len(self._steps) >= _CHUNK:
+        self._steps += row
+        if len(self._steps) >= _CHUNK * self._width:
             self._flush()
 
     def add_frame(self, frame: Frame) -> None:
@@ -117,7 +118,7 @@ class PointingLog:
     def _flush(self) -> None:
         if not self._steps:
             return
-        rows, self._steps = np.array(self._steps), []
+        rows, self._steps = np.array(self._steps, float).reshape(-1, self._width), []
         planet = -Rotation.from_quat(rows[:, 4:8]).apply(rows[:, 1:4], inverse=True) - self._offset
         x, y, z = (planet @ to_matrix(self._mount)).T
         self._history.write(np.column_stack([rows, np.degrees(np.arctan2(np.hypot(x, y), z))]))

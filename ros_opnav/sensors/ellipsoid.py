@@ -113,7 +113,15 @@ def _trace(
             ux, vx = line[i + 1, 0] - u, line[i + 1, 1] - v
             uy, vy = below[i, 0] - u, below[i, 1] - v
             pixel = distance * max(abs(ux), abs(vy))  # Roughly, in body radii.
-            if 1.0 - 3.0 * pixel < misses[i] < (1.0 + pixel) ** 2:
+            if not 1.0 - 3.0 * pixel < misses[i] < (1.0 + pixel) ** 2:
+                continue
+            normal = (
+                surface[0, row, i] / a**2,
+                surface[1, row, i] / b**2,
+                surface[2, row, i] / c**2,
+            )
+            # Within a pixel of the limb the normal swings by less than the root of 8 pixels.
+            if _dot(normal, scene.sun) > -math.sqrt(8.0 * pixel) / min(a, b, c):
                 # Each ray stands for a small patch, so its share fades across the limb.
                 across = _cast(u + ux, v + vx, scene)[0] - misses[i]
                 down = _cast(u + uy, v + vy, scene)[0] - misses[i]

@@ -85,13 +85,13 @@ def fix_from_horizon(
 ) -> PlanetFix:
     """`covariance` is that of the horizon's five terms."""
 
-    def describe(horizon: Horizon) -> Array:
-        position = horizon.position()
-        radius_px = horizon.camera.focal / math.sqrt(max(position @ position - 1.0, 1e-12))
-        return np.concatenate([horizon.camera.project(position[None])[0], [radius_px], position])
-
-    values, nudge = describe(horizon), 1e-6
-    jacobian = np.column_stack([describe(horizon.moved(s)) - values for s in nudge * np.eye(5)])
+    nudge = 1e-6
+    positions = np.array(
+        [horizon.position()] + [horizon.moved(s).position() for s in nudge * np.eye(5)]
+    )
+    radii = horizon.camera.focal / np.sqrt(np.maximum((positions**2).sum(axis=1) - 1.0, 1e-12))
+    described = np.column_stack([horizon.camera.project(positions), radii, positions])
+    values, jacobian = described[0], (described[1:] - described[0]).T
     spread = jacobian @ covariance @ jacobian.T / nudge**2
     spread = 0.5 * (spread + spread.T)
     distance, half = float(np.linalg.norm(values[3:])), math.hypot(*horizon.ellipticity)

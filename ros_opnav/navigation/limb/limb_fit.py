@@ -157,8 +157,9 @@ def _check(fit: Adjustment) -> None:
     arc = np.minimum(gaps, 3.0 * gaps.min()).sum() if len(gaps) >= 5 else 0.0
     if arc < (_MIN_OVAL_ARC if _is_loose(fit) else _MIN_ARC):
         raise NotSolved("too little of the lit limb is in view")
-    cut = not fit.horizon.camera.contains(fit.horizon.pixels(np.linspace(-np.pi, np.pi, 36))).all()
-    if arc < (np.pi if cut else _MIN_OVAL_ARC) and math.hypot(*fit.horizon.ellipticity) > 0.01:
-        raise NotSolved("the body is flattened, and too little of its lit limb is in view")
+    if arc < np.pi and math.hypot(*fit.horizon.ellipticity) > 0.01:
+        outline = fit.horizon.pixels(np.linspace(-np.pi, np.pi, 36))
+        if arc < _MIN_OVAL_ARC or not fit.horizon.camera.contains(outline).all():
+            raise NotSolved("the body is flattened, and too little of its lit limb is in view")
     if not (fit.covariance.diagonal() > 0.0).all() or fit.covariance.trace() > 0.05**2:
         raise NotSolved("the visible limb does not fix the body's size")

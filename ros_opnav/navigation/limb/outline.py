@@ -55,9 +55,8 @@ def outlines(brightness: Array, noise: float) -> Iterator[Outline]:
         areas = np.array([cv2.contourArea(cv2.convexHull(contour)) for contour in long])
         # The largest region may be a caption. A far smaller one is a moon, not the planet.
         for index in np.argsort(-areas)[:_REGIONS]:
-            if areas[index] >= 0.1 * areas.max() and (
-                found := _trace(brightness, long[index][:, 0])
-            ):
+            found = _trace(brightness, long[index][:, 0])
+            if found and areas[index] >= 0.1 * areas.max():
                 yield found
 
 
