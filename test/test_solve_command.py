@@ -4,8 +4,10 @@ import cv2
 import numpy as np
 import pytest
 from independent_renderer import render_sphere
+from scenes import photographer
+from scipy.spatial.transform import Rotation
 
-from ros_opnav.api import InputError, read_calibration
+from ros_opnav.api import Camera, InputError, body_radii, read_calibration
 
 CENTER = np.array([0.4, -0.3, 5.0])
 CALIBRATION = """
@@ -43,6 +45,16 @@ def test_json_gives_direction_and_range(opnav, flags):
     assert (opnav.folder / "drawn/lüna_overlay.png").stat().st_size > 1000
 
 
+def test_a_known_pole_places_a_near_flattened_body(opnav):
+    camera, radii = Camera.from_fov(400, 400, np.radians(50)), body_radii("saturn")
+    turn, center = Rotation.from_rotvec([0.9, 0.3, 0]).as_matrix(), CENTER * radii[0]
+    image = photographer(camera, radii, np.random.default_rng(0))(center, [0.6, 0, -0.8], turn)
+    cv2.imwrite(str(opnav.folder / "saturn.png"), image)
+    flags = "--fov", 50, "--body", "saturn", "--pole", ",".join(map(str, turn[:, 2])), "--json"
+    answer = json.loads(opnav("solve", "limb", "saturn.png", *flags).stdout)
+    assert answer["center_px"] == pytest.approx(camera.project(center[None])[0], abs=0.15)
+
+
 def test_the_table_shows_what_was_not_solved(opnav):
     result = opnav("solve", "limb", "blank.png", "lüna.png")
     assert result.returncode == 1
@@ -64,6 +76,7 @@ def test_a_bad_file_does_not_cost_the_others_their_answers(opnav):
     ("flags", "message"),
     [
         (("--body", "jupitr"), "did you mean 'jupiter'"),
+        (("--body", "mars", "--pole", "0,0"), "--pole 0,0"),
         (("--fov", "200"), "--fov 200"),
         (("--fov", "wide"), "--fov"),
         (("--fov", "20", "--camera", "camera.yaml"), "not both"),

@@ -20,6 +20,10 @@ def limb(
     camera: Calibration = None,
     body: Annotated[str | None, typer.Option(help="A planet or a large moon, by name.")] = None,
     radius_km: Annotated[float | None, typer.Option(help="The body's equatorial radius.")] = None,
+    pole: Annotated[
+        str | None,
+        typer.Option(metavar="X,Y,Z", help="With --body: its pole, in the optical frame."),
+    ] = None,
     method: Annotated[str, typer.Option(help="limb (sub-pixel fit) or hough.")] = "limb",
     as_json: Json = False,
     overlay: Overlay = None,
@@ -28,5 +32,5 @@ def limb(
     from ros_opnav.cli.batch import solve_all
     from ros_opnav.cli.solve_limb import LimbSolver
 
-    solver = LimbSolver(fov, camera, body, radius_km, method)
+    solver = LimbSolver(fov, camera, body, radius_km, pole, method)
     raise typer.Exit(solve_all(solver, images, as_json, overlay))

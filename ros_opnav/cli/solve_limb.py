@@ -12,12 +12,29 @@ from ros_opnav.errors import InputError, suggest
 from ros_opnav.formats.calibration import read_calibration
 from ros_opnav.formats.images import read_image
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.rotations import from_rotation_vector, shortest_turn, to_matrix
+from ros_opnav.geometry.vectors import Vector, scaled, unit
 from ros_opnav.navigation.limb.finder import find_planet, warm_up
 from ros_opnav.navigation.limb.fix import PlanetFix, Target
 from ros_opnav.navigation.limb.hough import HoughSettings
 from ros_opnav.navigation.limb.overlay import draw_overlay
 
 _METHODS = {"limb": None, "hough": HoughSettings()}
+
+
+def _with_pole(radii: Vector, text: str) -> Target:
+    """A pole does not say where the long axis of the equator lies, so that is taken as round."""
+    try:
+        x, y, z = (float(part) for part in text.split(","))
+        if not 0.0 < math.hypot(x, y, z) < math.inf:
+            raise ValueError
+    except ValueError:
+        raise InputError(f"--pole {text}: must be three numbers X,Y,Z, not all zero") from None
+    axis, angle = shortest_turn((0.0, 0.0, 1.0), unit((x, y, z)))
+    equator = 0.5 * (radii[0] + radii[1])
+    return Target(
+        (equator, equator, radii[2]), to_matrix(from_rotation_vector(scaled(axis, angle)))
+    )
 
 
 class LimbSolver:
@@ -27,6 +44,7 @@ class LimbSolver:
         calibration: Path | None,
         body: str | None,
         radius_km: float | None,
+        pole: str | None,
         method: str,
     ) -> None:
         if fov_deg is not None and calibration is not None:
@@ -43,6 +61,10 @@ class LimbSolver:
         self._camera = read_calibration(calibration) if calibration else None
         radii = (1e3 * radius_km,) * 3 if radius_km else None
         self._target = Target(radii if body is None else body_radii(body))
+        if pole is not None:
+            if body is None:
+                raise InputError("--pole needs --body")
+            self._target = _with_pole(body_radii(body), pole)
         warm_up()
 
     def read(self, path: str) -> Array:

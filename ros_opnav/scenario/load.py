@@ -52,7 +52,9 @@ class Scenario:
 
 def _literal(value: Any) -> str:
     style = '"' if isinstance(value, str) else None
-    text = yaml.safe_dump([value], default_style=style, default_flow_style=True, width=2**30)
+    text = yaml.safe_dump(
+        [value], default_style=style, default_flow_style=True, allow_unicode=True, width=2**30
+    )
     return text.strip()[1:-1]
 
 

@@ -30,7 +30,7 @@ _MIN_ARC, _MIN_OVAL_ARC = math.radians(60.0), math.radians(135.0)
 def fit_limb(grey: Array, camera: Camera, target: Target) -> Adjustment:
     """Search the whole image."""
     brightness, noise = rough.remove_sky(grey)
-    failures = []
+    failures: list[NotSolved] = []
     for outline in rough.outlines(brightness, noise):
         try:
             horizon = rough.consensus_horizon(outline, camera, target.sphere_from_camera())
