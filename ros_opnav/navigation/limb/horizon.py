@@ -1,6 +1,6 @@
 """The outline of an ellipsoid in a perspective camera.
 
-As in Christian and Robinson's horizon-based navigation, scaling space by the body's semi-axes
+As is usual in horizon-based navigation, scaling space by the body's semi-axes
 makes it a sphere, whose limb is a circular cone wherever it lies in the field. Dividing by the
 cone's opening gives *disc coordinates*, in which the limb is the unit circle. A small error in
 the cone then moves the limb outward by a short Fourier series in azimuth: two terms for the

@@ -99,7 +99,7 @@ def _refine(
             sigma = _FREE
     if sigma == _ROUND:
         fit = _favour_sphere(fit)
-    _check(fit)
+    _check(fit, target)
     return replace(fit, relief=fit.relief + _unseen_shape(fit.horizon, target))
 
 
@@ -145,7 +145,7 @@ def _is_loose(fit: Adjustment) -> bool:
     return bool(fit.covariance.trace() > max(0.012, 0.5 / fit.horizon.size_px) ** 2)
 
 
-def _check(fit: Adjustment) -> None:
+def _check(fit: Adjustment, target: Target) -> None:
     size = fit.horizon.size_px
     if size < rough.MIN_RADIUS_PX or size < 5.0 * fit.shared[BLUR]:
         raise NotSolved("the brightest region is too small or too blurred to be a disc")
@@ -157,9 +157,12 @@ def _check(fit: Adjustment) -> None:
     arc = np.minimum(gaps, 3.0 * gaps.min()).sum() if len(gaps) >= 5 else 0.0
     if arc < (_MIN_OVAL_ARC if _is_loose(fit) else _MIN_ARC):
         raise NotSolved("too little of the lit limb is in view")
-    if arc < np.pi and math.hypot(*fit.horizon.ellipticity) > 0.01:
+    # A short arc cannot measure flattening, and a poor circle may be a good ellipse.
+    oval = math.hypot(*fit.horizon.ellipticity) > 0.01
+    doubtful = target.radii_m is None and fit.roughness_px > 0.15 * fit.shared[BLUR]
+    if arc < np.pi and (oval or doubtful):
         outline = fit.horizon.pixels(np.linspace(-np.pi, np.pi, 36))
         if arc < _MIN_OVAL_ARC or not fit.horizon.camera.contains(outline).all():
-            raise NotSolved("the body is flattened, and too little of its lit limb is in view")
+            raise NotSolved("too little of the lit limb is in view to tell the body's shape")
     if not (fit.covariance.diagonal() > 0.0).all() or fit.covariance.trace() > 0.05**2:
         raise NotSolved("the visible limb does not fix the body's size")
