@@ -1,9 +1,11 @@
 """From one image to a planet's direction and range."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.errors import InputError
+from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.images import to_grey
 from ros_opnav.navigation.limb.adjust import Adjustment
@@ -57,4 +59,5 @@ def find_planet(
 def warm_up() -> None:
     """Compile or load the fit's kernels now, rather than during the first image."""
     v, u = np.indices((48, 48)) - 23.5
-    find_planet(np.clip(16.0 - np.hypot(u, v), 0.0, 1.0))
+    with suppress(NotSolved):
+        find_planet(np.clip(16.0 - np.hypot(u, v), 0.0, 1.0))

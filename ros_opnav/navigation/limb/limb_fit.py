@@ -142,7 +142,8 @@ def _unseen_shape(horizon: Horizon, target: Target) -> Array:
 
 def _is_loose(fit: Adjustment) -> bool:
     """A lumpy asteroid fits this poorly, but so does many a patch of glare."""
-    return bool(fit.covariance.trace() > max(0.012, 0.5 / fit.horizon.size_px) ** 2)
+    uncertain = fit.covariance.trace() > max(0.012, 0.5 / fit.horizon.size_px) ** 2
+    return bool(uncertain and fit.explained < 0.985)
 
 
 def _check(fit: Adjustment, target: Target) -> None:
