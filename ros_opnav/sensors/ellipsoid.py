@@ -61,16 +61,17 @@ class EllipsoidRenderer:
 
 
 @inlined
-def _cast(u: float, v: float, scene: _Scene) -> tuple[float, Vector, Vector]:
+def _cast(u: float, v: float, scene: _Scene, inset: float) -> tuple[float, Vector, Vector]:
     """On the unit sphere: the square of how far from the centre the ray passes, where it lands
-    (or comes closest), and its direction."""
+    (or comes closest), and its direction. It lands at least `inset`, in that square, inside the
+    limb."""
     seen = (u, v, 1.0)
     ray = _dot(scene.row_x, seen), _dot(scene.row_y, seen), _dot(scene.row_z, seen)
     eye, inverse = scene.eye, 1.0 / _dot(ray, ray)
     along = max(0.0, -_dot(eye, ray) * inverse)
     x, y, z = eye[0] + along * ray[0], eye[1] + along * ray[1], eye[2] + along * ray[2]
     miss = x * x + y * y + z * z
-    back = math.sqrt(max(1.0 - miss, 0.0) * inverse)
+    back = math.sqrt(max(1.0 - miss, inset) * inverse)
     return miss, (x - back * ray[0], y - back * ray[1], z - back * ray[2]), ray
 
 
@@ -102,7 +103,7 @@ def _trace(
     for row in range(shade.shape[0]):
         line, below = plane[top + row + 1, left + 1 :], plane[top + row + 2, left + 1 :]
         for i in range(len(misses)):
-            misses[i], point, ray = _cast(line[i, 0], line[i, 1], scene)
+            misses[i], point, ray = _cast(line[i, 0], line[i, 1], scene, 0.0)
             shade[row, i] = _shade(point, ray, scene, lunar_weight) * (misses[i] < 1.0)
             surface[0, row, i] = point[0] * a
             surface[1, row, i] = point[1] * b
@@ -123,12 +124,14 @@ def _trace(
             # Within a pixel of the limb the normal swings by less than the root of 8 pixels.
             if _dot(normal, scene.sun) > -math.sqrt(8.0 * pixel) / min(a, b, c):
                 # Each ray stands for a small patch, so its share fades across the limb.
-                across = _cast(u + ux, v + vx, scene)[0] - misses[i]
-                down = _cast(u + uy, v + vy, scene)[0] - misses[i]
+                across = _cast(u + ux, v + vx, scene, 0.0)[0] - misses[i]
+                down = _cast(u + uy, v + vy, scene, 0.0)[0] - misses[i]
                 total, fade = 0.0, math.sqrt(_SAMPLES / (across**2 + down**2 + 1e-30))
                 for k in range(_SAMPLES):
                     x, y = _ACROSS[k], _DOWN[k]
-                    miss, point, ray = _cast(u + x * ux + y * uy, v + x * vx + y * vy, scene)
+                    miss, point, ray = _cast(
+                        u + x * ux + y * uy, v + x * vx + y * vy, scene, 0.2 / fade
+                    )
                     share = min(max(0.5 + (1.0 - miss) * fade, 0.0), 1.0)
                     total += share * _shade(point, ray, scene, lunar_weight)
                 shade[row, i] = total / _SAMPLES

@@ -143,7 +143,8 @@ def _unseen_shape(horizon: Horizon, target: Target) -> Array:
 def _is_loose(fit: Adjustment) -> bool:
     """A lumpy asteroid fits this poorly, but so does many a patch of glare."""
     uncertain = fit.covariance.trace() > max(0.012, 0.5 / fit.horizon.size_px) ** 2
-    return bool(uncertain and fit.explained < 0.985)
+    clean = fit.explained > 0.985 and fit.shared[BLUR] < 0.05 * fit.horizon.size_px
+    return bool(uncertain and not clean)
 
 
 def _check(fit: Adjustment, target: Target) -> None:
