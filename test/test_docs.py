@@ -9,7 +9,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def test_the_node_reference_is_current():
-    reference = runpy.run_path(ROOT / "scripts/node_reference.py")["reference"]
+    reference = runpy.run_path(str(ROOT / "scripts/node_reference.py"))["reference"]
     assert (ROOT / "docs/nodes.md").read_text("utf-8") == reference(), "run `make docs`"
 
 
@@ -24,5 +24,5 @@ def test_links_lead_somewhere(page):
 def test_the_example_runs_on_a_real_photograph(real_data, monkeypatch, capsys):
     image = real_data / "limb/enceladus_N1489034146_2.png"
     monkeypatch.setattr(sys, "argv", ["range_from_image.py", str(image), "enceladus", "0.35"])
-    runpy.run_path(ROOT / "examples/range_from_image.py", run_name="__main__")
+    runpy.run_path(str(ROOT / "examples/range_from_image.py"), run_name="__main__")
     assert re.fullmatch(r"14\d,\d{3} ± [\d,]+ km\n", capsys.readouterr().out)
