@@ -1,4 +1,4 @@
-"""Three-vectors as tuples: for code that runs every step, NumPy costs ten times as much."""
+"""Three-vectors as tuples: for code that runs every step, NumPy's call overhead dominates."""
 
 import math
 from typing import TypeAlias

@@ -47,7 +47,7 @@ def make_header(stamp: int, frame: str) -> Header:
 
 
 # These four run a dozen times a step, so they go straight to the slots behind the generated
-# properties, which is four times quicker.
+# properties, which saves a call per field.
 def get_vector(field: Any) -> Vector:
     return field._x, field._y, field._z
 

@@ -16,7 +16,7 @@ class TableWriter:
         self._file.write(",".join(columns) + "\n")
 
     def write(self, rows: Array) -> None:
-        # The shortest digits that read back exactly, ten times quicker than Python formats them.
+        # The shortest digits that read back exactly, quicker than Python formats them.
         self._file.write(to_json(rows.tolist())[2:-2].replace(b"],[", b"\n").decode() + "\n")
         self._file.flush()
 

@@ -12,7 +12,7 @@ from ros_opnav.compiled import kernel
 
 # Above this many electrons a Poisson count is as good as Gaussian, and far cheaper to draw.
 _GAUSSIAN_ABOVE = 50.0
-# Looking a normal deviate up by 16 random bits is five times quicker than drawing it. The two
+# Looking a normal deviate up by 16 random bits is quicker than drawing it. The two
 # outermost cells, beyond 4.17σ, are drawn from the tail itself.
 _CELLS = 1 << 16
 _QUANTILES = ndtri((np.arange(_CELLS) + 0.5) / _CELLS).astype(np.float32)

@@ -53,7 +53,7 @@ def fit_limb(grey: Array, camera: Camera, target: Target) -> Adjustment:
 
 
 def follow_limb(grey: Array, target: Target, last: Adjustment) -> Adjustment | None:
-    """Start from the last image's fit, which saves half the time while the camera holds the body
+    """Start from the last image's fit, which skips the search while the camera holds the body
     still. None if the limb is no longer there."""
     if not target.oriented or target.sun_direction is None:
         return None

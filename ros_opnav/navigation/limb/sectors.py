@@ -79,5 +79,5 @@ def _mottling(albedo: Array, power: Array, lag: float) -> float:
 
 
 def median(values: Array) -> float:
-    """np.median costs ten times this on a hundred values."""
+    """On a hundred values, np.median's overhead outweighs the sort."""
     return float(np.sort(values)[len(values) // 2])
