@@ -12,6 +12,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/AttitudeError.msg
   msg/Environment.msg
   msg/PlanetFix.msg
+  msg/StarAttitude.msg
   DEPENDENCIES geometry_msgs std_msgs)
 
 # PyPI has no tf2_msgs. A copy installed by an earlier build of ours does not count.
@@ -31,8 +32,9 @@ install(DIRECTORY config launch rviz DESTINATION share/${PROJECT_NAME}
 configure_file(cmake/opnav.in scripts/opnav @ONLY)
 install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/opnav DESTINATION bin)
 foreach(node
-    attitude_controller attitude_sensor camera dynamics guidance orbit_filter planet_finder
-    scorer visualizer)
+    ahrs aircraft attitude_controller attitude_filter attitude_sensor camera celestial_navigator
+    celestial_scorer celestial_visualizer dynamics guidance gyro orbit_filter planet_finder scorer
+    star_camera star_scorer star_tracker star_visualizer visualizer)
   configure_file(cmake/node.in scripts/${node} @ONLY)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/${node} DESTINATION lib/${PROJECT_NAME})
 endforeach()

@@ -19,4 +19,6 @@ def version() -> str:
 
 
 def builtin_scenarios() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(share_directory().glob("config/*.yaml"))}
+    """The one to start with comes first."""
+    paths = sorted(share_directory().glob("config/*.yaml"))
+    return {p.stem: p for p in sorted(paths, key=lambda path: path.stem != "mars_pointing")}

@@ -38,7 +38,7 @@ def solve_all(
     solver: Solver[Any], inputs: Sequence[str], as_json: bool, overlay: Path | None
 ) -> int:
     """The exit status. A bad file does not cost the others their answers."""
-    pictures = _overlay_paths(inputs, overlay) if overlay else None
+    pictures = overlay_paths(inputs, overlay) if overlay else None
     status, rows = 0, []
     for index, name in enumerate(inputs):
         try:
@@ -54,7 +54,7 @@ def solve_all(
         if as_json:
             print(json.dumps(record), flush=True)
     if rows and not as_json:
-        _print_table(rows)
+        print_table(rows)
     return status
 
 
@@ -71,7 +71,7 @@ def _solve_one(solver: Solver[Any], name: str, picture: Path | None) -> dict[str
     return record | ({"reason": reason} if answer is None else solver.fields(answer))
 
 
-def _overlay_paths(inputs: Sequence[str], folder: Path) -> list[Path]:
+def overlay_paths(inputs: Sequence[str], folder: Path) -> list[Path]:
     """One each, and never an input itself."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -88,7 +88,7 @@ def _overlay_paths(inputs: Sequence[str], folder: Path) -> list[Path]:
     return paths
 
 
-def _print_table(rows: list[dict[str, str]]) -> None:
+def print_table(rows: list[dict[str, str]]) -> None:
     columns = sorted({key: None for row in rows for key in row}, key="not solved".__eq__)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column in columns:

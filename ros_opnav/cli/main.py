@@ -61,8 +61,8 @@ def run(
     from ros_opnav.cli.run import run_with_progress
     from ros_opnav.scenario.load import load_scenario, parse_settings
 
-    flags = {key: v for key, v in (("seed", seed), ("dynamics.speed", speed)) if v is not None}
-    loaded = load_scenario(scenario, parse_settings(settings or []) | flags)
+    chosen = parse_settings(settings or []) | ({} if seed is None else {"seed": seed})
+    loaded = load_scenario(scenario, chosen, speed)
     run_with_progress(loaded, out, distributed, network)
 
 

@@ -7,6 +7,7 @@ import typer
 
 app = typer.Typer(help="Solve your own files, without ROS.", rich_markup_mode=None)
 
+Images = Annotated[list[str], typer.Argument(metavar="IMAGE...", help="PNG, JPEG or TIFF.")]
 Fov = Annotated[float | None, typer.Option(metavar="DEG", help="Field of view across the width.")]
 Calibration = Annotated[Path | None, typer.Option(metavar="FILE", help="ROS calibration YAML.")]
 Json = Annotated[bool, typer.Option("--json", help="One JSON object a line, for each input.")]
@@ -15,7 +16,7 @@ Overlay = Annotated[Path | None, typer.Option(metavar="DIR", help="Draw each ans
 
 @app.command()
 def limb(
-    images: Annotated[list[str], typer.Argument(metavar="IMAGE...", help="PNG, JPEG or TIFF.")],
+    images: Images,
     fov: Fov = None,
     camera: Calibration = None,
     body: Annotated[str | None, typer.Option(help="A planet or a large moon, by name.")] = None,
@@ -30,7 +31,57 @@ def limb(
 ) -> None:
     """Find a planet's centre and radius; with a camera and a size, its direction and range."""
     from ros_opnav.cli.batch import solve_all
+    from ros_opnav.cli.flags import CameraFlags
     from ros_opnav.cli.solve_limb import LimbSolver
 
-    solver = LimbSolver(fov, camera, body, radius_km, pole, method)
+    solver = LimbSolver(CameraFlags(fov, camera), body, radius_km, pole, method)
     raise typer.Exit(solve_all(solver, images, as_json, overlay))
+
+
+@app.command()
+def stars(
+    images: Images,
+    fov: Fov = None,
+    camera: Calibration = None,
+    time: Annotated[
+        str | None,
+        typer.Option(metavar="UTC", help="When it was taken, for aberration and proper motion."),
+    ] = None,
+    flip: Annotated[
+        bool, typer.Option("--flip", help="Undo a mirror: swap left and right.")
+    ] = False,
+    as_json: Json = False,
+    overlay: Overlay = None,
+) -> None:
+    """Identify the stars and find the camera's attitude. --fov may be 10% off."""
+    from ros_opnav.cli.batch import solve_all
+    from ros_opnav.cli.flags import CameraFlags
+    from ros_opnav.cli.solve_stars import StarSolver
+
+    solver = StarSolver(CameraFlags(fov, camera), time, flip)
+    raise typer.Exit(solve_all(solver, images, as_json, overlay))
+
+
+@app.command()
+def fix(
+    frames: Annotated[
+        str, typer.Argument(metavar="FRAMES.csv", help="image,time,roll_deg,pitch_deg,yaw_deg")
+    ],
+    fov: Fov = None,
+    camera: Calibration = None,
+    mount: Annotated[
+        str, typer.Option(help="A rough guess: forward, up, or ROLL,PITCH,YAW from forward.")
+    ] = "up",
+    mount_sigma: Annotated[
+        float, typer.Option(metavar="DEG", help="How far off the guess may be, per axis.")
+    ] = 30.0,
+    altitude_m: Annotated[float, typer.Option(help="Above the sea, for refraction.")] = 0.0,
+    as_json: Json = False,
+    overlay: Overlay = None,
+) -> None:
+    """Find latitude, longitude and the camera's mount from sky images taken through a turn."""
+    from ros_opnav.cli.flags import CameraFlags
+    from ros_opnav.cli.solve_fix import navigator_settings, solve_fix
+
+    settings = navigator_settings(mount, mount_sigma, altitude_m)
+    raise typer.Exit(solve_fix(frames, CameraFlags(fov, camera), settings, as_json, overlay))

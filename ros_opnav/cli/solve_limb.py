@@ -1,19 +1,17 @@
 """`opnav solve limb`."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.cli.flags import CameraFlags, three_numbers
 from ros_opnav.dynamics.bodies import body_radii
 from ros_opnav.errors import InputError, suggest
-from ros_opnav.formats.calibration import read_calibration
 from ros_opnav.formats.images import read_image
-from ros_opnav.geometry.camera import Camera
-from ros_opnav.geometry.rotations import from_rotation_vector, shortest_turn, to_matrix
-from ros_opnav.geometry.vectors import Vector, scaled, unit
+from ros_opnav.geometry.rotations import turn_between
+from ros_opnav.geometry.vectors import Vector, unit
 from ros_opnav.navigation.limb.finder import find_planet, warm_up
 from ros_opnav.navigation.limb.fix import PlanetFix, Target
 from ros_opnav.navigation.limb.hough import HoughSettings
@@ -24,41 +22,29 @@ _METHODS = {"limb": None, "hough": HoughSettings()}
 
 def _with_pole(radii: Vector, text: str) -> Target:
     """A pole does not say where the long axis of the equator lies, so that is taken as round."""
-    try:
-        x, y, z = (float(part) for part in text.split(","))
-        if not 0.0 < math.hypot(x, y, z) < math.inf:
-            raise ValueError
-    except ValueError:
-        raise InputError(f"--pole {text}: must be three numbers X,Y,Z, not all zero") from None
-    axis, angle = shortest_turn((0.0, 0.0, 1.0), unit((x, y, z)))
+    x, y, z = three_numbers("--pole", text, "three numbers X,Y,Z, not all zero")
+    if not math.hypot(x, y, z):
+        raise InputError(f"--pole {text}: must be three numbers X,Y,Z, not all zero")
     equator = 0.5 * (radii[0] + radii[1])
-    return Target(
-        (equator, equator, radii[2]), to_matrix(from_rotation_vector(scaled(axis, angle)))
-    )
+    return Target((equator, equator, radii[2]), turn_between((0.0, 0.0, 1.0), unit((x, y, z))))
 
 
 class LimbSolver:
     def __init__(
         self,
-        fov_deg: float | None,
-        calibration: Path | None,
+        cameras: CameraFlags,
         body: str | None,
         radius_km: float | None,
         pole: str | None,
         method: str,
     ) -> None:
-        if fov_deg is not None and calibration is not None:
-            raise InputError("give --fov or --camera, not both")
         if body is not None and radius_km is not None:
             raise InputError("give --body or --radius-km, not both")
-        if fov_deg is not None and not 0.0 < fov_deg < 180.0:
-            raise InputError(f"--fov {fov_deg:g}: must be between 0 and 180 degrees")
         if radius_km is not None and not 0.0 < radius_km < 1e12:
             raise InputError(f"--radius-km {radius_km:g}: must be a positive size")
         if method.lower() not in _METHODS:
             raise InputError(f"--method {method}: {suggest(method, _METHODS)}")
-        self._fov_deg, self._hough = fov_deg, _METHODS[method.lower()]
-        self._camera = read_calibration(calibration) if calibration else None
+        self._cameras, self._hough = cameras, _METHODS[method.lower()]
         radii = (1e3 * radius_km,) * 3 if radius_km else None
         self._target = Target(radii if body is None else body_radii(body))
         if pole is not None:
@@ -71,10 +57,7 @@ class LimbSolver:
         return read_image(path)
 
     def solve(self, data: Array) -> PlanetFix:
-        camera = self._camera
-        if self._fov_deg:
-            camera = Camera.from_fov(data.shape[1], data.shape[0], math.radians(self._fov_deg))
-        return find_planet(data, camera, self._target, hough=self._hough)
+        return find_planet(data, self._cameras.for_image(data), self._target, hough=self._hough)
 
     def fields(self, answer: PlanetFix) -> dict[str, Any]:
         *center_sigma, radius_sigma = np.sqrt(answer.pixel_covariance.diagonal()).tolist()

@@ -7,21 +7,27 @@ import math
 
 import erfa
 
+from ros_opnav.arrays import Array
 from ros_opnav.dynamics.bodies import Planet
 from ros_opnav.geometry.rotations import Quaternion, from_rotation_vector, multiply, rotate
 from ros_opnav.geometry.time import J2000, days_since_j2000
 from ros_opnav.geometry.vectors import Vector
 
 
-def sun_position(planet: Planet, stamp: int) -> Vector:
+def heliocentric_state(planet: Planet, stamp: int) -> tuple[Array, Array]:
+    """Position in au, and velocity in au a day."""
     days = days_since_j2000(stamp)
-    if planet.number == 3:  # plan94 would give the Earth-Moon barycentre.
-        from_sun = erfa.epv00(J2000, days)[0]["p"]
+    if planet.number != 3:
+        state = erfa.plan94(J2000, days, planet.number)
+    else:  # plan94 would give the Earth-Moon barycentre.
+        state = erfa.epv00(J2000, days)[0]
         if planet.name == "moon":
-            from_sun = from_sun + erfa.moon98(J2000, days)["p"]
-    else:
-        from_sun = erfa.plan94(J2000, days, planet.number)["p"]
-    x, y, z = (-erfa.DAU * from_sun).tolist()
+            state = erfa.pvppv(state, erfa.moon98(J2000, days))
+    return state["p"], state["v"]
+
+
+def sun_position(planet: Planet, stamp: int) -> Vector:
+    x, y, z = (-erfa.DAU * heliocentric_state(planet, stamp)[0]).tolist()
     return x, y, z
 
 

@@ -60,6 +60,13 @@ class Camera:
     def matrix(self) -> Array:
         return np.array([[self.fx, 0.0, self.cx], [0.0, self.fy, self.cy], [0.0, 0.0, 1.0]])
 
+    def check_size(self, image: Array) -> None:
+        if image.ndim > 1 and image.shape[:2] != (self.height, self.width):
+            raise InputError(
+                f"the image is {image.shape[1]} × {image.shape[0]} but the calibration is for "
+                f"{self.width} × {self.height}"
+            )
+
     def rays(self, pixels: Array) -> Array:
         """N × 2 pixels to N × 3 rays with z = 1."""
         rays = np.ones((len(pixels), 3))

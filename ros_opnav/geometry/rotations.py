@@ -15,6 +15,7 @@ from ros_opnav.geometry.vectors import ZERO, Vector, cross, dot, scaled, unit
 Quaternion: TypeAlias = tuple[float, float, float, float]
 
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
+ARCSEC = math.pi / 648000.0
 
 
 def multiply(a_from_b: Quaternion, b_from_c: Quaternion) -> Quaternion:
@@ -48,6 +49,39 @@ def from_rotation_vector(v: Vector) -> Quaternion:
 def to_matrix(q: Quaternion) -> Array:
     axes = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
     return np.array([rotate(q, axis) for axis in axes]).T
+
+
+def from_matrix(matrix: Array) -> Quaternion:
+    """With w ≥ 0."""
+    (a, b, c), (d, e, f), (g, h, i) = matrix.tolist()
+    multiples = (  # Each is the quaternion times four times one of its parts.
+        (1.0 + a - e - i, b + d, c + g, h - f),
+        (b + d, 1.0 - a + e - i, f + h, c - g),
+        (c + g, f + h, 1.0 - a - e + i, d - b),
+        (h - f, c - g, d - b, 1.0 + a + e + i),
+    )
+    x, y, z, w = multiples[max(range(4), key=lambda k: multiples[k][k])]
+    norm = math.copysign(math.hypot(x, y, z, w), w)
+    return x / norm, y / norm, z / norm, w / norm
+
+
+def to_rotation_vector(q: Quaternion) -> Vector:
+    """The short way round."""
+    sine = math.hypot(q[0], q[1], q[2])
+    scale = 2.0 * math.atan2(sine, abs(q[3])) / sine if sine else 2.0
+    return scaled(q[:3], math.copysign(scale, q[3]))
+
+
+def nearest_rotation(matrix: Array) -> Array:
+    """Kabsch's solution: given Σ a bᵀ, the a_from_b that fits best. Takes stacks too."""
+    left, _, right = np.linalg.svd(matrix)
+    left[..., 2] *= np.linalg.det(left @ right)[..., None]
+    return np.asarray(left @ right)
+
+
+def turn_between(start: Vector, end: Vector) -> Array:
+    """The matrix of the smallest rotation that takes one unit vector to another."""
+    return to_matrix(from_rotation_vector(scaled(*shortest_turn(start, end))))
 
 
 def shortest_turn(start: Vector, end: Vector) -> tuple[Vector, float]:

@@ -3,6 +3,10 @@
 import math
 from typing import TypeAlias
 
+import numpy as np
+
+from ros_opnav.arrays import Array
+
 Vector: TypeAlias = tuple[float, float, float]
 Matrix: TypeAlias = tuple[Vector, Vector, Vector]
 
@@ -28,6 +32,10 @@ def cross(a: Vector, b: Vector) -> Vector:
 
 def unit(a: Vector) -> Vector:
     return scaled(a, 1.0 / math.hypot(*a))
+
+
+def unit_rows(rows: Array) -> Array:
+    return np.asarray(rows / np.sqrt(np.einsum("...i,...i", rows, rows))[..., None])
 
 
 def transform(matrix: Matrix, a: Vector) -> Vector:

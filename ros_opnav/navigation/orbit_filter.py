@@ -11,9 +11,9 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.orbit import Gravity
-from ros_opnav.geometry.rotations import from_rotation_vector, shortest_turn, to_matrix
+from ros_opnav.geometry.rotations import turn_between
 from ros_opnav.geometry.time import SECOND
-from ros_opnav.geometry.vectors import scaled, unit
+from ros_opnav.geometry.vectors import unit
 
 _GATE = 30.0  # Chi-square with 3 degrees of freedom: one good fix in a million fails it.
 _REJECTIONS_BEFORE_RESTART = 3
@@ -60,8 +60,7 @@ class OrbitFilter:
         orbits = self.state + np.vstack([np.zeros(6), np.diag(_NUDGES)])
         for orbit in orbits:
             self._gravity.propagate(orbit, span)
-        axis, angle = shortest_turn(unit(self._state[:3].tolist()), unit(orbits[0, :3].tolist()))
-        memory = to_matrix(from_rotation_vector(scaled(axis, angle)))
+        memory = turn_between(unit(self._state[:3].tolist()), unit(orbits[0, :3].tolist()))
         kept = np.exp(-span / self._noise.correlation_time)
         transition, added = np.zeros((2, 9, 9))
         self._renewal = memory @ self._renewal @ memory.T

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import Imu
 
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
@@ -34,12 +33,8 @@ class AttitudeSensorNode(OpnavNode[AttitudeSensorParameters]):
             math.radians(self.params.rate_sigma_deg_s),
             random_stream(self.params.seed, self.get_name()),
         )
-        self._imu = Imu(
-            orientation_covariance=self._sensor.attitude_sigma**2 * np.eye(3).ravel(),
-            angular_velocity_covariance=self._sensor.rate_sigma**2 * np.eye(3).ravel(),
-        )
-        self._imu.header.frame_id = topics.BODY
-        self._imu.linear_acceleration_covariance[0] = -1.0  # Imu's mark for "not measured".
+        sigmas = self._sensor.attitude_sigma, self._sensor.rate_sigma
+        self._imu = convert.make_imu(*(sigma**2 * np.eye(3) for sigma in sigmas))
         self.listen(topics.TRUE_STATE, self._on_truth)
 
     def _on_truth(self, stamp: int, truth: Odometry) -> None:

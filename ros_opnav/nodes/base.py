@@ -76,12 +76,16 @@ class OpnavNode(Node, Generic[P]):
             self.create_subscription(topic.type, topic.name, receive, qos)
 
     def gather(
-        self, callback: Callable[..., None], periods: Mapping[Topic, int]
+        self,
+        callback: Callable[..., None],
+        periods: Mapping[Topic, int],
+        lags: Mapping[Topic, int] | None = None,
     ) -> StampGate | NewestGate:
         """Call `callback(stamp, *messages)`, with the messages in the order of `periods`."""
         gate: StampGate | NewestGate
         if self.params.lockstep:
-            gate = StampGate(self.params.start, list(periods.values()), callback)
+            late = [(lags or {}).get(topic, 0) for topic in periods]
+            gate = StampGate(self.params.start, list(periods.values()), callback, late)
         else:
             gate = NewestGate(len(periods), callback)
         for index, topic in enumerate(periods):

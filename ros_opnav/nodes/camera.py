@@ -1,6 +1,5 @@
 """The simulated camera."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +7,7 @@ from nav_msgs.msg import Odometry
 from pydantic import Field
 
 from ros_opnav.arrays import Array
-from ros_opnav.formats.calibration import read_calibration
 from ros_opnav.formats.images import read_image
-from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.images import to_grey
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.rotations import multiply, rotate, to_matrix
@@ -19,26 +16,15 @@ from ros_opnav.msg import Environment
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.imager import ImagerParameters
 from ros_opnav.seeds import random_stream
-from ros_opnav.sensors.detector import Detector, DetectorSettings
+from ros_opnav.sensors.detector import Detector
 from ros_opnav.sensors.ellipsoid import EllipsoidRenderer
 from ros_opnav.sensors.texture import map_from_image, procedural_map
 from ros_opnav.sensors.view import Renderer, View
 
-_DETECTOR = DetectorSettings()
 
-
-class CameraParameters(p.PlanetParameters, p.MountParameters):
-    width: int = Field(512, ge=16, le=8192)
-    """In pixels."""
-    height: int = Field(512, ge=16, le=8192)
-    """In pixels."""
-    fov_deg: float = Field(55.0, gt=0, le=160)
-    """Across the width, before distortion."""
-    distortion: list[float] = Field([0.0] * 5, min_length=5, max_length=5)
-    """plumb_bob coefficients k1, k2, p1, p2, k3."""
-    calibration_file: p.File = ""
-    """A ROS calibration YAML, in place of the four above."""
+class CameraParameters(p.PlanetParameters, p.MountParameters, ImagerParameters):
     texture_file: p.File = ""
     """An equirectangular map with longitude 0 at its centre; procedural when empty."""
     texture_contrast: float = Field(0.2, ge=0, le=0.6)
@@ -51,29 +37,9 @@ class CameraParameters(p.PlanetParameters, p.MountParameters):
     """Reflectance law, from Lambert (0) to Lommel-Seeliger (1)."""
     exposure: p.NonNegative = 0.7
     """Share of full scale that the brightest terrain gives when lit and seen head-on."""
-    blur_px: float = Field(_DETECTOR.blur_px, ge=0, le=50)
-    """Standard deviation of the Gaussian point spread."""
-    full_scale_e: p.Positive = _DETECTOR.full_scale_e
-    """Electrons at full scale; sets the shot noise."""
-    shot_noise: bool = _DETECTOR.shot_noise
-    """Draw each pixel's electrons at random."""
-    read_noise_e: p.NonNegative = _DETECTOR.read_noise_e
-    """Standard deviation, in electrons."""
-    bias: float = Field(_DETECTOR.bias, ge=0, lt=1)
-    """The black level, as a share of full scale."""
-    hot_pixel_fraction: float = Field(_DETECTOR.hot_pixel_fraction, ge=0, le=1)
-    """Share of pixels that glow in every frame."""
-    bits: int = Field(_DETECTOR.bits, ge=4, le=16)
-    """Up to 8 gives mono8; more gives mono16."""
 
     def check_files(self) -> None:
         self.camera(), self.texture(), self.mesh()
-
-    def camera(self) -> Camera:
-        if self.calibration_file:
-            return read_calibration(self.calibration_file)
-        fov = math.radians(self.fov_deg)
-        return Camera.from_fov(self.width, self.height, fov, tuple(self.distortion))
 
     def texture(self) -> Array | None:
         return map_from_image(to_grey(read_image(self.texture_file))) if self.texture_file else None
@@ -98,8 +64,7 @@ class CameraNode(OpnavNode[CameraParameters]):
         params, rng = self.params, random_stream(self.params.seed, self.get_name())
         self._camera = params.camera()
         self._renderer = self._make_renderer()
-        settings = DetectorSettings(**{name: getattr(params, name) for name in vars(_DETECTOR)})
-        self._detector = Detector((self._camera.height, self._camera.width), settings, rng)
+        self._detector = Detector((self._camera.height, self._camera.width), params.detector, rng)
         self.gather(self._on_truth, dict.fromkeys(self.inputs, params.image_period))
 
     def _make_renderer(self) -> Renderer:

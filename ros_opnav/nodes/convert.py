@@ -4,8 +4,10 @@ import array
 from typing import Any
 
 import numpy as np
-from sensor_msgs.msg import CameraInfo, Image
+from geometry_msgs.msg import TransformStamped
+from sensor_msgs.msg import CameraInfo, Image, Imu
 from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
@@ -15,6 +17,9 @@ from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import Vector, scaled
 from ros_opnav.msg import PlanetFix as PlanetFixMessage
 from ros_opnav.navigation.limb.fix import PlanetFix
+from ros_opnav.nodes.topics import BODY
+
+NOT_MEASURED = -1.0  # In the first entry of a covariance, as sensor_msgs/Imu has it.
 
 _ENCODINGS = {
     "mono8": ("u1", 1),
@@ -64,6 +69,31 @@ def set_quaternion(field: Any, quaternion: Any) -> None:
     field._x, field._y, field._z, field._w = quaternion
 
 
+def make_transform(
+    stamp: int, parent: str, child: str, place: Vector, turn: Quaternion
+) -> TFMessage:
+    stamped = TransformStamped(header=make_header(stamp, parent), child_frame_id=child)
+    set_vector(stamped.transform.translation, place)
+    set_quaternion(stamped.transform.rotation, turn)
+    return TFMessage(transforms=[stamped])
+
+
+def make_imu(attitude_covariance: Array | None, rate_covariance: Array | None) -> Imu:
+    """One to fill in and reuse. None marks what it does not hold."""
+    imu = Imu(header=Header(frame_id=BODY))
+    for field, covariance in (
+        (imu.orientation_covariance, attitude_covariance),
+        (imu.angular_velocity_covariance, rate_covariance),
+        (imu.linear_acceleration_covariance, None),
+    ):
+        field[:] = [NOT_MEASURED] + [0.0] * 8 if covariance is None else covariance.ravel()
+    return imu
+
+
+def has_attitude(imu: Any) -> bool:
+    return bool(imu.orientation_covariance[0] != NOT_MEASURED)
+
+
 def attitude_at(imu: Any, stamp: int) -> Quaternion:
     """An Imu's inertial_from_body, carried to a nearby time by its rate."""
     turn = scaled(get_vector(imu.angular_velocity), (stamp - get_stamp(imu.header)) / SECOND)
@@ -73,7 +103,8 @@ def attitude_at(imu: Any, stamp: int) -> Quaternion:
 def image_to_message(pixels: Array, header: Header) -> Image:
     """From 8- or 16-bit grey, or 8-bit RGB."""
     encoding = "rgb8" if pixels.ndim == 3 else f"mono{8 * pixels.itemsize}"
-    data = array.array("B", pixels.astype(pixels.dtype.newbyteorder("<"), copy=False).tobytes())
+    data = array.array("B")
+    data.frombytes(np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("<")).data.cast("B"))
     height, width = pixels.shape[:2]
     step = len(data) // height
     return Image(header=header, height=height, width=width, encoding=encoding, step=step, data=data)

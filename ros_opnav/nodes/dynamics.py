@@ -2,16 +2,13 @@
 
 import array
 import math
-import time
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
-from pydantic import Field, model_validator
+from pydantic import model_validator
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from tf2_msgs.msg import TFMessage
 from typing_extensions import Self
 
 from ros_opnav.dynamics.ephemeris import inertial_from_planet, sun_position
@@ -19,16 +16,16 @@ from ros_opnav.dynamics.orbit import Elements, Gravity, state_from_elements
 from ros_opnav.dynamics.rigid_body import RigidBody
 from ros_opnav.dynamics.sunlight import radiation_force, sunlight
 from ros_opnav.errors import RunError
-from ros_opnav.geometry.rotations import Quaternion, inverse, rotate
-from ros_opnav.geometry.time import SECOND
+from ros_opnav.geometry.rotations import inverse, rotate
 from ros_opnav.geometry.vectors import ZERO, Vector, scaled
 from ros_opnav.msg import Environment
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.pace import Pace, PaceParameters
 
 
-class DynamicsParameters(p.PlanetParameters, p.MountParameters, p.WheelParameters):
+class DynamicsParameters(p.PlanetParameters, p.MountParameters, p.WheelParameters, PaceParameters):
     semi_major_axis_km: float = 18000.0
     """Negative for a hyperbola. The elements are on ICRS axes."""
     eccentricity: p.NonNegative = 0.0
@@ -55,8 +52,6 @@ class DynamicsParameters(p.PlanetParameters, p.MountParameters, p.WheelParameter
     """Body rate at the epoch."""
     wheel_speeds_rpm: list[float] = []
     """At the epoch, one a wheel; at rest when empty."""
-    speed: float = Field(0.0, ge=0)
-    """Simulated seconds per wall second; 0 is as fast as lock-step goes."""
 
     @model_validator(mode="after")
     def _is_flyable(self) -> Self:
@@ -131,9 +126,11 @@ class DynamicsNode(OpnavNode[DynamicsParameters]):
     def begin(self) -> None:
         params = self.params
         position = p.as_vector(params.camera_position_m)
-        mount = self._transform(topics.BODY, topics.OPTICAL, position, params.body_from_camera)
+        mount = convert.make_transform(
+            self._now, topics.BODY, topics.OPTICAL, position, params.body_from_camera
+        )
         self.out[topics.TF_STATIC].publish(self._now, mount)
-        self._began = time.monotonic()
+        self._pace = Pace(params)
         self._publish()
         if not params.lockstep:
             self.create_timer(params.step_s / (params.speed or 1.0), self._advance)
@@ -146,9 +143,7 @@ class DynamicsNode(OpnavNode[DynamicsParameters]):
 
     def _on_answers(self, stamp: int, command: JointState, _done: Any) -> None:
         self._on_command(command)
-        if self.params.speed:
-            due = self._began + (stamp + self._step - self._start) / SECOND / self.params.speed
-            time.sleep(max(0.0, due - time.monotonic()))
+        self._pace.wait_until(stamp + self._step)
         self._advance()
 
     def _advance(self) -> None:
@@ -174,7 +169,9 @@ class DynamicsNode(OpnavNode[DynamicsParameters]):
                 self._now, Clock(clock=convert.make_header(now, "").stamp)
             )
         if self.out[topics.TF].heard:
-            pose = self._transform(topics.INERTIAL, topics.BODY, position, attitude)
+            pose = convert.make_transform(
+                self._now, topics.INERTIAL, topics.BODY, position, attitude
+            )
             self.out[topics.TF].publish(self._now, pose)
         if (now - self._start) % self._image_period == 0:
             self._publish_environment(position)
@@ -202,12 +199,6 @@ class DynamicsNode(OpnavNode[DynamicsParameters]):
         convert.set_quaternion(message.inertial_from_planet, turned)
         self.out[topics.ENVIRONMENT].publish(self._now, message)
         self.out[topics.TF].publish(
-            self._now, self._transform(topics.INERTIAL, topics.PLANET, ZERO, turned)
+            self._now,
+            convert.make_transform(self._now, topics.INERTIAL, topics.PLANET, ZERO, turned),
         )
-
-    def _transform(self, parent: str, child: str, place: Vector, turn: Quaternion) -> TFMessage:
-        stamped = TransformStamped(header=convert.make_header(self._now, parent))
-        stamped.child_frame_id = child
-        convert.set_vector(stamped.transform.translation, place)
-        convert.set_quaternion(stamped.transform.rotation, turn)
-        return TFMessage(transforms=[stamped])

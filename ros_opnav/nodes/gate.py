@@ -8,26 +8,36 @@ class StampGate:
     """Lock-step: calls `callback(stamp, *messages)` once every input due at a stamp is in.
 
     An input is due at `start` and every period after; where it is not due, its message is None.
-    The outcome therefore never depends on the order in which messages arrive.
+    The outcome therefore never depends on the order in which messages arrive. An input with a lag
+    is taken that long after its stamp, which lets a node use what its own output led to.
     """
 
-    def __init__(self, start: int, periods: Sequence[int], callback: Callable[..., None]) -> None:
+    def __init__(
+        self,
+        start: int,
+        periods: Sequence[int],
+        callback: Callable[..., None],
+        lags: Sequence[int] = (),
+    ) -> None:
         self._start, self._periods, self._callback = start, periods, callback
         self._stamp, self._waiting = start - 1, 0
         self._messages: list[Any] = [None] * len(periods)
-        self._bits = {
-            period: sum(1 << i for i, other in enumerate(periods) if other == period)
-            for period in periods
-        }
+        self._lags = lags or [0] * len(periods)
+        schedules = list(zip(periods, self._lags, strict=True))
+        self._bits = [
+            (*schedule, sum(1 << i for i, other in enumerate(schedules) if other == schedule))
+            for schedule in set(schedules)
+        ]
 
     def offer(self, index: int, stamp: int, message: Any) -> None:
+        stamp += self._lags[index]
         if stamp != self._stamp:
             elapsed = stamp - self._start
-            if stamp < self._stamp or elapsed % self._periods[index]:
+            if stamp < self._stamp or (elapsed - self._lags[index]) % self._periods[index]:
                 return
             self._stamp, self._messages, self._waiting = stamp, [None] * len(self._periods), 0
-            for period, bits in self._bits.items():
-                if not elapsed % period:
+            for period, lag, bits in self._bits:
+                if not (elapsed - lag) % period and elapsed >= lag:
                     self._waiting |= bits
         if self._waiting >> index & 1:
             self._messages[index] = message

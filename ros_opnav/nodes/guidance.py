@@ -52,7 +52,12 @@ class GuidanceNode(OpnavNode[GuidanceParameters]):
         self.gather(self._on_attitude, periods)
 
     def _on_attitude(self, stamp: int, imu: Imu, fix: PlanetFix | None) -> None:
-        if fix is not None and fix is not self._last_fix and fix.solved:
+        if (
+            fix is not None
+            and fix is not self._last_fix
+            and fix.solved
+            and convert.has_attitude(imu)
+        ):
             self._observe(fix, imu)
         error = self._guidance.error(
             stamp, convert.get_quaternion(imu.orientation), convert.get_vector(imu.angular_velocity)

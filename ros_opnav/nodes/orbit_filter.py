@@ -68,7 +68,7 @@ class OrbitFilterNode(OpnavNode[OrbitFilterParameters]):
 
     def _on_fix(self, stamp: int, fix: PlanetFix, imu: Imu | None) -> None:
         self._filter.predict(stamp)
-        if fix.solved and imu is not None:
+        if fix.solved and imu is not None and convert.has_attitude(imu):
             body_from_camera = to_matrix(self.params.body_from_camera)
             attitude_covariance = np.reshape(imu.orientation_covariance, (3, 3))
             position, covariance = position_from_fix(

@@ -219,15 +219,43 @@ class WheelParameters(Parameters):
         return [f"wheel_{i + 1}" for i in range(len(self.wheel_azimuths_deg))]
 
 
-class SharedParameters(PlanetParameters, MountParameters, WheelParameters):
-    """The `/**` section of a scenario: what all of its nodes must agree on."""
+class StarParameters(Parameters):
+    star_period_s: NonNegative = 0.0
+    """Period of the star camera: a whole number of steps, or 0 for every step."""
 
+    @model_validator(mode="after")
+    def _star_period_fits(self) -> Self:
+        if self.star_period_s > 2**31 or self.star_period % self.step:
+            raise ValueError(f"star_period_s must be a whole multiple of step_s ({self.step_s:g})")
+        return self
+
+    @property
+    def star_period(self) -> int:
+        return nanoseconds(self.star_period_s) or self.step
+
+
+class StarMountParameters(StarParameters):
+    body_from_star_camera_xyzw: UnitQuaternion = [1.0, 0.0, 0.0, 0.0]
+    """Takes the star camera's optical frame to the body frame. The default looks along -z."""
+
+    @property
+    def body_from_star_camera(self) -> Quaternion:
+        return as_quaternion(self.body_from_star_camera_xyzw)
+
+
+class RunParameters(Parameters):
     format_version: int = Field(FORMAT_VERSION, ge=1)
     """Of the scenario file."""
     name: str = ""
     """Defaults to the file's name."""
     description: str = ""
     """One line, for `opnav list` and the report."""
+
+
+class SharedParameters(
+    RunParameters, StarMountParameters, PlanetParameters, MountParameters, WheelParameters
+):
+    """The `/**` section of a scenario: what all of its nodes must agree on."""
 
 
 P = TypeVar("P", bound=Parameters)

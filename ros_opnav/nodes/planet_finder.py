@@ -65,7 +65,7 @@ class PlanetFinderNode(OpnavNode[PlanetFinderParameters]):
 
     def _target(self, stamp: int, imu: Imu | None) -> Target:
         params = self.params
-        if imu is None or not params.use_ephemeris:
+        if imu is None or not (params.use_ephemeris and convert.has_attitude(imu)):
             return Target(params.radii)
         attitude = multiply(convert.attitude_at(imu, stamp), params.body_from_camera)
         camera_from_inertial = to_matrix(attitude).T

@@ -10,14 +10,25 @@ if TYPE_CHECKING:
 
 NODES = {
     "dynamics": "DynamicsNode",
+    "aircraft": "AircraftNode",
     "attitude_sensor": "AttitudeSensorNode",
+    "gyro": "GyroNode",
+    "ahrs": "AhrsNode",
     "camera": "CameraNode",
+    "star_camera": "StarCameraNode",
     "planet_finder": "PlanetFinderNode",
     "orbit_filter": "OrbitFilterNode",
+    "star_tracker": "StarTrackerNode",
+    "attitude_filter": "AttitudeFilterNode",
+    "celestial_navigator": "CelestialNavigatorNode",
     "guidance": "GuidanceNode",
     "attitude_controller": "AttitudeControllerNode",
     "scorer": "ScorerNode",
+    "star_scorer": "StarScorerNode",
+    "celestial_scorer": "CelestialScorerNode",
     "visualizer": "VisualizerNode",
+    "star_visualizer": "StarVisualizerNode",
+    "celestial_visualizer": "CelestialVisualizerNode",
 }
 
 

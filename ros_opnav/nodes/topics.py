@@ -3,17 +3,19 @@
 from dataclasses import dataclass
 from typing import Any
 
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import CameraInfo, Image, Imu, JointState
+from sensor_msgs.msg import CameraInfo, Image, Imu, JointState, NavSatFix
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from ros_opnav.msg import AttitudeError, Environment, PlanetFix
+from ros_opnav.msg import AttitudeError, Environment, PlanetFix, StarAttitude
 
 INERTIAL, BODY, PLANET, OPTICAL = "inertial", "body", "planet_fixed", "camera_optical"
+STAR_OPTICAL, VIEW = "star_camera_optical", "view"
 
 RELIABLE = QoSProfile(depth=100)
 RELIABLE_LARGE = QoSProfile(depth=5)
@@ -40,12 +42,21 @@ ENVIRONMENT = Topic("truth/environment", Environment, RELIABLE)
 ATTITUDE = Topic("attitude", Imu, RELIABLE)
 IMAGE = Topic("camera/image_raw", Image, RELIABLE_LARGE)
 CAMERA_INFO = Topic("camera/camera_info", CameraInfo, RELIABLE)
+STAR_IMAGE = Topic("star_camera/image_raw", Image, RELIABLE_LARGE)
+STAR_CAMERA_INFO = Topic("star_camera/camera_info", CameraInfo, RELIABLE)
+GYRO = Topic("imu/data_raw", Imu, RELIABLE)
+AHRS = Topic("imu/data", Imu, RELIABLE)
 WHEEL_STATE = Topic("wheels/state", JointState, RELIABLE)
 
 PLANET_FIX = Topic("planet/fix", PlanetFix, RELIABLE)
 ORBIT = Topic("orbit/odometry", Odometry, RELIABLE)
+STAR_ATTITUDE = Topic("stars/attitude", StarAttitude, RELIABLE)
+FIX = Topic("celestial/fix", NavSatFix, RELIABLE)
+FRAME_FIX = Topic("celestial/frame_fix", NavSatFix, RELIABLE)
+MOUNT = Topic("celestial/mount", PoseWithCovarianceStamped, RELIABLE)
 ATTITUDE_ERROR = Topic("guidance/attitude_error", AttitudeError, RELIABLE)
 WHEEL_COMMAND = Topic("wheels/command", JointState, RELIABLE)
 
 MARKERS = Topic("view/markers", MarkerArray, RELIABLE_LARGE)
+STAR_OVERLAY = Topic("view/stars", Image, RELIABLE_LARGE)
 OVERLAY = Topic("view/overlay", Image, RELIABLE_LARGE)

@@ -6,16 +6,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Point, TransformStamped
+from geometry_msgs.msg import Point
 from nav_msgs.msg import Odometry
 from pydantic import Field
 from sensor_msgs.msg import CameraInfo
-from std_msgs.msg import ColorRGBA
-from tf2_msgs.msg import TFMessage
-from visualization_msgs.msg import Marker, MarkerArray
+from visualization_msgs.msg import Marker
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import Quaternion, multiply, to_matrix
+from ros_opnav.geometry.rotations import IDENTITY, Quaternion, multiply, to_matrix
 from ros_opnav.geometry.time import nanoseconds
 from ros_opnav.geometry.vectors import ZERO, Vector, scaled, unit
 from ros_opnav.msg import Environment
@@ -23,12 +21,10 @@ from ros_opnav.navigation.limb.overlay import draw_overlay
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.markers import BLUE, GREEN, RUST, WHITE, YELLOW, marker, point, scene
 from ros_opnav.nodes.orbit_filter import UNKNOWN
 
-FRAME = "view"
 _TRAIL_POINTS = 1000
-_RUST, _WHITE, _GREEN = (0.76, 0.38, 0.22), (0.9, 0.9, 0.9), (0.1, 0.9, 0.45)
-_BLUE, _YELLOW = (0.35, 0.65, 1.0), (1.0, 0.85, 0.2)
 
 
 class VisualizerParameters(p.PlanetParameters, p.MountParameters):
@@ -63,14 +59,14 @@ class VisualizerNode(OpnavNode[VisualizerParameters]):
 
     def begin(self) -> None:
         # RViz wants its fixed frame to be in the tf tree.
-        header = convert.make_header(self.params.start, topics.INERTIAL)
-        link = TransformStamped(header=header, child_frame_id=FRAME)
-        self.out[topics.TF_STATIC].publish(self.params.start, TFMessage(transforms=[link]))
+        start = self.params.start
+        link = convert.make_transform(start, topics.INERTIAL, topics.VIEW, ZERO, IDENTITY)
+        self.out[topics.TF_STATIC].publish(start, link)
 
     def _on_orbit(self, _stamp: int, orbit: Odometry) -> None:
         if orbit.pose.covariance[0] < UNKNOWN:
             position = convert.get_vector(orbit.pose.pose.position)
-            self._estimates.append(_point(scaled(position, self._scale)))
+            self._estimates.append(point(scaled(position, self._scale)))
 
     def _keep(self, topic: topics.Topic, stamp: int, message: Any) -> None:
         self._newest[topic] = message
@@ -87,41 +83,39 @@ class VisualizerNode(OpnavNode[VisualizerParameters]):
             return
         self._next = stamp + nanoseconds(self.params.period_s)
         position = scaled(convert.get_vector(truth.pose.pose.position), self._scale)
-        self._trail.append(_point(position))
+        self._trail.append(point(position))
         if self.out[topics.MARKERS].heard:
             markers = self._draw(position, convert.get_quaternion(truth.pose.pose.orientation))
-            for marker in markers:
-                marker.header = convert.make_header(stamp, FRAME)
-            self.out[topics.MARKERS].publish(stamp, MarkerArray(markers=markers))
+            self.out[topics.MARKERS].publish(stamp, scene(stamp, markers))
 
     def _draw(self, position: Vector, attitude: Quaternion) -> list[Marker]:
         distance = math.hypot(*position)
         line = 0.003 * distance
-        craft = _marker("spacecraft", Marker.CUBE, _WHITE, scaled((1.0, 1.0, 1.6), 10.0 * line))
+        craft = marker("spacecraft", Marker.CUBE, WHITE, scaled((1.0, 1.0, 1.6), 10.0 * line))
         convert.set_vector(craft.pose.position, position)
         convert.set_quaternion(craft.pose.orientation, attitude)
         markers = [craft]
         if len(self._trail) > 1:
-            markers.append(_marker("orbit", Marker.LINE_STRIP, _WHITE, (line, 0, 0), self._trail))
+            markers.append(marker("orbit", Marker.LINE_STRIP, WHITE, (line, 0, 0), self._trail))
         if self._estimates:
             dots = (3.0 * line,) * 3
-            markers.append(_marker("estimate", Marker.SPHERE_LIST, _GREEN, dots, self._estimates))
+            markers.append(marker("estimate", Marker.SPHERE_LIST, GREEN, dots, self._estimates))
         if info := self._newest.get(topics.CAMERA_INFO):
             turn = to_matrix(multiply(attitude, self.params.body_from_camera))
             edges = _frustum(info, distance) @ turn.T + position
-            points = map(_point, edges.tolist())
-            markers.append(_marker("frustum", Marker.LINE_LIST, _BLUE, (line, 0, 0), points))
+            points = map(point, edges.tolist())
+            markers.append(marker("frustum", Marker.LINE_LIST, BLUE, (line, 0, 0), points))
         if environment := self._newest.get(topics.ENVIRONMENT):
             markers += self._draw_surroundings(environment)
         return markers
 
     def _draw_surroundings(self, environment: Environment) -> list[Marker]:
         diameters = scaled(self.params.radii, 2.0 * self._scale)
-        planet = _marker("planet", Marker.SPHERE, _RUST, diameters)
+        planet = marker("planet", Marker.SPHERE, RUST, diameters)
         planet.pose.orientation = environment.inertial_from_planet
         sunward = scaled(unit(convert.get_vector(environment.sun_position)), 2.0)
-        ends = map(_point, (ZERO, sunward))
-        return [planet, _marker("sun", Marker.ARROW, _YELLOW, (0.04, 0.12, 0.2), ends)]
+        ends = map(point, (ZERO, sunward))
+        return [planet, marker("sun", Marker.ARROW, YELLOW, (0.04, 0.12, 0.2), ends)]
 
 
 def _frustum(info: CameraInfo, depth: float) -> Array:
@@ -130,16 +124,3 @@ def _frustum(info: CameraInfo, depth: float) -> Array:
     rim, apex = 0.4 * depth * camera.rays(camera.corners()), np.zeros(3)
     ends = [end for i in range(4) for end in (apex, rim[i], rim[i], rim[i - 1])]
     return np.array([*ends, apex, (0.0, 0.0, depth)])
-
-
-def _point(vector: Any) -> Point:
-    x, y, z = vector
-    return Point(x=x, y=y, z=z)
-
-
-def _marker(name: str, kind: int, colour: Vector, size: Any, points: Any = ()) -> Marker:
-    red, green, blue = colour
-    marker = Marker(ns=name, type=kind, color=ColorRGBA(r=red, g=green, b=blue, a=1.0))
-    marker.points = list(points)
-    convert.set_vector(marker.scale, map(float, size))
-    return marker

@@ -32,14 +32,15 @@ def run_composed(
         executor = fastest_executor(context)
         stack.callback(executor.shutdown)
         for name, params in scenario.nodes.items():
-            if name == "scorer":
+            if name == scenario.scorer:
                 params = params.model_copy(update={"out_dir": str(directory)})
             nodes[name] = node = node_class(name)(params, bus, context)
             stack.callback(node.destroy_node)
             stack.callback(node.close)
             executor.add_node(node)
 
-        start, next_poll, finished = scenario.shared.start, 0.0, nodes["scorer"].finished
+        scorer = nodes[scenario.scorer]
+        start, next_poll, finished = scenario.shared.start, 0.0, scorer.finished
 
         def poll(stamp: int) -> None:
             progress((stamp - start) / SECOND)
@@ -53,7 +54,7 @@ def run_composed(
                 poll(stamp)
                 next_poll = time.monotonic() + _POLL_S
 
-        bus.subscribers[nodes["scorer"].resolve_topic_name(topics.STEP_DONE.name)].append(on_step)
+        bus.subscribers[scorer.resolve_topic_name(topics.STEP_DONE.name)].append(on_step)
         poll(start)
         for node in nodes.values():
             node.begin()

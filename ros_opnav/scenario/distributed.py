@@ -9,8 +9,7 @@ from pathlib import Path
 
 from ros_opnav.errors import RunError
 from ros_opnav.scenario.load import Scenario
-from ros_opnav.scenario.pointing_log import HISTORY
-from ros_opnav.scenario.results import SCENARIO
+from ros_opnav.scenario.results import HISTORY, SCENARIO
 from ros_opnav.scenario.tables import last_time
 
 _STOP_TIMEOUT_S = 30.0  # The scorer may still have a report to draw.
@@ -19,7 +18,7 @@ _STOP_TIMEOUT_S = 30.0  # The scorer may still have a report to draw.
 def node_arguments(scenario: Scenario, name: str, directory: Path) -> list[str]:
     """What follows the node's executable on its command line."""
     own = [f"--wait-for={pair}" for pair in scenario.listeners(name)]
-    if name == "scorer":
+    if name == scenario.scorer:
         own.append(f"--out={directory}")
     return [*own, "--ros-args", "--params-file", str(directory / SCENARIO), "--"]
 
@@ -34,9 +33,12 @@ def run_distributed(scenario: Scenario, directory: Path, progress: Callable[[flo
             processes[name] = subprocess.Popen(
                 [sys.executable, "-m", "ros_opnav", "node", name, *arguments], cwd=directory
             )
-        while processes["scorer"].poll() != 0:
+        while processes[scenario.scorer].poll() != 0:
             for name, process in processes.items():
-                if (status := process.poll()) is not None and (name, status) != ("scorer", 0):
+                if (status := process.poll()) is not None and (name, status) != (
+                    scenario.scorer,
+                    0,
+                ):
                     cause = f"signal {-status}" if status < 0 else f"status {status}"
                     raise RunError(f"node {name} ended early, with {cause}")
             progress(last_time(directory / HISTORY))

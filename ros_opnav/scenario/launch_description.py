@@ -27,28 +27,28 @@ from ros_opnav.scenario.network import claim_domain, domain_taken, loopback_envi
 from ros_opnav.scenario.results import REPORT
 from ros_opnav.scenario.run import prepare_directory
 
-_WATCHABLE_SPEED = "60"
 _RECORDER = "rosbag2_recorder"
 _ARGUMENTS = (
     ("rviz", "auto", "Start RViz: true, false, or auto (if it is installed and has a display)"),
     ("record", "false", "Record every topic with `ros2 bag record`, into the run's folder"),
     ("seed", "", "In place of the scenario's seed"),
-    ("speed", "", f"Times real time; 0 is unlimited. With RViz it defaults to {_WATCHABLE_SPEED}"),
+    ("speed", "", "Times real time; 0 is unlimited. With RViz it defaults to a watchable pace"),
     ("out", "", "The run's folder; by default a new one under runs/"),
     ("network", "false", "Use your own DDS settings instead of staying on loopback"),
 )
 
 
-def describe_launch(name: str) -> LaunchDescription:
+def describe_launch(name: str, watchable_speed: str = "60") -> LaunchDescription:
     """For the built-in scenario `name`, with the RViz layout of the same name."""
     arguments = [("scenario", name, "A built-in scenario or a file"), *_ARGUMENTS]
+    layout = share_directory() / f"rviz/{name}.rviz"
     return LaunchDescription(
         [DeclareLaunchArgument(n, default_value=d, description=text) for n, d, text in arguments]
-        + [OpaqueFunction(function=_actions, args=[share_directory() / f"rviz/{name}.rviz"])]
+        + [OpaqueFunction(function=_actions, args=[layout, watchable_speed])]
     )
 
 
-def _actions(context: LaunchContext, layout: Path) -> list[Any]:
+def _actions(context: LaunchContext, layout: Path, watchable_speed: str) -> list[Any]:
     given = context.launch_configurations
     if given["rviz"].lower() == "auto":
         display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
@@ -56,9 +56,12 @@ def _actions(context: LaunchContext, layout: Path) -> list[Any]:
     else:
         rviz = _flag(given, "rviz")
     record, network = _flag(given, "record"), _flag(given, "network")
-    speed = given["speed"] or (_WATCHABLE_SPEED if rviz else "")
-    settings = [f"{k}={v}" for k, v in (("seed", given["seed"]), ("dynamics.speed", speed)) if v]
-    scenario = load_scenario(given["scenario"], parse_settings(settings))
+    speed = given["speed"] or (watchable_speed if rviz else "")
+    flags = parse_settings(
+        [f"{k}={v}" for k, v in (("seed", given["seed"]), ("speed", speed)) if v]
+    )
+    pace = flags.pop("speed", None)
+    scenario = load_scenario(given["scenario"], flags, pace)
 
     domain, lock = claim_domain()
     if lock is None:
@@ -92,15 +95,15 @@ def _node(scenario: Scenario, name: str, directory: Path, record: bool) -> Node:
         + node_arguments(scenario, name, directory),
         output="screen",
         sigterm_timeout="30",  # An interrupted scorer still draws its report.
-        on_exit=_on_exit(name),
+        on_exit=_on_exit(name, name == scenario.scorer),
     )
 
 
-def _on_exit(name: str) -> Any:
+def _on_exit(name: str, ends_run: bool = False) -> Any:
     def react(event: Any, context: LaunchContext) -> list[Any]:
         if context.is_shutdown:
             return []
-        if (name, event.returncode) != ("scorer", 0):
+        if event.returncode or not ends_run:
             raise RunError(f"{name} ended early, with status {event.returncode}")
         return [Shutdown(reason="the scenario has ended")]
 

@@ -1,6 +1,6 @@
 """A scenario: a ROS parameter file that names its nodes, checked before anything starts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ import yaml
 
 from ros_opnav.errors import InputError, suggest
 from ros_opnav.formats.files import parse_yaml, read_yaml
+from ros_opnav.nodes import topics
 from ros_opnav.nodes.parameters import (
     FORMAT_VERSION,
     IS_FILE,
@@ -28,6 +29,11 @@ class Scenario:
     shared: SharedParameters
     nodes: dict[str, Parameters]
 
+    @property
+    def scorer(self) -> str:
+        """The node that ends the run and writes its results."""
+        return _publishers(topics.STEP_DONE, self.nodes)[0]
+
     def listeners(self, node: str) -> list[str]:
         """The `topic:node` pairs that subscribe to what `node` publishes."""
         return [
@@ -39,7 +45,8 @@ class Scenario:
 
     def to_yaml(self) -> str:
         """With every default written out, in the subset of YAML that rcl's parser reads."""
-        sections = {ALL_NODES: self.shared.model_dump()}
+        used = {key for params in self.nodes.values() for key in type(params).model_fields}
+        sections = {ALL_NODES: self.shared.model_dump(include=used)}
         for name, params in self.nodes.items():
             sections[name] = params.model_dump(exclude={*_SHARED, "out_dir"})
         lines = []
@@ -69,13 +76,18 @@ def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
     return parsed
 
 
-def load_scenario(source: str | Path, settings: Mapping[str, Any] | None = None) -> Scenario:
-    """`source` is a built-in name or a file; `settings` maps `node.param` to new values."""
+def load_scenario(
+    source: str | Path, settings: Mapping[str, Any] | None = None, speed: Any = None
+) -> Scenario:
+    """`source` is a built-in name or a file; `settings` maps `node.param` to new values, and
+    `speed` goes to the node that keeps the time."""
     path = _locate(source)
     shared, nodes = _read_sections(path)
     shared = {"name": path.stem, "lockstep": True} | shared
     for key, value in (settings or {}).items():
         _apply(key, value, shared, nodes)
+    for name in _publishers(topics.CLOCK, nodes) if speed is not None else ():
+        nodes[name]["speed"] = speed
 
     common = validate(SharedParameters, shared, "")
     if not common.lockstep:
@@ -148,11 +160,17 @@ def _anchored(node: str, name: str, value: Any, folder: Path) -> Any:
     return value
 
 
+def _publishers(topic: topics.Topic, nodes: Iterable[str]) -> list[str]:
+    return [name for name in nodes if topic in node_class(name).outputs]
+
+
 def _check_wiring(path: Path, nodes: list[str]) -> None:
-    if "scorer" not in nodes:
-        raise InputError(f"{path}: a scenario needs the node 'scorer'")
-    published = {topic for name in nodes for topic in node_class(name).outputs}
+    if not _publishers(topics.STEP_DONE, nodes):
+        raise InputError(f"{path}: a scenario needs the node 'scorer', or another of its kind")
     for name in nodes:
         for topic in node_class(name).inputs:
-            if topic not in published:
+            publishers = _publishers(topic, nodes)
+            if not publishers:
                 raise InputError(f"{path}: no node publishes {topic.name}, which {name} needs")
+            if len(publishers) > 1:
+                raise InputError(f"{path}: {' and '.join(publishers)} both publish {topic.name}")

@@ -10,9 +10,9 @@ from ros_opnav.arrays import Array
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.rotations import Quaternion, multiply, rotate, to_matrix
 from ros_opnav.geometry.vectors import Vector, add, cross, unit
-from ros_opnav.scenario.tables import TableWriter
+from ros_opnav.scenario.results import FIXES, HISTORY, ORBIT
+from ros_opnav.scenario.tables import TableWriter, error_columns, nees
 
-HISTORY, FIXES, ORBIT = "history.csv", "fixes.csv", "orbit.csv"
 _STEP_COLUMNS = (
     "time_s x_m y_m z_m qx qy qz qw rate_x_rad_s rate_y_rad_s rate_z_rad_s "
     "tracking mrp_x mrp_y mrp_z"
@@ -38,10 +38,6 @@ class Frame(NamedTuple):
     marks: tuple[Array, Array, Array] | None
 
 
-def _error_columns(names: tuple[str, ...]) -> list[str]:
-    return [f"{kind}_{name}" for kind in ("error", "sigma") for name in names] + ["nees"]
-
-
 class PointingLog:
     def __init__(
         self,
@@ -56,10 +52,10 @@ class PointingLog:
         columns = [*_STEP_COLUMNS.split(), *wheels, "pointing_error_deg"]
         self._history = TableWriter(directory / HISTORY, columns)
         self._fixes = TableWriter(
-            directory / FIXES, ["time_s", "range_m", *_error_columns(FIX_ERRORS)]
+            directory / FIXES, ["time_s", "range_m", *error_columns(FIX_ERRORS)]
         )
         self._orbit = TableWriter(
-            directory / ORBIT, ["time_s", "sunlight", *_error_columns(ORBIT_ERRORS)]
+            directory / ORBIT, ["time_s", "sunlight", *error_columns(ORBIT_ERRORS)]
         )
         self._steps: list[float] = []
         self._width = len(columns) - 1
@@ -91,8 +87,10 @@ class PointingLog:
         seen = np.column_stack([camera.project(points), np.linalg.norm(points, axis=1)])
         jacobian = (seen[2:] - seen[1]).T / nudge
         sigma = np.sqrt(np.diag(jacobian @ covariance @ jacobian.T))
-        nees = _nees(planet - actual, covariance)
-        self._fixes.write(np.hstack([truth.time, seen[1, 2], seen[1] - seen[0], sigma, nees])[None])
+        score = nees(planet - actual, covariance)
+        self._fixes.write(
+            np.hstack([truth.time, seen[1, 2], seen[1] - seen[0], sigma, score])[None]
+        )
 
     def add_orbit(
         self,
@@ -108,7 +106,7 @@ class PointingLog:
         covariances = np.array([position_covariance, velocity_covariance])
         sigmas = np.sqrt((axes @ covariances @ axes.T).diagonal(axis1=1, axis2=2))
         row = [truth.time, truth.sunlight, *(errors @ axes.T), *sigmas]
-        self._orbit.write(np.hstack([*row, _nees(errors[0], position_covariance)])[None])
+        self._orbit.write(np.hstack([*row, nees(errors[0], position_covariance)])[None])
 
     def close(self) -> None:
         self._flush()
@@ -122,8 +120,3 @@ class PointingLog:
         planet = -Rotation.from_quat(rows[:, 4:8]).apply(rows[:, 1:4], inverse=True) - self._offset
         x, y, z = (planet @ to_matrix(self._mount)).T
         self._history.write(np.column_stack([rows, np.degrees(np.arctan2(np.hypot(x, y), z))]))
-
-
-def _nees(error: Array, covariance: Array) -> float:
-    """Normalised estimation error squared, per degree of freedom: 1 on average when honest."""
-    return float(error @ np.linalg.lstsq(covariance, error, rcond=None)[0]) / len(error)

@@ -1,11 +1,15 @@
 """A planet-pointing run's figures of merit, from its tables. None stands for "never happened"."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.scenario.pointing_log import ORBIT_ERRORS
+from ros_opnav.navigation.limb.overlay import draw_overlay
+from ros_opnav.scenario.pointing_log import ORBIT_ERRORS, PointingLog
+from ros_opnav.scenario.results import FIXES, HISTORY, ORBIT, Outcome
+from ros_opnav.scenario.tables import read_table
 
 _SETTLED_WINDOW_S = 1800.0
 
@@ -26,7 +30,22 @@ MEANINGS = {
 }
 
 
-def pointing_metrics(
+def pointing_outcome(directory: Path, log: PointingLog) -> Outcome:
+    history, fixes, orbit = (read_table(directory / table) for table in (HISTORY, FIXES, ORBIT))
+
+    def figures() -> dict[str, Any]:
+        from ros_opnav.scenario.pointing_plots import pointing_figures
+
+        return pointing_figures(history, fixes, orbit)
+
+    frames = [
+        (f"{f.time / 60.0:.0f} min: {f.reason or 'solved'}", draw_overlay(f.pixels, "", f.marks))
+        for f in log.frames
+    ]
+    return Outcome(_metrics(history, fixes, orbit, log.image_count), MEANINGS, frames, figures)
+
+
+def _metrics(
     history: dict[str, Array], fixes: dict[str, Array], orbit: dict[str, Array], images: int
 ) -> dict[str, Any]:
     time = history["time_s"]
@@ -56,4 +75,4 @@ def pointing_metrics(
         }
         if metrics["fixes"]:
             metrics["orbit_nees"] = orbit["nees"][orbit["time_s"] >= fixes["time_s"][0]].mean()
-    return {name: np.asarray(value).tolist() for name, value in metrics.items()}
+    return metrics

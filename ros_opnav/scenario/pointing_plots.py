@@ -1,14 +1,11 @@
 """The figures of a planet-pointing report."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from ros_opnav.arrays import Array
+from ros_opnav.scenario.plots import error_figure
 from ros_opnav.scenario.pointing_log import FIX_ERRORS, ORBIT_ERRORS
-
-_UNITS = {"px": ("px", 1.0), "m": ("km", 1e-3), "m_s": ("m/s", 1.0)}
 
 
 def pointing_figures(
@@ -16,12 +13,12 @@ def pointing_figures(
 ) -> dict[str, Figure]:
     figures = {"Pointing and control": _control(history)}
     if len(fixes["time_s"]):
-        figures["Planet fixes: errors and 3σ bounds"] = _errors(fixes, FIX_ERRORS)
+        figures["Planet fixes: errors and 3σ bounds"] = error_figure(fixes, FIX_ERRORS)
     if len(orbit["time_s"]):
         figures["Orbit estimate: convergence"] = _convergence(orbit)
         first = fixes["time_s"][0] if len(fixes["time_s"]) else 0.0
         since = {name: column[orbit["time_s"] >= first] for name, column in orbit.items()}
-        figures["Orbit estimate: errors and 3σ bounds"] = _errors(since, ORBIT_ERRORS)
+        figures["Orbit estimate: errors and 3σ bounds"] = error_figure(since, ORBIT_ERRORS)
     return figures
 
 
@@ -48,23 +45,6 @@ def _control(history: dict[str, Array]) -> Figure:
         panel.grid(alpha=0.3)
     for panel in (rates, wheels):
         panel.legend(loc="upper right")
-    return figure
-
-
-def _errors(table: dict[str, Array], names: Sequence[str]) -> Figure:
-    rows = len(names) // 3
-    figure = Figure(figsize=(11, 2.9 * rows), layout="constrained")
-    minutes = table["time_s"] / 60.0
-    for panel, name in zip(np.ravel(figure.subplots(rows, 3)), names, strict=True):
-        label, _, suffix = name.partition("_")
-        unit, scale = _UNITS[suffix]
-        error, bound = scale * table[f"error_{name}"], 3.0 * scale * table[f"sigma_{name}"]
-        panel.fill_between(minutes, -bound, bound, alpha=0.2)
-        panel.plot(minutes, error, ".-", lw=0.6, ms=4)
-        # The first bounds are far wider than the rest, and would flatten them.
-        reach = max(1.6 * np.percentile(bound, 75), 1.2 * np.percentile(np.abs(error), 95), 1e-12)
-        panel.set(xlabel="time [min]", ylabel=f"{label} [{unit}]", ylim=(-reach, reach))
-        panel.grid(alpha=0.3)
     return figure
 
 

@@ -5,19 +5,37 @@ import json
 import platform
 import re
 import time
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.formats.images import encode_png
-from ros_opnav.navigation.limb.overlay import draw_overlay
 from ros_opnav.resources import version
-from ros_opnav.scenario.pointing_log import FIXES, HISTORY, ORBIT, PointingLog
-from ros_opnav.scenario.pointing_metrics import MEANINGS, pointing_metrics
-from ros_opnav.scenario.tables import read_table
 
 RESULTS_VERSION = 1
 SCENARIO, SUMMARY, REPORT = "scenario.yaml", "summary.json", "report.html"
+HISTORY, FIXES, ORBIT = "history.csv", "fixes.csv", "orbit.csv"
+STARS, ATTITUDE = "stars.csv", "attitude.csv"
+
+
+class Outcome(NamedTuple):
+    metrics: dict[str, Any]  # None stands for "never happened".
+    meanings: dict[str, str]
+    frames: list[tuple[str, Array]]  # With their captions.
+    figures: Callable[[], dict[str, Any]]  # Put off, since Matplotlib is slow to import.
+
+    def followed_by(self, other: "Outcome") -> "Outcome":
+        return Outcome(
+            self.metrics | other.metrics,
+            self.meanings | other.meanings,
+            self.frames + other.frames,
+            lambda: self.figures() | other.figures(),
+        )
 
 
 def new_run_directory(out: Path | None, name: str) -> Path:
@@ -26,7 +44,7 @@ def new_run_directory(out: Path | None, name: str) -> Path:
         if out is None:
             stem = re.sub(r"[^\w-]+", "_", name)[:100] + time.strftime("-%Y%m%d-%H%M%S")
             return _numbered_directory(Path("runs"), stem).resolve()
-        for file in (SCENARIO, SUMMARY, REPORT, HISTORY, FIXES, ORBIT):
+        for file in (SCENARIO, SUMMARY, REPORT, HISTORY, FIXES, ORBIT, STARS, ATTITUDE):
             if (out / file).exists():
                 raise InputError(f"{out}: already holds {file}; choose another folder")
         out.mkdir(parents=True, exist_ok=True)
@@ -49,42 +67,32 @@ def _numbered_directory(parent: Path, stem: str) -> Path:
 
 def write_results(
     directory: Path,
-    log: PointingLog,
+    outcome: Outcome,
     *,
     name: str,
     description: str,
     seed: int,
+    simulated_s: float,
     loop_s: float,
     completed: bool,
 ) -> None:
-    history, fixes, orbit = (read_table(directory / table) for table in (HISTORY, FIXES, ORBIT))
-    if not len(history["time_s"]):
-        return
     summary = {
         "format_version": RESULTS_VERSION,
         "scenario": name,
         "description": description,
         "seed": seed,
         "completed": completed,
-        "simulated_s": float(history["time_s"][-1]),
+        "simulated_s": simulated_s,
         "loop_s": loop_s,
-        "metrics": pointing_metrics(history, fixes, orbit, log.image_count),
+        "metrics": {key: np.asarray(value).tolist() for key, value in outcome.metrics.items()},
         "versions": _versions(),
     }
     (directory / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
-    # Matplotlib is slow to import, and only this last step needs it.
-    from ros_opnav.scenario.pointing_plots import pointing_figures
-    from ros_opnav.scenario.report import render_report
+    from ros_opnav.scenario.report import render_report  # It imports Matplotlib.
 
-    frames = [
-        (
-            f"{frame.time / 60.0:.0f} min: {frame.reason or 'solved'}",
-            encode_png(draw_overlay(frame.pixels, "", frame.marks)),
-        )
-        for frame in log.frames
-    ]
-    report = render_report(summary, MEANINGS, frames, pointing_figures(history, fixes, orbit))
+    frames = [(caption, encode_png(pixels)) for caption, pixels in outcome.frames]
+    report = render_report(summary, outcome.meanings, frames, outcome.figures())
     (directory / REPORT).write_text(report, encoding="utf-8")
 
 

@@ -42,5 +42,5 @@ def run(
     path = directory / SUMMARY
     summary: dict[str, Any] = json.loads(path.read_text("utf-8")) if path.exists() else {}
     if not summary.get("completed"):
-        raise RunError(f"node scorer was stopped early; what it had is in {directory}")
+        raise RunError(f"node {scenario.scorer} was stopped early; what it had is in {directory}")
     return directory, summary

@@ -10,6 +10,15 @@ from pydantic_core import to_json
 from ros_opnav.arrays import Array
 
 
+def error_columns(names: Sequence[str]) -> list[str]:
+    return [f"{kind}_{name}" for kind in ("error", "sigma") for name in names] + ["nees"]
+
+
+def nees(error: Array, covariance: Array) -> float:
+    """Normalised estimation error squared, per degree of freedom: 1 on average when honest."""
+    return float(error @ np.linalg.lstsq(covariance, error, rcond=None)[0]) / len(error)
+
+
 class TableWriter:
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
         self._file = path.open("w", encoding="utf-8")

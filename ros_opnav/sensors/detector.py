@@ -38,14 +38,32 @@ class Detector:
         size = shape[0] * shape[1]
         self._hot = rng.choice(size, round(size * settings.hot_pixel_fraction), replace=False)
         self._hot_level = rng.uniform(0.1, 1.0, len(self._hot))
+        self._empty_sky: dict[float, Array] = {}
         self._digitise(np.zeros((0, 0), np.float32))  # Compile now.
 
     def expose(self, light: Array) -> Array:
         """`light` is float32 with 1 at full scale. Gives uint8, or uint16 beyond 8 bits."""
         blur = self._settings.blur_px
-        light = cv2.GaussianBlur(light, (0, 0), blur) if blur > 0.0 else light.copy()
+        return self.read_out(cv2.GaussianBlur(light, (0, 0), blur) if blur > 0.0 else light.copy())
+
+    def read_out(self, light: Array) -> Array:
+        """For `light` that is already blurred, and may be overwritten."""
         light.ravel()[self._hot] += self._hot_level
         return self._digitise(light)
+
+    def expose_sky(self, light: Array, lit: Array, glow: float) -> Array:
+        """For a frame that is an even `glow`, plus already blurred `light` at the flat indices
+        `lit`. Only those pixels are read out afresh: the empty sky is a window, at a random place,
+        on two frames' worth that were drawn once."""
+        if glow not in self._empty_sky:
+            self._empty_sky[glow] = self._digitise(np.full(2 * light.size, glow, np.float32))
+        start = self._rng.integers(light.size)
+        counts = self._empty_sky[glow][start : start + light.size].copy()
+        lit = np.concatenate([lit, self._hot])
+        values = light.ravel()[lit] + np.float32(glow)
+        values[len(lit) - len(self._hot) :] += self._hot_level
+        counts[lit] = self._digitise(values)
+        return counts.reshape(light.shape)
 
     def _digitise(self, light: Array) -> Array:
         s = self._settings

@@ -40,6 +40,9 @@ class EllipsoidRenderer:
         far = np.array([0.0, 0.0, -1e4 * max(radii)])
         self.render(View(far, np.eye(3), np.eye(3)[0]))  # Compile now.
 
+    def sees(self, view: View) -> bool:
+        return self._grid.window(view, float(self._radii.max())) is not None
+
     def render(self, view: View) -> Array:
         image = np.zeros(self._grid.shape, np.float32)
         window = self._grid.window(view, float(self._radii.max()))

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.errors import InputError, NotSolved
+from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.images import to_grey
 from ros_opnav.navigation.limb.adjust import Adjustment
@@ -28,11 +28,7 @@ class PlanetFinder:
         grey, last, self._last = to_grey(image), self._last, None
         height, width = grey.shape
         lens = camera or Camera.from_fov(width, height, _UNCALIBRATED_FOV)
-        if (lens.width, lens.height) != (width, height):
-            raise InputError(
-                f"the image is {width} × {height} but the calibration is for "
-                f"{lens.width} × {lens.height}"
-            )
+        lens.check_size(grey)
         if self._hough:
             found = fit_circle(grey, lens, self._hough)
         else:

@@ -1,0 +1,49 @@
+"""Arrays that are slow to make, kept between runs.
+
+An entry is a NumPy archive without pickles. Its name carries its version, and the archive's own
+checksums show damage. It appears by renaming, so no reader sees half of one.
+"""
+
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+
+
+def cache_directory() -> Path:
+    if own := os.environ.get("ROS_OPNAV_CACHE"):
+        return Path(own)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ros_opnav"
+
+
+def cached_arrays(
+    name: str, keys: Collection[str], build: Callable[[], dict[str, Array]]
+) -> dict[str, Array]:
+    """The entry `name`, built if it is missing or damaged. Change the name with its contents."""
+    path = cache_directory() / f"{name}.npz"
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            return {key: archive[key] for key in keys}
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except Exception:  # Damage surfaces as a dozen kinds of error, from zipfile and NumPy.
+        logging.warning("%s cannot be read: building it again", path)
+    arrays = build()
+    try:
+        _store(path, arrays)
+    except OSError as error:
+        logging.warning("%s cannot be saved (%s): set ROS_OPNAV_CACHE", path, error.strerror)
+    return arrays
+
+
+def _store(path: Path, arrays: dict[str, Array]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".partial-") as folder:
+        draft = Path(folder) / path.name
+        np.savez(draft, **arrays)  # type: ignore[arg-type]
+        draft.replace(path)

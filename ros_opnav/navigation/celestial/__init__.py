@@ -1,0 +1,1 @@
+"""Celestial navigation: from stars and an AHRS to a place on the Earth."""

@@ -1,0 +1,62 @@
+"""How much to trust each AHRS sample, learnt from the samples.
+
+Each of roll, pitch and yaw has white noise and a slow wander. Their sizes start from the AHRS's
+description and follow the evidence of the residuals, so a worse AHRS widens the covariance, and the
+steadier of roll and pitch gets the greater say.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+
+_FACTORS = np.exp(np.arange(-3.0, 4.1, 0.5))  # Tried on each size,
+_LOG_PRIOR = -0.5 * np.log(_FACTORS) ** 2  # which is known to a factor of e.
+
+
+@dataclass(frozen=True)
+class AhrsNoise:
+    """In radians. The defaults for the wander are the paper's."""
+
+    wander: tuple[float, float, float] = (math.radians(0.2), math.radians(0.05), math.radians(0.3))
+    wander_span: float = 89.0  # The seconds in which it changes by that much, rms.
+    white: float = math.radians(0.03)
+
+
+def information(
+    noise: AhrsNoise, times: Array, weights: Array, heading: Array, residuals: Array
+) -> Array:
+    """3 × N × N: the inverse covariance of N samples' errors, for each axis."""
+    since, root = times - times[0], np.sqrt(weights)
+    walk = np.minimum.outer(since, since) * np.outer(root, root) / noise.wander_span
+    strengths, modes = np.linalg.eigh(walk)
+    strengths, modes = np.maximum(strengths, 0.0), modes * root[:, None]
+    # A constant and one cycle a turn are the mount's and the position's, not noise.
+    signal = modes.T @ np.column_stack([np.ones(len(times)), np.cos(heading), np.sin(heading)])
+    white = (noise.white * _FACTORS[:, None, None]) ** 2
+    variances = [white + (wander * _FACTORS[:, None]) ** 2 * strengths for wander in noise.wander]
+    evidence = zip(variances, residuals.T @ modes, strict=True)
+    roll, pitch, yaw = (_log_likelihood(v, signal, r) + _LOG_PRIOR for v, r in evidence)
+    # Roll and pitch share their white noise: a few frames that happen to agree in one of them are
+    # no reason to ignore the other.
+    roll_says, pitch_says = (np.logaddexp.reduce(axis, 1, keepdims=True) for axis in (roll, pitch))
+    inverses = []
+    for variance, log_odds in zip(
+        variances, (roll + pitch_says, pitch + roll_says, yaw), strict=True
+    ):
+        log_odds = log_odds + _LOG_PRIOR[:, None]
+        odds = np.exp(log_odds - log_odds.max())
+        inverses.append(modes / np.tensordot(odds / odds.sum(), variance, 2) @ modes.T)
+    return np.array(inverses)
+
+
+def _log_likelihood(variance: Array, signal: Array, residual: Array) -> Array:
+    """Of independent modes with these variances, whatever multiple of `signal` they hold."""
+    columns = np.column_stack([signal, residual])
+    products = (columns[:, :, None] * columns[:, None, :]).reshape(-1, 16)
+    normal = ((1.0 / variance) @ products).reshape(*variance.shape[:2], 4, 4)
+    diagonal = np.linalg.cholesky(normal + np.eye(4)).diagonal(axis1=2, axis2=3)
+    size = np.log(variance).sum(axis=2) + 2.0 * np.log(diagonal[..., :3]).sum(axis=2)
+    return np.asarray(-0.5 * (size + diagonal[..., 3] ** 2))

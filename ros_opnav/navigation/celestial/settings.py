@@ -1,0 +1,19 @@
+"""What the celestial navigator is told."""
+
+import math
+from dataclasses import dataclass, field
+
+from ros_opnav.arrays import Array
+from ros_opnav.dynamics.earth import Atmosphere
+from ros_opnav.navigation.celestial.ahrs_noise import AhrsNoise
+
+
+@dataclass(frozen=True)
+class NavigatorSettings:
+    body_from_camera: Array  # The guess.
+    mount_sigma: float = math.radians(30.0)
+    air: Atmosphere = field(default_factory=lambda: Atmosphere.standard(0.0))
+    ahrs: AhrsNoise = field(default_factory=AhrsNoise)
+    window: float = math.inf  # Older frames are forgotten.
+    airspeed: float = 0.0  # Carries older frames to the present, along the heading.
+    wind_sigma: float = 0.0

@@ -1,0 +1,1 @@
+"""Star tracking: from an image of the sky to an attitude."""

@@ -1,0 +1,107 @@
+"""A nominal camera, and the small corrections to it that a star field reveals.
+
+The corrections move a nominal ray (x, y, 1) by a sum of terms: scale, two orders of radial
+distortion, two of keystone (a principal point off the centre), and two of shear (pixels not square,
+refraction, a rolling shutter). Each is the share by which it moves a corner of the frame. None
+moves the nominal axis, so that stays the z axis of the answer.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.vectors import unit_rows
+
+TERMS = 7
+WIDEST = 1.5  # Of x and y on the plane z = 1; a fisheye's rim is left out.
+
+
+class Field(NamedTuple):
+    """A camera's frame on its nominal plane, and how far the camera is to be believed."""
+
+    bounds: Array  # Least and most x, then y.
+    corner: float
+    area: float
+    per_sky: float  # How many such frames cover the sphere.
+    scale_slack: float
+    prior: Array  # Standard deviations of the terms.
+
+    def mirrored(self) -> "Field":
+        return self._replace(bounds=self.bounds[[1, 0, 2, 3]] * (-1, -1, 1, 1))
+
+
+@lru_cache(maxsize=8)
+def field_of(camera: Camera, calibrated: bool) -> Field:
+    """Without a calibration, the field of view may be 10% off."""
+    rim = np.clip(camera.rays(camera.corners())[:, :2], -WIDEST, WIDEST)
+    (left, top), (right, bottom) = rim.min(axis=0), rim.max(axis=0)
+    corner, x, y = float(np.hypot(*rim.T).max()), 0.5 * (right - left), 0.5 * (bottom - top)
+    per_sky = math.pi / math.asin(x * y / math.sqrt((1 + x * x) * (1 + y * y)))
+    if calibrated:
+        slack, prior = 0.03, np.array([0.01, 3e-3, 1e-3, 1e-3, 1e-3, 1e-3, 3e-4])
+    else:
+        # Wide lenses distort more, and the tangent widens a share of their angle.
+        slack, radial = 0.115 * (1.0 + 0.7 * min(x, 1.0) ** 2), 0.01 + 0.06 * min(corner, 1.0)
+        keystone = 0.015 * corner**2
+        prior = np.array([0.2, radial, 0.3 * radial, keystone, keystone, 5e-4, 5e-4])
+    return Field(np.array([left, right, top, bottom]), corner, 4 * x * y, per_sky, slack, prior)
+
+
+def term_shapes(plane: Array, corner: float) -> Array:
+    """N × 2 × TERMS: how each term moves each point."""
+    shapes, relative = np.empty((len(plane), 2, TERMS)), plane / corner
+    factors = np.ones((len(plane), 1, 5))
+    factors[:, 0, 1] = square = np.einsum("ij,ij->i", relative, relative)
+    factors[:, 0, 2], factors[:, 0, 3:] = square * square, relative
+    shapes[:, :, :5] = plane[:, :, None] * factors
+    shapes[:, :, 5], shapes[:, :, 6] = plane * (1.0, -1.0), plane[:, ::-1]
+    return shapes
+
+
+@dataclass(frozen=True, eq=False)
+class Lens:
+    camera: Camera
+    field: Field
+    terms: Array
+
+    @property
+    def focal(self) -> float:
+        """In pixels, on the axis."""
+        return self.camera.focal / (1.0 + float(self.terms[0]))
+
+    @property
+    def fov(self) -> float:
+        """Between the middles of the left and right edges."""
+        middle = 0.5 * (self.camera.height - 1)
+        left, right = self.directions(np.array([[-0.5, middle], [self.camera.width - 0.5, middle]]))
+        return 2.0 * math.asin(0.5 * math.dist(left, right))
+
+    @property
+    def distortion(self) -> float:
+        """The share by which the lens moves a corner outward, beyond any calibration."""
+        scale, radial = 1.0 + self.terms[0], self.terms[1] + self.terms[2]
+        return float(scale / (scale + radial) - 1.0)
+
+    def directions(self, pixels: Array) -> Array:
+        rays = self.camera.rays(pixels)
+        if self.terms.any():
+            rays[:, :2] += term_shapes(rays[:, :2], self.field.corner) @ self.terms
+        return unit_rows(rays)
+
+    def project(self, directions: Array) -> Array:
+        """Pixels; NaN behind the camera."""
+        if not self.terms.any():
+            return self.camera.project(directions)
+        target = directions[:, :2] / np.where(directions[:, 2:] > 0.0, directions[:, 2:], np.nan)
+        scale, higher = 1.0 + self.terms[0], self.terms * (np.arange(TERMS) > 0)
+        plane, corner = target / scale, self.field.corner
+        for _ in range(6):
+            # The polynomial means nothing outside the frame, so it stops growing there.
+            inside = plane / np.maximum(np.hypot(*plane.T) / corner, 1.0)[:, None]
+            plane = 0.2 * plane + 0.8 * (target - term_shapes(inside, corner) @ higher) / scale
+        return self.camera.project(np.column_stack([plane, np.ones(len(plane))]))

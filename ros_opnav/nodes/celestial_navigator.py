@@ -1,0 +1,139 @@
+"""Stars and the AHRS to a place on the Earth."""
+
+import math
+from collections import deque
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from pydantic import Field
+from sensor_msgs.msg import Imu, NavSatFix
+from std_msgs.msg import Header
+
+from ros_opnav.dynamics import earth
+from ros_opnav.errors import NotSolved
+from ros_opnav.geometry.aircraft import FRD_FROM_FLU, mount_from_euler
+from ros_opnav.geometry.rotations import from_matrix
+from ros_opnav.geometry.time import SECOND
+from ros_opnav.msg import StarAttitude
+from ros_opnav.navigation.celestial.ahrs_noise import AhrsNoise
+from ros_opnav.navigation.celestial.navigator import CelestialFix, CelestialNavigator
+from ros_opnav.navigation.celestial.settings import NavigatorSettings
+from ros_opnav.navigation.celestial.sight import Sight
+from ros_opnav.nodes import convert, star_messages, topics
+from ros_opnav.nodes import parameters as p
+from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.orbit_filter import UNKNOWN
+
+_AHRS_GAP = SECOND // 10  # The furthest that an AHRS sample is carried to meet an image.
+_STALE = 10 * SECOND
+
+
+class AhrsNoiseParameters(p.Parameters):
+    wander_deg: list[p.NonNegative] = Field([0.2, 0.05, 0.3], min_length=3, max_length=3)
+    """How much the AHRS's roll, pitch and yaw errors change in `wander_span_s`, rms."""
+    wander_span_s: p.Positive = 89.0
+    """The paper's stretch of level flight."""
+    white_deg: float = Field(0.03, ge=1e-4)
+    """White noise on each angle."""
+
+    @property
+    def noise(self) -> AhrsNoise:
+        wander = p.as_vector(self.wander_deg, math.pi / 180.0)
+        return AhrsNoise(wander, self.wander_span_s, math.radians(self.white_deg))
+
+
+class CelestialNavigatorParameters(AhrsNoiseParameters, p.StarParameters):
+    mount_deg: p.Triple = [0.0, 90.0, 0.0]
+    """A rough guess: the camera's roll, pitch and yaw from upright and looking forward."""
+    mount_sigma_deg: float = Field(30.0, ge=1e-6, le=180)
+    """How far off the guess may be, per axis."""
+    altitude_m: float = Field(0.0, ge=-500, le=100e3)
+    """Above the sea, for refraction; it is also the fix's altitude."""
+    airspeed_m_s: p.NonNegative = 0.0
+    """Carries older images to the present, along the heading."""
+    wind_sigma_m_s: p.NonNegative = 5.0
+    """Of the motion that the airspeed leaves out, per axis; it widens the covariance."""
+    window_s: float = Field(300.0, gt=0, le=3600)
+    """Older images are forgotten. Keep it longer than a turn."""
+    ut1_minus_utc_s: float = Field(0.0, ge=-1, le=1)
+    """From IERS Bulletin A; each second is 460 m of longitude at the equator."""
+
+    @property
+    def settings(self) -> NavigatorSettings:
+        return NavigatorSettings(
+            mount_from_euler(*p.as_vector(self.mount_deg, math.pi / 180.0)),
+            math.radians(self.mount_sigma_deg),
+            earth.Atmosphere.standard(self.altitude_m),
+            self.noise,
+            self.window_s,
+            self.airspeed_m_s,
+            self.wind_sigma_m_s,
+        )
+
+
+class CelestialNavigatorNode(OpnavNode[CelestialNavigatorParameters]):
+    """For each star image, the fix from all recent ones, the fix from that one alone with the mount
+    as guessed, and the estimated mount. The AHRS gives a forward-left-up body in east-north-up."""
+
+    executable = "celestial_navigator"
+    model = CelestialNavigatorParameters
+    inputs = (topics.STAR_ATTITUDE, topics.AHRS)
+    outputs = (topics.FIX, topics.FRAME_FIX, topics.MOUNT)
+
+    def set_up(self) -> None:
+        params = self.params
+        self._navigator = CelestialNavigator(params.settings)
+        self._fix: CelestialFix | None = None
+        self._solved_at = 0
+        if params.lockstep:
+            self.gather(self._on_stars, dict.fromkeys(self.inputs, params.star_period))
+        else:  # Stars come late, by which time the aircraft has turned.
+            self._recent: deque[tuple[int, Imu]] = deque(maxlen=2000)
+            self.listen(topics.AHRS, lambda stamp, imu: self._recent.append((stamp, imu)))
+            self.listen(topics.STAR_ATTITUDE, self._on_live_stars)
+
+    def _on_live_stars(self, stamp: int, stars: StarAttitude) -> None:
+        time, imu = min(self._recent, key=lambda kept: abs(kept[0] - stamp), default=(0, None))
+        if abs(time - stamp) > _AHRS_GAP:
+            imu = None
+            self.get_logger().warning("no AHRS sample near an image", throttle_duration_sec=5.0)
+        self._on_stars(stamp, stars, imu)
+
+    def _on_stars(self, stamp: int, stars: StarAttitude, imu: Imu | None) -> None:
+        header = convert.make_header(stamp, topics.BODY)
+        alone = star_messages.no_fix(header)
+        if stars.solved and imu is not None and convert.has_attitude(imu):
+            try:
+                alone = self._add(header, stamp, stars, imu)
+            except NotSolved as failure:
+                self.get_logger().warning(str(failure), throttle_duration_sec=5.0)
+        fix = self._fix if abs(stamp - self._solved_at) <= _STALE else None
+        together, altitude = star_messages.no_fix(header), self.params.altitude_m
+        if fix:
+            place = fix.latitude, fix.longitude
+            together = star_messages.nav_sat_fix(header, *place, altitude, fix.covariance)
+        self.out[topics.FRAME_FIX].publish(stamp, alone)
+        self.out[topics.FIX].publish(stamp, together)
+        self.out[topics.MOUNT].publish(stamp, _mount_message(header, fix))
+
+    def _add(self, header: Header, stamp: int, stars: StarAttitude, imu: Imu) -> NavSatFix:
+        params, attitude = self.params, star_messages.ned_from_body(imu, stamp)
+        seen, hip = np.array(stars.directions).reshape(-1, 3), np.array(stars.hip)
+        zenith, due = self._navigator.add(
+            Sight.of(stamp, attitude, seen, hip, params.ut1_minus_utc_s)
+        )
+        if due:
+            self._fix, self._solved_at = self._navigator.solve(), stamp
+        spread = np.eye(2) * (earth.RADIUS * math.radians(params.mount_sigma_deg)) ** 2
+        place = earth.latitude_longitude(zenith)
+        return star_messages.nav_sat_fix(header, *place, params.altitude_m, spread)
+
+
+def _mount_message(header: Header, fix: CelestialFix | None) -> PoseWithCovarianceStamped:
+    message, covariance = PoseWithCovarianceStamped(header=header), UNKNOWN * np.eye(6)
+    if fix:
+        mount = from_matrix(FRD_FROM_FLU @ fix.body_from_camera)
+        convert.set_quaternion(message.pose.pose.orientation, mount)
+        covariance[3:, 3:] = FRD_FROM_FLU @ fix.mount_covariance @ FRD_FROM_FLU
+    message.pose.covariance = covariance.ravel()
+    return message

@@ -1,0 +1,52 @@
+"""The parameters that the simulated cameras share: a lens and a detector."""
+
+import math
+
+from pydantic import Field
+
+from ros_opnav.formats.calibration import read_calibration
+from ros_opnav.geometry.camera import Camera
+from ros_opnav.nodes import parameters as p
+from ros_opnav.sensors.detector import DetectorSettings
+
+_DETECTOR = DetectorSettings()
+
+
+class ImagerParameters(p.Parameters):
+    width: int = Field(512, ge=16, le=8192)
+    """In pixels."""
+    height: int = Field(512, ge=16, le=8192)
+    """In pixels."""
+    fov_deg: float = Field(55.0, gt=0, le=160)
+    """Across the width, before distortion."""
+    distortion: list[float] = Field([0.0] * 5, min_length=5, max_length=5)
+    """plumb_bob coefficients k1, k2, p1, p2, k3."""
+    calibration_file: p.File = ""
+    """A ROS calibration YAML, in place of the four above."""
+    blur_px: float = Field(_DETECTOR.blur_px, ge=0, le=50)
+    """Standard deviation of the Gaussian point spread."""
+    full_scale_e: p.Positive = _DETECTOR.full_scale_e
+    """Electrons at full scale; sets the shot noise."""
+    shot_noise: bool = _DETECTOR.shot_noise
+    """Draw each pixel's electrons at random."""
+    read_noise_e: p.NonNegative = _DETECTOR.read_noise_e
+    """Standard deviation, in electrons."""
+    bias: float = Field(_DETECTOR.bias, ge=0, lt=1)
+    """The black level, as a share of full scale."""
+    hot_pixel_fraction: float = Field(_DETECTOR.hot_pixel_fraction, ge=0, le=1)
+    """Share of pixels that glow in every frame."""
+    bits: int = Field(_DETECTOR.bits, ge=4, le=16)
+    """Up to 8 gives mono8; more gives mono16."""
+
+    def check_files(self) -> None:
+        self.camera()
+
+    def camera(self) -> Camera:
+        if self.calibration_file:
+            return read_calibration(self.calibration_file)
+        fov = math.radians(self.fov_deg)
+        return Camera.from_fov(self.width, self.height, fov, tuple(self.distortion))
+
+    @property
+    def detector(self) -> DetectorSettings:
+        return DetectorSettings(**{name: getattr(self, name) for name in vars(_DETECTOR)})
