@@ -18,7 +18,7 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: setup .venv/bench-installed
+bench: setup .venv/bench-installed .venv/cedar/installed
 	$(BIN)/python -m benchmarks $(ONLY)
 
 docs: setup
@@ -36,4 +36,10 @@ setup: .venv/installed
 
 .venv/bench-installed: .venv/installed
 	$(BIN)/pip install --quiet "bsk==2.12.*"
+	touch $@
+
+# Its own environment: it needs NumPy 1.
+.venv/cedar/installed: | .venv/installed
+	$(PYTHON) -m venv .venv/cedar
+	.venv/cedar/bin/pip install --quiet "cedar-solve==0.5.1"
 	touch $@

@@ -9,7 +9,15 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-BENCHMARKS = ("loop_speed", "mars_seeds", "limb_accuracy")
+BENCHMARKS = (
+    "loop_speed",
+    "mars_seeds",
+    "limb_accuracy",
+    "star_speed",
+    "star_identification",
+    "star_seeds",
+    "celestial_seeds",
+)
 
 for name in sys.argv[1:] or BENCHMARKS:
     if name not in BENCHMARKS:

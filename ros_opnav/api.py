@@ -13,6 +13,8 @@ from ros_opnav.geometry.camera import Camera
 from ros_opnav.navigation.limb.finder import find_planet
 from ros_opnav.navigation.limb.fix import PlanetFix, Target
 from ros_opnav.navigation.limb.hough import HoughSettings
+from ros_opnav.navigation.stars.identify import solve_stars
+from ros_opnav.navigation.stars.solution import StarSolution
 
 __all__ = [
     "Camera",
@@ -21,12 +23,14 @@ __all__ = [
     "NotSolved",
     "PlanetFix",
     "RunError",
+    "StarSolution",
     "Target",
     "body_radii",
     "find_planet",
     "read_calibration",
     "read_image",
     "run_scenario",
+    "solve_stars",
 ]
 
 

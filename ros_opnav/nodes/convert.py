@@ -103,11 +103,13 @@ def attitude_at(imu: Any, stamp: int) -> Quaternion:
 def image_to_message(pixels: Array, header: Header) -> Image:
     """From 8- or 16-bit grey, or 8-bit RGB."""
     encoding = "rgb8" if pixels.ndim == 3 else f"mono{8 * pixels.itemsize}"
-    data = array.array("B")
-    data.frombytes(np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("<")).data.cast("B"))
     height, width = pixels.shape[:2]
-    step = len(data) // height
-    return Image(header=header, height=height, width=width, encoding=encoding, step=step, data=data)
+    step = pixels.nbytes // height
+    message = Image(header=header, height=height, width=width, encoding=encoding, step=step)
+    # Into the message's own array: assigning one would copy it again.
+    little_endian = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("<"))
+    message.data.frombytes(little_endian.data.cast("B"))
+    return message
 
 
 def image_from_message(message: Image) -> Array:

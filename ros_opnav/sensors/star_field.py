@@ -35,7 +35,7 @@ class StarField:
         self._lit = np.empty(self.light.size, np.int64)
         self._radius = math.atan(np.hypot(*camera.rays(camera.corners())[:, :2].T).max())
         peak = settings.zero_magnitude / max(2.0 * math.pi * settings.blur_px**2, 1.0)
-        limit = 2.5 * math.log10(peak / (5.0 * settings.faintest))
+        limit = 2.5 * math.log10(peak / (15.0 * settings.faintest))  # Still well hidden in noise.
         self._depth = int(np.searchsorted(catalogue().magnitude, limit))
         self._count = _draw(np.empty((0, 5)), 1.0, 1.0, self.light, self._lit)  # Compile now.
 
@@ -86,8 +86,9 @@ def _draw(sources: Array, blur: float, faintest: float, light: Array, lit: Array
     across, down = np.empty(width), np.empty(height)
     for source in sources:
         du, dv, flux = source[2] - source[0], source[3] - source[1], source[4]
-        steps = 1 + int(min(math.hypot(du, dv) / blur, 2000.0))
-        reach = 0.5 + blur * math.sqrt(2.0 * math.log(1.0 + flux / faintest))
+        steps = 1 + int(min(math.hypot(du, dv) / max(1.5 * blur, 0.5), 2000.0))
+        peak = flux / max(2.0 * math.pi * blur**2, 1.0)
+        reach = 0.5 + blur * math.sqrt(2.0 * math.log(1.0 + peak / faintest))
         for step in range(steps):
             u, v = source[0] + du * (step + 0.5) / steps, source[1] + dv * (step + 0.5) / steps
             left, right = max(math.ceil(u - reach), 0), min(math.floor(u + reach) + 1, width)

@@ -1,7 +1,7 @@
 """The paper's iteration: average the fixes over a turn, re-estimate the mount, and repeat.
 
 An error in the mount swings each frame's fix around the truth as the heading changes, so the mean
-over a turn cancels it. Each sector of heading counts equally, however long it was flown.
+over a turn cancels it. A heading counts no more for being held longer than the rest.
 """
 
 import math
@@ -22,11 +22,11 @@ def headings(ned_from_body: Array) -> Array:
     return np.asarray(np.arctan2(nose[:, 1] - wing[:, 0], nose[:, 0] + wing[:, 1]))
 
 
-def heading_weights(heading: Array) -> Array:
-    """With a mean of 1."""
+def heading_weights(heading: Array, frames: Array) -> Array:
+    """Samples count by their `frames`, but no sector for more than a typical one does."""
     sector = np.floor(heading * SECTORS / math.tau).astype(int) % SECTORS
-    weights = 1.0 / np.bincount(sector)[sector]
-    return np.asarray(weights / weights.mean())
+    totals = np.bincount(sector, frames)
+    return np.asarray(frames * np.minimum(np.median(totals[totals > 0]) / totals[sector], 1.0))
 
 
 def turn_covered(heading: Array) -> float:
@@ -39,7 +39,8 @@ def average(
     earth_from_camera: Array, ned_from_body: Array, body_from_camera: Array
 ) -> tuple[Array, Array]:
     """The zenith and the mount, from a guess at the mount."""
-    up, weights = -ned_from_body[:, 2], heading_weights(headings(ned_from_body))
+    up = -ned_from_body[:, 2]
+    weights = heading_weights(headings(ned_from_body), np.ones(len(up)))
     # It converges from within a hemisphere. Stars are above the horizon, so a guess that looks
     # below it is wrong, and the zenith is a safe one.
     mean_up, axis = unit_rows(weights @ up), body_from_camera[:, 2]

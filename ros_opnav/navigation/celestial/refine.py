@@ -64,7 +64,7 @@ class Refinement:
         columns = np.add.reduceat(trust[:, None, None] * columns, self._starts)[kept]
         columns, heading = columns / total[kept, None, None], self._heading[kept]
         times = (np.add.reduceat(trust * self._times, self._starts) / total)[kept]
-        residuals, weights = columns[:, :, 5], averaging.heading_weights(heading)
+        residuals, weights = columns[:, :, 5], averaging.heading_weights(heading, total[kept])
         weighing = information(settings.ahrs, times, weights, heading, residuals)
 
         offsets = np.broadcast_to(np.eye(3), (len(times), 3, 3))

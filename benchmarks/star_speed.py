@@ -1,0 +1,76 @@
+"""From pixels to attitude beside cedar-solve, on its own photographs; and tracking."""
+
+import math
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import cv2
+import numpy as np
+from independent_sky import draw, photograph, star_spots
+from scipy.spatial.transform import Rotation
+
+from ros_opnav.api import Camera, read_image, solve_stars
+from ros_opnav.dynamics.stars import UNDATED
+from ros_opnav.navigation.stars.tracker import StarTracker, warm_up
+
+ROOT = Path(__file__).resolve().parents[1]
+CEDAR = ROOT / ".venv/cedar/bin/python"  # `make bench` installs it.
+IMAGES = sorted(ROOT.parent.glob("shared/data/stars/*.tiff"))
+ROUNDS, FRAMES = 25, 300
+
+
+def measure() -> list[list[str]]:
+    cv2.setNumThreads(1)
+    warm_up()
+    rows = [["", "median (5% to 95%)"]]
+    if IMAGES:
+        rows += _beside_cedar()
+    else:
+        print("the photographs in ../shared/data/stars are absent", file=sys.stderr)
+    return [*rows, ["tracking 30 stars at 1936 × 1216 [ms]", _spread(_tracking())]]
+
+
+def _spread(values: list[float] | np.ndarray) -> str:
+    return "{:.1f} ({:.1f} to {:.1f})".format(*np.percentile(values, [50, 5, 95]))
+
+
+def _beside_cedar() -> list[list[str]]:
+    ours, theirs, apart = [], [], []
+    command = [CEDAR, "-I", Path(__file__).with_name("cedar_solve.py")]
+    quiet = {"stderr": subprocess.DEVNULL, "env": os.environ | {"LD_LIBRARY_PATH": ""}}
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, **quiet
+    ) as cedar:
+        for path in IMAGES * ROUNDS:  # The two alternate, so that a busy machine slows both.
+            print(path, file=cedar.stdin, flush=True)
+            milliseconds, ra, dec = map(float, cedar.stdout.readline().split())
+            image = read_image(path)
+            began = time.perf_counter()
+            solution = solve_stars(image, Camera.from_fov(1024, 768, math.radians(11.4)))
+            ours.append(1e3 * (time.perf_counter() - began))
+            theirs.append(milliseconds)
+            east, north = np.degrees(solution.ra_dec) - (ra, dec)
+            apart.append(3600 * math.hypot(east * math.cos(math.radians(dec)), north))
+    return [
+        ["ros_opnav, 1024 × 768 [ms]", _spread(ours)],
+        ["cedar-solve [ms]", _spread(theirs)],
+        ["ratio", _spread(np.divide(theirs, ours))],
+        ["angle between their answers [arcsec]", _spread(apart)],
+    ]
+
+
+def _tracking() -> list[float]:
+    rng, size, tracker, times = np.random.default_rng(0), (1936, 1216), StarTracker(), []
+    camera = Camera.from_fov(*size, math.radians(53.5))
+    for frame in range(FRAMES):
+        attitude = Rotation.from_rotvec(np.radians([0.03, 0.02, 0.3]) * frame + 1.0)
+        spots = star_spots(attitude, 53.5, size, rng, false_share=0.2)
+        image = photograph(draw(*spots, size), rng)
+        began = time.perf_counter()
+        if tracker.update(frame * 10**8, image, camera, True, UNDATED).tracked:
+            times.append(1e3 * (time.perf_counter() - began))
+    assert len(times) == FRAMES - 1
+    return times
