@@ -30,3 +30,14 @@ def test_free_running_pairs_the_trigger_with_the_newest():
     for index, stamp in [(0, 1), (1, 2), (1, 3), (0, 4)]:
         gate.offer(index, stamp, stamp)
     assert calls == [(1, 1, None), (4, 4, 3)]
+
+
+def test_a_lagged_input_is_awaited_one_lag_after_its_stamp():
+    calls = []
+    gate = StampGate(100, [5, 20], lambda *call: calls.append(call), lags=[0, 5])
+    gate.offer(0, 100, "a")
+    gate.offer(0, 105, "b")
+    assert gate.missing() == [1]
+    gate.offer(1, 100, "late")
+    gate.offer(0, 110, "c")
+    assert calls == [(100, "a", None), (105, "b", "late"), (110, "c", None)]

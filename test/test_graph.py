@@ -1,5 +1,6 @@
 """The nodes as a ROS user meets them, watched from outside by plain rclpy."""
 
+import itertools
 import json
 import signal
 import time
@@ -11,6 +12,7 @@ import pytest
 import rclpy
 import yaml
 from independent_renderer import render_sphere
+from independent_sky import draw, photograph, star_spots
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.qos import (
     DurabilityPolicy,
@@ -20,7 +22,8 @@ from rclpy.qos import (
     qos_check_compatible,
     qos_profile_sensor_data,
 )
-from sensor_msgs.msg import CameraInfo, Image
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import CameraInfo, Image, Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
@@ -29,6 +32,7 @@ from ros_opnav.msg import PlanetFix
 from ros_opnav.nodes import convert
 from ros_opnav.nodes.registry import NODES, node_class
 from ros_opnav.resources import share_directory
+from ros_opnav.scenario.load import load_scenario
 
 SHORT = Path(__file__).parent / "data/short_v1.yaml"
 ENDLESS = ("run", SHORT, "--set", "duration_s=100000", "--speed", "30", "--out", "out")
@@ -99,7 +103,7 @@ def test_the_distributed_graph(start, observer, no_inherited_profile):
     assert_on_loopback(process)
 
     hearing_truth = set()
-    for name in NODES:
+    for name in load_scenario(SHORT).nodes:
         topics = {topic for topic, _ in observer.get_subscriber_names_and_types_by_node(name, "/")}
         assert topics == {"/" + topic.name for topic in node_class(name).inputs}
         if any(topic.startswith(("/truth/", "/tf")) for topic in topics):
@@ -146,9 +150,10 @@ def test_rviz_gets_every_topic_of_its_layout(start, opnav, observer, no_inherite
             assert marker.header.frame_id == manager["Global Options"]["Fixed Frame"]
             assert all(abs(p.x) + abs(p.y) < 100 for p in [marker.pose.position, *marker.points])
 
-    spin_until(observer, lambda: moving and len(static) >= 2, process)
+    spin_until(observer, lambda: len(moving) >= 4 and len(static) >= 2, process)
     frames = {link.child_frame_id for message in static + moving for link in message.transforms}
-    assert frames >= {manager["Global Options"]["Fixed Frame"], "body", "camera_optical"}
+    assert frames >= {manager["Global Options"]["Fixed Frame"], "body"}
+    assert frames & {"camera_optical", "star_camera_optical"}
     assert_on_loopback(process)
 
     process.send_signal(signal.SIGINT)
@@ -170,6 +175,35 @@ def test_the_finder_runs_alone_on_a_best_effort_camera(start, observer):
     spin_until(observer, lambda: fixes and fixes[-1].solved, process)
     assert fixes[-1].header == header
     assert fixes[-1].range == pytest.approx(6 * 1737.4e3, rel=0.002)
+
+
+def test_no_flight_node_listens_to_the_truth():
+    listeners = {name for name in NODES if any("truth/" in t.name for t in node_class(name).inputs)}
+    judges = {name for name in NODES if name.endswith(("scorer", "visualizer"))}
+    assert listeners - judges == {"attitude_sensor", "gyro", "ahrs", "camera", "star_camera"}
+
+
+def test_the_tracker_and_the_navigator_run_alone_on_an_uncalibrated_camera(start, observer):
+    """From the north pole the zenith is the pole of the sky, at any time of day."""
+    tracker = start(
+        "node", "star_tracker", "--ros-args", "-p", "fov_deg:=42.0", "-p", "body:=earth"
+    )
+    start("node", "celestial_navigator", "--ros-args", "-p", "mount_sigma_deg:=0.1")
+    rng, size = np.random.default_rng(0), (320, 240)
+    pixels = photograph(draw(*star_spots(Rotation.identity(), 40, size, rng), size), rng)
+    images = observer.create_publisher(Image, "star_camera/image_raw", qos_profile_sensor_data)
+    imus = observer.create_publisher(Imu, "imu/data", qos_profile_sensor_data)
+    stamps = itertools.count(946728000 * 10**9, 10**8)  # From J2000, when that pole was ICRS's.
+
+    def publish():
+        header = convert.make_header(next(stamps), "usb")
+        imus.publish(Imu(header=header))
+        images.publish(convert.image_to_message(pixels, header))
+
+    observer.create_timer(0.1, publish)
+    fixes = collect(observer, NavSatFix, "celestial/fix")
+    spin_until(observer, lambda: fixes and fixes[-1].status.status == 0, tracker)
+    assert fixes[-1].latitude > 89.9
 
 
 def test_a_node_alone_refuses_a_misspelt_parameter(opnav):

@@ -123,7 +123,8 @@ class CelestialNavigatorNode(OpnavNode[CelestialNavigatorParameters]):
             Sight.of(stamp, attitude, seen, hip, params.ut1_minus_utc_s)
         )
         if due:
-            self._fix, self._solved_at = self._navigator.solve(), stamp
+            self._fix, self._solved_at = None, stamp  # Stays so if the solver declines.
+            self._fix = self._navigator.solve()
         spread = np.eye(2) * (earth.RADIUS * math.radians(params.mount_sigma_deg)) ** 2
         place = earth.latitude_longitude(zenith)
         return star_messages.nav_sat_fix(header, *place, params.altitude_m, spread)

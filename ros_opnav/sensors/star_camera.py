@@ -88,7 +88,7 @@ class StarCamera:
         turn = to_matrix(inertial_from_planet(self._settings.planet, stamp)).T
         body = _Body(turn / np.array(self._settings.radii)[:, None], motion.position)
         axis = motion.icrs_from_camera[:, 2]
-        if sun @ axis > math.cos(self._settings.sun_exclusion) and body(sun[None])[1][0]:
+        if erfa.sepp(sun, axis) < self._settings.sun_exclusion and body(sun[None])[1][0]:
             return self.white_out()
         lit = self._field.render(motion.icrs_from_camera, motion.rate, observer, body)
         view = View(turn @ motion.position, turn @ motion.icrs_from_camera, turn @ sun)

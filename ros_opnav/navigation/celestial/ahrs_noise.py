@@ -14,6 +14,8 @@ from ros_opnav.arrays import Array
 
 _FACTORS = np.exp(np.arange(-3.0, 4.1, 0.5))  # Tried on each size,
 _LOG_PRIOR = -0.5 * np.log(_FACTORS) ** 2  # which is known to a factor of e.
+# By white noise, then by wander: an AHRS that is worse in the one is likely worse in the other.
+_WANDER_PRIOR = -0.5 * np.log(_FACTORS / np.sqrt(_FACTORS[:, None])) ** 2
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ def information(
     white = (noise.white * _FACTORS[:, None, None]) ** 2
     variances = [white + (wander * _FACTORS[:, None]) ** 2 * strengths for wander in noise.wander]
     evidence = zip(variances, residuals.T @ modes, strict=True)
-    roll, pitch, yaw = (_log_likelihood(v, signal, r) + _LOG_PRIOR for v, r in evidence)
+    roll, pitch, yaw = (_log_likelihood(v, signal, r) + _WANDER_PRIOR for v, r in evidence)
     # Roll and pitch share their white noise: a few frames that happen to agree in one of them are
     # no reason to ignore the other.
     roll_says, pitch_says = (np.logaddexp.reduce(axis, 1, keepdims=True) for axis in (roll, pitch))

@@ -54,6 +54,8 @@ class Refinement:
         tilt = np.array([[0.0, 1.0], [-1.0, 0.0], [0.0, -math.tan(np.clip(latitude, -1.55, 1.55))]])
         turns = Rotation.from_matrix(apart).as_rotvec() - self._behind @ tilt.T
         columns = np.empty((len(turns), 3, 6))
+        # The compass could tell longitude through the meridians' convergence, but is not trusted to.
+        tilt[2] = 0.0
         columns[:, :, :2], columns[:, :, 2:5], columns[:, :, 5] = tilt, by_stars, turns
         columns = self._euler_from_ned @ columns
 
@@ -79,9 +81,7 @@ class Refinement:
         step = covariance @ pull
         doubt = _discord(rows[0], weighted[0], residuals[:, 0] - rows[0] @ step, covariance)
         step, covariance = step[:5], covariance[:5, :5]
-        settled = bool(
-            (np.abs(step) < np.minimum(0.1 * np.sqrt(covariance.diagonal()), 1e-3)).all()
-        )
+        settled = bool((np.abs(step) < 0.1 * np.sqrt(covariance.diagonal())).all())
         step /= max(1.0, float(np.abs(step).max()) / _LONGEST_STEP)
         zenith = unit_rows(zenith + earth_from_ned[:, :2] @ step[:2])
         return (

@@ -17,8 +17,7 @@ from ros_opnav.geometry.vectors import unit_rows
 
 _SAMPLES = 20
 _FEWEST_FOR_RANSAC = 6
-# Of a plane's offset: it passes the refraction that a mount far from the truth misjudges.
-_TOLERANCE = 3e-3
+_TOLERANCE = 3e-4  # Of a plane's offset.
 
 
 @dataclass(frozen=True)
@@ -48,9 +47,9 @@ def frame_fix(sight: Sight, body_from_camera: Array, air: Atmosphere) -> tuple[A
         # A fixed seed, so that the same stars always give the same answer.
         triples = np.random.default_rng(0).random((_SAMPLES, len(stars))).argsort()[:, :3]
         misses = np.abs(_intersect(stars[triples], cosines[triples]) @ stars.T - cosines)
-        agree = misses[np.minimum(misses, _TOLERANCE).sum(axis=1).argmin()] < _TOLERANCE
-        if agree.sum() <= len(stars) // 2:
-            raise NotSolved("the stars disagree about the position")
+        # A mount far from the truth misjudges refraction, so the typical miss sets the scale too.
+        typical = np.sort(misses)[:, len(stars) // 2 + 1]
+        agree = misses[typical.argmin()] < max(_TOLERANCE, 6.0 * typical.min())
         zenith = _intersect(stars[agree], cosines[agree])
         sight = replace(sight, seen=sight.seen[agree], stars=stars[agree])
     return zenith, sight

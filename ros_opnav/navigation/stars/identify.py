@@ -31,6 +31,7 @@ class _Search(NamedTuple):
 
 
 FALSE_ALARMS = 1e-3
+_LEAST_SPAN, _MOST_SPAN = 0.017, 7.5  # Widths over the focal length: 1° and 150°.
 _MATCHED = 64  # Spots; more would add little but time.
 # Likeliest first. Taking each zone's best in turn finds the stars above a row of brighter lamps.
 _SEARCHES = (
@@ -64,6 +65,8 @@ def solve_stars(
 
 
 def identify(spots: Spots, camera: Camera, calibrated: bool, observer: Observer) -> StarSolution:
+    if not _LEAST_SPAN < camera.width / camera.fx < _MOST_SPAN:
+        raise NotSolved("the field of view is too far outside the 6° to 70° that the index serves")
     field, plane = field_of(camera, calibrated), camera.rays(spots.pixels)[:, :2]
     usable = np.flatnonzero((np.abs(plane) < WIDEST).all(axis=1))
     if len(usable) < FEWEST:

@@ -47,7 +47,7 @@ def field_of(camera: Camera, calibrated: bool) -> Field:
     else:
         # Wide lenses distort more, and the tangent widens a share of their angle.
         slack, radial = 0.115 * (1.0 + 0.7 * min(x, 1.0) ** 2), 0.01 + 0.06 * min(corner, 1.0)
-        keystone = 0.015 * corner**2
+        keystone = 0.015 * corner**2 + 5e-4  # A crop moves the distortion off the centre too.
         prior = np.array([0.2, radial, 0.3 * radial, keystone, keystone, 5e-4, 5e-4])
     return Field(np.array([left, right, top, bottom]), corner, 4 * x * y, per_sky, slack, prior)
 
