@@ -22,6 +22,12 @@ def kernel(function: Function) -> Function:
     return cast(Function, njit(function, cache=True, error_model="numpy", fastmath=True))
 
 
+def helper(function: Function) -> Function:
+    """Called only from kernels, which makes it quicker to compile than one of them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, njit(function, error_model="numpy", fastmath=True, **options))
+
+
 def inlined(function: Function) -> Function:
     """A helper of a kernel, merged into it so that its loops can be vectorised."""
     return cast(Function, njit(function, error_model="numpy", fastmath=True, inline="always"))

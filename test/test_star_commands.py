@@ -80,7 +80,7 @@ def frames(tmp_path, text, encoding="utf-8"):
     [
         HEADER + ROW,
         "\ufeffNight 1\r\n\r\n" + (HEADER.upper() + ROW).replace(",", ";").replace("0.5", "0,5"),
-        "Yaw (deg)\tnote\tTime\timage\troll_deg\tpitch deg\n225\t\t1564433246\ta.png\t5e-1\t40\n\t\n",
+        "Yaw (deg)\tx\tTime\timage\troll_deg\tpitch deg\n225\t\t1564433246\ta.png\t5e-1\t40\n\t\n",
         HEADER + '"a.png", 2019/7/29 22:47:26 +02:00, 0.5, 40°, -135,\n',
         HEADER + ROW.replace("2019-07-29T20:47:26Z", "2019:07:29 20:47:26 UTC"),
     ],

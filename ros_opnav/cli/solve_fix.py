@@ -82,7 +82,7 @@ def solve_fix(
     if as_json:
         print(json.dumps(record))
     else:
-        cells = _cells(record) if record["solved"] else {"not solved": record["reason"]}
+        cells = _cells(record) if record["solved"] else {"not solved": str(record["reason"])}
         print_table([{"input": table} | cells])
     return int(not record["solved"])
 

@@ -54,7 +54,7 @@ class Refinement:
         tilt = np.array([[0.0, 1.0], [-1.0, 0.0], [0.0, -math.tan(np.clip(latitude, -1.55, 1.55))]])
         turns = Rotation.from_matrix(apart).as_rotvec() - self._behind @ tilt.T
         columns = np.empty((len(turns), 3, 6))
-        # The compass could tell longitude through the meridians' convergence, but is not trusted to.
+        # Since meridians converge, a compass could tell longitude too. It is not trusted to.
         tilt[2] = 0.0
         columns[:, :, :2], columns[:, :, 2:5], columns[:, :, 5] = tilt, by_stars, turns
         columns = self._euler_from_ned @ columns

@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.compiled import kernel
+from ros_opnav.compiled import helper
 
 REACH = 6  # Pixels each way from the peak; the sky is measured on that square's border.
 _WIDEST = 2.6  # Of a spot's standard deviation, for the border to be sky.
 _FLOOR_PX = 0.02  # What pixel sampling leaves of even a bright star's error.
 
 
-@kernel
+@helper
 def _sky(image: Array, left: int, right: int, top: int, bottom: int) -> float:
     border, count = np.empty(8 * REACH, np.float32), 0
     for x in range(left, right):
@@ -41,7 +41,7 @@ def _sky(image: Array, left: int, right: int, top: int, bottom: int) -> float:
     return sky
 
 
-@kernel
+@helper
 def measure_spot(
     image: Array, column: int, row: int, significance: float
 ) -> tuple[float, float, float, float, bool]:

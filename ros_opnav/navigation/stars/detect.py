@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.compiled import inlined, kernel
+from ros_opnav.compiled import helper, inlined, kernel
 from ros_opnav.geometry.images import to_grey
 from ros_opnav.navigation.stars.centroid import measure_spot
 
@@ -120,7 +120,7 @@ def _ring_rows(smooth: Array, y: int) -> tuple[Array, ...]:
     return smooth[y - _RING], smooth[above], smooth[y], smooth[below], smooth[y + _RING]
 
 
-@kernel
+@helper
 def clipped_rms(values: Array) -> float:
     """Of the noise in `values`, without the stars."""
     rms, limit = np.float32(0.0), np.float32(1e30)
@@ -152,7 +152,7 @@ def _tile_noise(smooth: Array) -> Array:
     return noise
 
 
-@kernel
+@helper
 def is_peak(smooth: Array, x: int, y: int) -> bool:
     """Of its eight neighbours; one pixel wins where several are equal."""
     value = smooth[y, x]
@@ -161,7 +161,7 @@ def is_peak(smooth: Array, x: int, y: int) -> bool:
     return bool(value > before and value >= after)
 
 
-@kernel
+@helper
 def _stands_alone(smooth: Array, x: int, y: int, excess: float) -> bool:
     """On an edge or a ridge, two or more points of the ring are about as bright."""
     bright = 0
@@ -172,7 +172,7 @@ def _stands_alone(smooth: Array, x: int, y: int, excess: float) -> bool:
     return bright <= 2  # The centre is one of them.
 
 
-@kernel
+@helper
 def _mark_row(smooth: Array, y: int, limit: Array, marks: Array) -> None:
     rows = _ring_rows(smooth, y)
     for x in range(len(limit)):
@@ -204,7 +204,7 @@ def _scan(smooth: Array, noise: Array) -> Array:
     return peaks[:count]
 
 
-@kernel
+@helper
 def _overlaps(spots: Array, u: float, v: float, radius: float) -> bool:
     for i in range(len(spots)):
         if (spots[i, 0] - u) ** 2 + (spots[i, 1] - v) ** 2 < max(spots[i, 5], radius) ** 2:

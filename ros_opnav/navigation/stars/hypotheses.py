@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.compiled import inlined, kernel
+from ros_opnav.compiled import helper, kernel
 from ros_opnav.dynamics.stars import catalogue
 from ros_opnav.geometry import vectors
 from ros_opnav.geometry.vectors import Vector, unit_rows
@@ -20,7 +20,7 @@ _PAIRS = [np.array(np.triu_indices(count, 1)).T for count in range(_NEIGHBOURS +
 _WITNESSES = 14  # The spots, nearest to a triangle, that vouch for it.
 _SCORED = 300  # Matches a spot; it bounds the time that a hopeless image takes.
 _LEAST_SCORE = 3.0  # The logarithm of the odds against chance.
-_add, _cross, _dot = inlined(vectors.add), inlined(vectors.cross), inlined(vectors.dot)
+_add, _cross, _dot = helper(vectors.add), helper(vectors.cross), helper(vectors.dot)
 
 
 class Hypothesis(NamedTuple):
@@ -51,7 +51,7 @@ def hypotheses(
         by_distance = np.argsort(((plane[:among] - plane[newest]) ** 2).sum(axis=1))
         near = by_distance[by_distance < newest][:_NEIGHBOURS]
         pairs = near[_PAIRS[len(near)]]
-        triples = np.column_stack([pairs, np.full(len(pairs), newest)])
+        triples = np.ascontiguousarray(np.column_stack([pairs, np.full(len(pairs), newest)]))
         depth = 2 * among * field.per_sky
         matches, rivals = look_up(index, rays, triples, 4.0 * noise, warp, slack, int(2 * depth))
         if not len(matches):
@@ -72,13 +72,13 @@ def _by_declination(tier: int) -> Array:
     return np.ascontiguousarray(directions[np.argsort(directions[:, 2])].T)
 
 
-@inlined
+@helper
 def _unit(a: Vector) -> Vector:
     scale = 1.0 / math.sqrt(_dot(a, a))
     return a[0] * scale, a[1] * scale, a[2] * scale
 
 
-@kernel
+@helper
 def _triad(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector, Vector, float]:
     """Axes fixed to a triangle of directions, and its size."""
     a, b, c = _unit(a), _unit(b), _unit(c)
@@ -87,7 +87,7 @@ def _triad(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector, Vector, flo
     return out, left, _cross(out, left), math.sqrt(3.0 - _dot(a, b) - _dot(b, c) - _dot(c, a))
 
 
-@kernel
+@helper
 def _align(match: Array, seen: Array, directions: Array, rotation: Array) -> float:
     """Fill in the rotation that a matched triangle gives, and return the scale."""
     i, j, k = match[0], match[1], match[2]
@@ -110,7 +110,7 @@ def _align(match: Array, seen: Array, directions: Array, rotation: Array) -> flo
     return 1.0 / depth
 
 
-@kernel
+@helper
 def _first_above(values: Array, limit: float) -> int:
     low, high = 0, len(values)
     while low < high:
@@ -119,7 +119,7 @@ def _first_above(values: Array, limit: float) -> int:
     return low
 
 
-@kernel
+@helper
 def _predict(sky: Array, rotation: Array, scale: float, bounds: Array, out: Array) -> int:
     """Put the stars that fall within `bounds` into `out`, and count them."""
     right, down, axis = row_of(rotation.T, 0), row_of(rotation.T, 1), row_of(rotation.T, 2)
@@ -141,7 +141,7 @@ def _predict(sky: Array, rotation: Array, scale: float, bounds: Array, out: Arra
     return count
 
 
-@kernel
+@helper
 def _score(
     match: Array, seen: Array, witnesses: Array, predicted: Array, area: float, warp: float
 ) -> float:

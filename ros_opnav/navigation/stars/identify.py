@@ -18,6 +18,7 @@ from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.time import parse_utc
 from ros_opnav.navigation.stars.detect import Spots, detect_stars
 from ros_opnav.navigation.stars.hypotheses import hypotheses
+from ros_opnav.navigation.stars.index import pattern_index
 from ros_opnav.navigation.stars.lens import TERMS, WIDEST, Lens, field_of
 from ros_opnav.navigation.stars.match import FEWEST, Match, grow
 from ros_opnav.navigation.stars.solution import StarSolution, finish
@@ -114,4 +115,5 @@ def sample_sky() -> tuple[Array, Camera]:
 
 def warm_up() -> None:
     """Load the index and compile, so that the first image is as quick as the rest."""
+    pattern_index()
     solve_stars(*sample_sky())

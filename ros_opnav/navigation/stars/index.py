@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.compiled import inlined, kernel
+from ros_opnav.compiled import helper, kernel
 from ros_opnav.dynamics.stars import CATALOGUE_VERSION, catalogue
 from ros_opnav.formats.cache import cached_arrays
 from ros_opnav.geometry import vectors
@@ -27,7 +27,7 @@ _BLENDED = math.radians(0.08)  # A star this near a brighter one may not be seen
 _CELLS = 128
 _UNIT = 32767.0  # Shapes and chords are stored as 16-bit multiples of its inverse.
 _MOST_MATCHES = 16_000
-_add, _cross, _dot = inlined(vectors.add), inlined(vectors.cross), inlined(vectors.dot)
+_add, _cross, _dot = helper(vectors.add), helper(vectors.cross), helper(vectors.dot)
 
 
 class PatternIndex(NamedTuple):
@@ -77,12 +77,12 @@ def _build() -> dict[str, Array]:
     }
 
 
-@inlined
+@helper
 def row_of(table: Array, row: int) -> Vector:
     return table[row, 0], table[row, 1], table[row, 2]
 
 
-@kernel
+@helper
 def _shape(rays: Array, i: int, j: int, k: int) -> Vector:
     """x and y of ray k over the side from i to j, and that side's chord."""
     a, b = row_of(rays, i), row_of(rays, j)
@@ -109,7 +109,7 @@ def _orient(directions: Array, corners: Array) -> Array:
     return shapes
 
 
-@kernel
+@helper
 def _first_of_size(shapes: Array, low: int, high: int, chord: float) -> int:
     while low < high:
         middle = (low + high) // 2
