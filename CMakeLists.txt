@@ -12,7 +12,9 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/AttitudeError.msg
   msg/Environment.msg
   msg/PlanetFix.msg
+  msg/ScanCommand.msg
   msg/StarAttitude.msg
+  msg/TargetStatus.msg
   DEPENDENCIES geometry_msgs std_msgs)
 
 # PyPI has no tf2_msgs. A copy installed by an earlier build of ours does not count.
@@ -32,9 +34,10 @@ install(DIRECTORY config launch rviz DESTINATION share/${PROJECT_NAME}
 configure_file(cmake/opnav.in scripts/opnav @ONLY)
 install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/opnav DESTINATION bin)
 foreach(node
-    ahrs aircraft attitude_controller attitude_filter attitude_sensor camera celestial_navigator
-    celestial_scorer celestial_visualizer dynamics guidance gyro orbit_filter planet_finder scorer
-    star_camera star_scorer star_tracker star_visualizer visualizer)
+    ahrs aircraft approach_guidance attitude_controller attitude_filter attitude_sensor camera
+    celestial_navigator celestial_scorer celestial_visualizer dynamics guidance gyro lidar
+    lidar_navigator lidar_scorer lidar_visualizer orbit_filter planet_finder rendezvous scorer
+    star_camera star_scorer star_tracker star_visualizer thermal_imager visualizer)
   configure_file(cmake/node.in scripts/${node} @ONLY)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/${node} DESTINATION lib/${PROJECT_NAME})
 endforeach()

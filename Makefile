@@ -11,7 +11,7 @@ demo: setup
 	$(BIN)/opnav run mars_pointing
 
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: setup
 	$(BIN)/ruff check .
@@ -35,7 +35,7 @@ setup: .venv/installed
 	touch $@
 
 .venv/bench-installed: .venv/installed
-	$(BIN)/pip install --quiet "bsk==2.12.*"
+	$(BIN)/pip install --quiet "bsk==2.12.*" "small-gicp==1.0.1"
 	touch $@
 
 # Its own environment: it needs NumPy 1.

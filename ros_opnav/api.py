@@ -8,8 +8,12 @@ from typing import Any
 from ros_opnav.dynamics.bodies import body_radii
 from ros_opnav.errors import InputError, NotSolved, RunError
 from ros_opnav.formats.calibration import read_calibration
+from ros_opnav.formats.clouds import read_cloud
 from ros_opnav.formats.images import read_image
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.navigation.lidar.cloud import CloudPose
+from ros_opnav.navigation.lidar.model import load_model
+from ros_opnav.navigation.lidar.solve import Ambiguous, solve_cloud
 from ros_opnav.navigation.limb.finder import find_planet
 from ros_opnav.navigation.limb.fix import PlanetFix, Target
 from ros_opnav.navigation.limb.hough import HoughSettings
@@ -17,7 +21,9 @@ from ros_opnav.navigation.stars.identify import solve_stars
 from ros_opnav.navigation.stars.solution import StarSolution
 
 __all__ = [
+    "Ambiguous",
     "Camera",
+    "CloudPose",
     "HoughSettings",
     "InputError",
     "NotSolved",
@@ -27,9 +33,12 @@ __all__ = [
     "Target",
     "body_radii",
     "find_planet",
+    "load_model",
     "read_calibration",
+    "read_cloud",
     "read_image",
     "run_scenario",
+    "solve_cloud",
     "solve_stars",
 ]
 

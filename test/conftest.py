@@ -17,7 +17,9 @@ _domains = iter(range(os.getpid(), sys.maxsize))
 
 
 def next_domain():
-    return str(20 + next(_domains) % 80)
+    """Each of pytest-xdist's workers has twenty of its own."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 4
+    return str(20 + 20 * worker + next(_domains) % 20)
 
 
 @pytest.fixture(autouse=True)

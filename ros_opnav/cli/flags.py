@@ -3,10 +3,13 @@
 import math
 from pathlib import Path
 
+import numpy as np
+
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.formats.calibration import read_calibration
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.rotations import to_matrix
 from ros_opnav.geometry.vectors import Vector
 
 
@@ -31,11 +34,26 @@ class CameraFlags:
         return Camera.from_fov(image.shape[1], image.shape[0], math.radians(self.fov_deg))
 
 
-def three_numbers(flag: str, text: str, expected: str) -> Vector:
+def _numbers(flag: str, text: str, count: int, expected: str) -> list[float]:
     try:
-        x, y, z = (float(part) for part in text.split(","))
+        values = [float(part) for part in text.split(",")]
     except ValueError:
-        x = y = z = math.nan
-    if not math.isfinite(math.hypot(x, y, z)):
+        values = []
+    if len(values) != count or not math.isfinite(math.hypot(*values)):
         raise InputError(f"{flag} {text}: must be {expected}")
+    return values
+
+
+def three_numbers(flag: str, text: str, expected: str) -> Vector:
+    x, y, z = _numbers(flag, text, 3, expected)
     return x, y, z
+
+
+def pose_flag(flag: str, text: str | None) -> tuple[Array, Array] | None:
+    """A rotation matrix and a position."""
+    if text is None:
+        return None
+    *position, x, y, z, w = _numbers(flag, text, 7, "seven numbers X,Y,Z,QX,QY,QZ,QW")
+    if abs((norm := math.hypot(x, y, z, w)) - 1.0) > 0.05:
+        raise InputError(f"{flag} {text}: the last four numbers must be a unit quaternion")
+    return to_matrix((x / norm, y / norm, z / norm, w / norm)), np.array(position)

@@ -85,3 +85,27 @@ def fix(
 
     settings = navigator_settings(mount, mount_sigma, altitude_m)
     raise typer.Exit(solve_fix(frames, CameraFlags(fov, camera), settings, as_json, overlay))
+
+
+@app.command()
+def cloud(
+    clouds: Annotated[list[str], typer.Argument(metavar="CLOUD...", help="PLY, PCD, XYZ or CSV.")],
+    model: Annotated[
+        str, typer.Option(metavar="MESH", help="STL, OBJ, PLY or GLB; or satellite, or station.")
+    ],
+    model_scale: Annotated[float, typer.Option(help="Metres per unit of the mesh.")] = 1.0,
+    prior: Annotated[
+        str | None, typer.Option(metavar="X,Y,Z,QX,QY,QZ,QW", help="A rough pose of the model.")
+    ] = None,
+    min_inliers: Annotated[
+        float, typer.Option(help="Share of the points that must lie on the model.")
+    ] = 0.6,
+    as_json: Json = False,
+    overlay: Overlay = None,
+) -> None:
+    """Find a known object's position and attitude in a point cloud."""
+    from ros_opnav.cli.batch import solve_all
+    from ros_opnav.cli.solve_cloud import CloudSolver
+
+    solver = CloudSolver(model, model_scale, prior, min_inliers)
+    raise typer.Exit(solve_all(solver, clouds, as_json, overlay))

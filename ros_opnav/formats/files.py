@@ -26,8 +26,8 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
-def read_text(path: Path) -> str:
-    data = read_bytes(path, MAX_TEXT_BYTES)
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    data = read_bytes(path, limit)
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -1,18 +1,31 @@
 """Mesh files: STL, OBJ, PLY and GLB."""
 
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
-import open3d as o3d
 
-from ros_opnav.errors import InputError
+from ros_opnav.errors import InputError, suggest
 from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.geometry.spacecraft import MODELS
+
+
+def load_mesh(source: str | PathLike[str], scale: float = 1.0) -> Mesh:
+    """From a file or a built-in name."""
+    path = Path(source)
+    if source in MODELS:
+        return MODELS[str(source)]().moved(scale * np.eye(3), 0.0)
+    if not path.suffix and not path.exists():
+        raise InputError(f"unknown model '{source}'; {suggest(str(source), MODELS)}")
+    return read_mesh(path, scale)
 
 
 def read_mesh(path: Path, scale: float = 1.0) -> Mesh:
     """`scale` is metres per unit of the file."""
     if not path.is_file():
         raise InputError(f"{path}: No such file")
+    import open3d as o3d  # It takes seconds.
+
     with o3d.utility.VerbosityContextManager(o3d.utility.VerbosityLevel.Error):
         try:
             loaded = o3d.io.read_triangle_mesh(str(path))

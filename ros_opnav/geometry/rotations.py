@@ -72,6 +72,22 @@ def to_rotation_vector(q: Quaternion) -> Vector:
     return scaled(q[:3], math.copysign(scale, q[3]))
 
 
+def matrix_from_turn(turn: Array) -> Array:
+    x, y, z = turn.tolist()
+    return to_matrix(from_rotation_vector((x, y, z)))
+
+
+def turn_of(matrix: Array) -> Array:
+    """Its rotation vector."""
+    return np.array(to_rotation_vector(from_matrix(matrix)))
+
+
+def skew(vector: Array) -> Array:
+    """The matrix of the cross product with it."""
+    x, y, z = vector.tolist()
+    return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+
+
 def nearest_rotation(matrix: Array) -> Array:
     """Kabsch's solution: given Σ a bᵀ, the a_from_b that fits best. Takes stacks too."""
     left, _, right = np.linalg.svd(matrix)

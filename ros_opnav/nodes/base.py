@@ -15,7 +15,8 @@ from ros_opnav.nodes import topics
 from ros_opnav.nodes.bus import Bus, Callback, Output
 from ros_opnav.nodes.convert import get_stamp
 from ros_opnav.nodes.gate import NewestGate, StampGate
-from ros_opnav.nodes.parameters import P, SharedParameters, validate
+from ros_opnav.nodes.parameters import P, validate
+from ros_opnav.nodes.shared import SharedParameters
 from ros_opnav.nodes.topics import Topic
 
 _RCLPY_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")

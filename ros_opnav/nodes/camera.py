@@ -8,6 +8,7 @@ from pydantic import Field
 
 from ros_opnav.arrays import Array
 from ros_opnav.formats.images import read_image
+from ros_opnav.formats.meshes import read_mesh
 from ros_opnav.geometry.images import to_grey
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.rotations import multiply, rotate, to_matrix
@@ -45,11 +46,7 @@ class CameraParameters(p.PlanetParameters, p.MountParameters, ImagerParameters):
         return map_from_image(to_grey(read_image(self.texture_file))) if self.texture_file else None
 
     def mesh(self) -> Mesh | None:
-        if not self.mesh_file:
-            return None
-        from ros_opnav.formats.meshes import read_mesh  # Open3D takes seconds to import.
-
-        return read_mesh(Path(self.mesh_file), self.mesh_scale)
+        return read_mesh(Path(self.mesh_file), self.mesh_scale) if self.mesh_file else None
 
 
 class CameraNode(OpnavNode[CameraParameters]):

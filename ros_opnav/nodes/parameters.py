@@ -4,6 +4,7 @@ A parameter's type, default, limits and meaning stand once, in a pydantic model.
 loader and the nodes both validate against it.
 """
 
+import bisect
 import math
 from collections.abc import Mapping
 from pathlib import Path
@@ -51,6 +52,16 @@ def _inertia(values: list[float]) -> list[float]:
     return values
 
 
+def _spans(values: list[float]) -> list[float]:
+    if len(values) % 2 or values != sorted(values):
+        raise ValueError("must be pairs of start and end, in order")
+    return values
+
+
+def in_spans(spans: list[float], seconds: float) -> bool:
+    return bisect.bisect_right(spans, seconds) % 2 == 1
+
+
 def existing_file(path: str) -> str:
     if path and not Path(path).is_file():
         raise ValueError("no such file")
@@ -64,6 +75,7 @@ UnitQuaternion = Annotated[
     list[float], Field(min_length=4, max_length=4), AfterValidator(_normalised)
 ]
 Inertia = Annotated[list[float], AfterValidator(_inertia)]
+Spans = Annotated[list[float], AfterValidator(_spans)]
 IS_FILE = AfterValidator(existing_file)
 File = Annotated[str, IS_FILE]
 
@@ -250,12 +262,6 @@ class RunParameters(Parameters):
     """Defaults to the file's name."""
     description: str = ""
     """One line, for `opnav list` and the report."""
-
-
-class SharedParameters(
-    RunParameters, StarMountParameters, PlanetParameters, MountParameters, WheelParameters
-):
-    """The `/**` section of a scenario: what all of its nodes must agree on."""
 
 
 P = TypeVar("P", bound=Parameters)

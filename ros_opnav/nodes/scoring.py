@@ -59,9 +59,14 @@ class ScoringNode(OpnavNode[S]):
         self.score((stamp - self._start) / SECOND, *messages)
         self._stamp, self._loop_s = stamp, now - self._began
         self._done.stamp = messages[0].header.stamp
-        self.out[topics.STEP_DONE].publish(stamp, self._done)
+        if self._end:
+            self.out[topics.STEP_DONE].publish(stamp, self._done)
         if stamp >= self._end:
             self.finished.set_result(None)
+
+    def end_now(self) -> None:
+        """Call it from `score`: this step is the last, and time does not go on."""
+        self._end = 0
 
     def _watch(self) -> None:
         stalled = self._gate.missing() and self._watched == self._stamp

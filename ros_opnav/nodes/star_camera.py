@@ -29,15 +29,13 @@ class StarCameraParameters(p.PlanetParameters, p.StarMountParameters, ImagerPara
     """Share of each image's stars that are false."""
     sun_exclusion_deg: float = Field(20.0, ge=0, le=180)
     """The image is white while the Sun is this near the axis."""
-    outages_s: list[p.NonNegative] = []
+    outages_s: p.Spans = []
     """The start and end of each further span in which it is white."""
     atmosphere: bool = False
     """Look through the Earth's air: refraction, extinction, the horizon, and white by day."""
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        if len(self.outages_s) % 2 or self.outages_s != sorted(self.outages_s):
-            raise ValueError("outages_s must be pairs of start and end, in order")
         if self.atmosphere and self.body != "earth":
             raise ValueError("atmosphere needs body: earth")
         return self
@@ -76,7 +74,7 @@ class StarCameraNode(OpnavNode[StarCameraParameters]):
     def _on_truth(self, stamp: int, truth: Odometry) -> None:
         if (stamp - self._start) % self._period:
             return
-        if np.searchsorted(self.params.outages_s, (stamp - self._start) / SECOND, "right") % 2:
+        if p.in_spans(self.params.outages_s, (stamp - self._start) / SECOND):
             pixels = self._sensor.white_out()
         else:
             pixels = self._sensor.take(stamp, self._motion(truth))

@@ -3,19 +3,28 @@
 from dataclasses import dataclass
 from typing import Any
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, WrenchStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import CameraInfo, Image, Imu, JointState, NavSatFix
+from sensor_msgs.msg import CameraInfo, Image, Imu, JointState, NavSatFix, PointCloud2
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from ros_opnav.msg import AttitudeError, Environment, PlanetFix, StarAttitude
+from ros_opnav.msg import (
+    AttitudeError,
+    Environment,
+    PlanetFix,
+    ScanCommand,
+    StarAttitude,
+    TargetStatus,
+)
 
 INERTIAL, BODY, PLANET, OPTICAL = "inertial", "body", "planet_fixed", "camera_optical"
 STAR_OPTICAL, VIEW = "star_camera_optical", "view"
+LVLH, TARGET, CHASER_INERTIAL = "lvlh", "target", "chaser_inertial"
+LIDAR, THERMAL_OPTICAL = "lidar", "thermal_optical"
 
 RELIABLE = QoSProfile(depth=100)
 RELIABLE_LARGE = QoSProfile(depth=5)
@@ -37,6 +46,7 @@ TF_STATIC = Topic("/tf_static", TFMessage, LATCHED)
 STEP_DONE = Topic("step_done", Header, RELIABLE)
 
 TRUE_STATE = Topic("truth/odometry", Odometry, RELIABLE)
+TRUE_TARGET = Topic("truth/target", Odometry, RELIABLE)
 ENVIRONMENT = Topic("truth/environment", Environment, RELIABLE)
 
 ATTITUDE = Topic("attitude", Imu, RELIABLE)
@@ -44,6 +54,9 @@ IMAGE = Topic("camera/image_raw", Image, RELIABLE_LARGE)
 CAMERA_INFO = Topic("camera/camera_info", CameraInfo, RELIABLE)
 STAR_IMAGE = Topic("star_camera/image_raw", Image, RELIABLE_LARGE)
 STAR_CAMERA_INFO = Topic("star_camera/camera_info", CameraInfo, RELIABLE)
+CLOUD = Topic("lidar/points", PointCloud2, RELIABLE_LARGE)
+THERMAL_IMAGE = Topic("thermal/image_raw", Image, RELIABLE_LARGE)
+THERMAL_INFO = Topic("thermal/camera_info", CameraInfo, RELIABLE)
 GYRO = Topic("imu/data_raw", Imu, RELIABLE)
 AHRS = Topic("imu/data", Imu, RELIABLE)
 WHEEL_STATE = Topic("wheels/state", JointState, RELIABLE)
@@ -54,6 +67,11 @@ STAR_ATTITUDE = Topic("stars/attitude", StarAttitude, RELIABLE)
 FIX = Topic("celestial/fix", NavSatFix, RELIABLE)
 FRAME_FIX = Topic("celestial/frame_fix", NavSatFix, RELIABLE)
 MOUNT = Topic("celestial/mount", PoseWithCovarianceStamped, RELIABLE)
+TARGET_STATUS = Topic("target/status", TargetStatus, RELIABLE)
+TARGET_POSE = Topic("target/pose", PoseWithCovarianceStamped, RELIABLE)
+TARGET_STATE = Topic("target/odometry", Odometry, RELIABLE)
+SCAN_COMMAND = Topic("lidar/command", ScanCommand, RELIABLE)
+THRUST = Topic("thrusters/command", WrenchStamped, RELIABLE)
 ATTITUDE_ERROR = Topic("guidance/attitude_error", AttitudeError, RELIABLE)
 WHEEL_COMMAND = Topic("wheels/command", JointState, RELIABLE)
 

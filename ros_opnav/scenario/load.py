@@ -14,10 +14,10 @@ from ros_opnav.nodes.parameters import (
     FORMAT_VERSION,
     IS_FILE,
     Parameters,
-    SharedParameters,
     validate,
 )
 from ros_opnav.nodes.registry import node_class
+from ros_opnav.nodes.shared import SharedParameters
 from ros_opnav.resources import builtin_scenarios
 
 ALL_NODES = "/**"
@@ -136,6 +136,7 @@ def _read_sections(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]
             elif shared.setdefault(key, values[key]) != values.pop(key):
                 raise InputError(f"{path}: {name}.{key} is shared: set it once, in {ALL_NODES}")
         node_class(name)
+    shared = {key: _anchored(ALL_NODES, key, value, path.parent) for key, value in shared.items()}
     return shared, sections
 
 
@@ -144,7 +145,7 @@ def _apply(key: str, value: Any, shared: dict[str, Any], nodes: dict[str, dict[s
     if node not in ("", ALL_NODES, *nodes):
         raise InputError(f"{key}: the scenario has no node '{node}'; {suggest(node, nodes)}")
     if name in _SHARED:
-        shared[name] = value
+        shared[name] = _anchored(ALL_NODES, name, value, Path.cwd())
     elif node in nodes:
         nodes[node][name] = _anchored(node, name, value, Path.cwd())
     else:
@@ -154,7 +155,7 @@ def _apply(key: str, value: Any, shared: dict[str, Any], nodes: dict[str, dict[s
 
 def _anchored(node: str, name: str, value: Any, folder: Path) -> Any:
     """File names become absolute, so that the resolved scenario runs from anywhere."""
-    field = node_class(node).model.model_fields.get(name)
+    field = (_SHARED if node == ALL_NODES else node_class(node).model.model_fields).get(name)
     if field and IS_FILE in field.metadata and value and isinstance(value, str | Path):
         return str((folder / Path(value).expanduser()).resolve())
     return value

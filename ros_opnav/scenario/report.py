@@ -47,7 +47,7 @@ def render_report(
             f"<tr><td>{name}<td>{format_value(value)}<td>{escape(meanings[name])}"
             for name, value in summary["metrics"].items()
         ),
-        '</table><h2>Camera frames</h2><div class="frames">',
+        f'</table>{"<h2>Camera frames</h2>" if frames else ""}<div class="frames">',
         *(
             f"<figure>{_image(png, caption)}<figcaption>{escape(caption)}</figcaption></figure>"
             for caption, png in frames

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import from_rotation_vector, to_matrix
+from ros_opnav.geometry.rotations import matrix_from_turn
 from ros_opnav.navigation.stars.lens import TERMS
 
 
@@ -44,8 +44,7 @@ def solve(
 
 def improve(fit: Fit, rows: Array, misses: Array, variance: Array, prior: Array) -> Fit:
     step, covariance = solve(fit.terms, rows, misses, variance, prior)
-    x, y, z = step[:3].tolist()
-    turn = to_matrix(from_rotation_vector((x, y, z)))
+    turn = matrix_from_turn(step[:3])
     return Fit(fit.sky_from_camera @ turn, fit.terms + step[3:], covariance)
 
 

@@ -1,0 +1,60 @@
+# After "Space Shuttle Testing of the TriDAR 3D Rendezvous and Docking Sensor". docs/nodes.md lists
+# every parameter.
+/**:
+  ros__parameters:
+    format_version: 1
+    description: From 3 km up the R-bar, round to the V-bar and in to a station's port, by LIDAR
+    seed: 0
+    lockstep: true
+    step_s: 0.2
+    image_period_s: 2.0
+    duration_s: 2400.0  # At most: it ends at contact.
+    target_model: station
+    lidar_position_m: [-0.5, 0.0, 0.6]
+    chaser_port_m: [2.0, 0.0, 0.0]
+    target_port_m: [24.0, 0.0, 0.0]
+
+rendezvous:
+  ros__parameters:
+    position_m: [-1800.0, 100.0, -2400.0]
+
+attitude_sensor:
+  ros__parameters:
+    attitude_sigma_arcsec: 5.0
+
+lidar:
+  ros__parameters:
+    points: 1024
+    outlier_fraction: 0.05
+
+thermal_imager:
+  ros__parameters:
+    fov_deg: 40.0
+
+lidar_navigator:
+  ros__parameters:
+    min_inliers: 0.25  # The solar arrays are not in the model.
+    angular_acceleration_noise: 1.0e-5  # It holds its attitude.
+    rate_sigma_deg_s: 0.3
+    search_range_m: 600.0
+    # The forward modules within 70 m of them, then the port within 20 m.
+    scan_areas_m: [70.0, 18.0, 2.0, 1.5, 12.0, 20.0, 23.0, 0.0, 0.5, 4.0]
+    corridor_axis: [1.0, 0.0, -1.0]  # Between the R-bar and the V-bar.
+    corridor_half_angle_deg: 100.0
+
+approach_guidance:
+  ros__parameters:
+    task: dock
+    standoff_m: 120.0
+    keep_out_m: 60.0
+    cruise_speed_m_s: 5.0
+    circle_speed_m_s: 0.8
+    contact_speed_m_s: 0.04
+
+lidar_scorer:
+  ros__parameters:
+    stop_at_contact: true
+
+lidar_visualizer:
+  ros__parameters:
+    period_s: 1.0

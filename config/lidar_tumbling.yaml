@@ -1,0 +1,50 @@
+# After "Space Shuttle Testing of the TriDAR 3D Rendezvous and Docking Sensor". docs/nodes.md lists
+# every parameter.
+/**:
+  ros__parameters:
+    format_version: 1
+    description: A LIDAR finds and tracks a 1 m satellite that tumbles at 3°/s
+    seed: 0
+    lockstep: true
+    step_s: 0.2
+    image_period_s: 2.0
+    duration_s: 120.0
+    target_model: satellite
+
+rendezvous:
+  ros__parameters:
+    position_m: [-9.5, 0.0, 0.0]
+    tumble_deg_s: 3.0
+
+attitude_sensor:
+  ros__parameters:
+    attitude_sigma_arcsec: 5.0
+
+lidar:
+  ros__parameters:
+    points: 1024
+    handover_range_m: 0.0  # So that the noise is the same at every range.
+    flight_sigma_m: 0.005
+    outlier_fraction: 0.05
+
+thermal_imager:
+  ros__parameters:
+    fov_deg: 40.0
+
+lidar_navigator:
+  ros__parameters:
+    search_range_m: 20.0
+    angular_acceleration_noise: 1.0e-3
+
+approach_guidance:
+  ros__parameters:
+    task: hold
+    standoff_m: 5.0
+
+lidar_scorer:
+  ros__parameters:
+    stall_timeout_s: 60.0
+
+lidar_visualizer:
+  ros__parameters:
+    period_s: 0.2

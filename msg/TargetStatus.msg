@@ -1,0 +1,31 @@
+# What the LIDAR navigator knows of its target. One is published for every scan.
+
+uint8 NONE=0
+uint8 BEARING=1
+uint8 SEARCH=2
+uint8 TRACK=3
+
+# The scan's stamp and frame (x forward, y left, z up).
+std_msgs/Header header
+
+uint8 mode
+
+# Why this scan gave no pose, where there is more to say than the mode does.
+string reason
+
+# Unit vector toward the target; zero in mode NONE.
+geometry_msgs/Vector3 direction
+
+# To the model's origin or, without a pose, to the centroid of the returns [m].
+# Zero while only the thermal imager sees the target.
+float64 range
+
+# Positive when approaching [m/s].
+float64 closing_rate
+
+# Of this scan's points on the model: their number, and their rms distance from it [m].
+uint32 inliers
+float64 rms
+
+# Forced restarts so far.
+uint32 restarts

@@ -1,0 +1,92 @@
+"""Point cloud files: PLY and PCD, and text with x, y and z on each line."""
+
+import re
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import InputError
+from ros_opnav.formats.files import read_bytes, read_text
+
+MAX_CLOUD_BYTES = 1 << 30
+_TEXT = (".xyz", ".csv", ".txt", ".tsv", ".asc")
+
+
+def read_cloud(path: str | PathLike[str]) -> Array:
+    """N × 3, in the file's own units."""
+    path = Path(path)
+    if path.suffix.lower() in _TEXT:
+        return _read_text(path)
+    if path.suffix.lower() not in (".ply", ".pcd"):
+        raise InputError(f"{path}: a cloud's name must end in .ply, .pcd, {', '.join(_TEXT)}")
+    return _read_with_header(path)
+
+
+def _read_with_header(path: Path) -> Array:
+    data = read_bytes(path, MAX_CLOUD_BYTES)
+    damaged = InputError(f"{path}: not a whole {path.suffix[1:].upper()} file of x, y, z points")
+    count = re.search(rb"(?:element vertex|POINTS)\s+(\d+)", data[:10000])
+    body = re.search(rb"(?:end_header|DATA\s+\w+)[ \r]*\n", data[:10000])
+    if not count or not body:
+        raise damaged
+    # Open3D fills in what a file that was cut short lacks, without a word.
+    header, size = data[: body.end()], len(data) - body.end()
+    if re.search(rb"(?:format|DATA)\s+ascii", header):
+        whole = data.count(b"\n", body.end()) + (not data.endswith(b"\n")) >= int(count[1])
+    else:
+        whole = b"binary_compressed" in header or size >= int(count[1]) * _record_size(header)
+    if not whole:
+        raise damaged
+
+    import open3d as o3d  # It takes seconds.
+
+    with o3d.utility.VerbosityContextManager(o3d.utility.VerbosityLevel.Error):
+        try:
+            points = np.array(o3d.io.read_point_cloud(str(path), path.suffix[1:].lower()).points)
+        except (RuntimeError, MemoryError, ValueError):
+            raise damaged from None
+    if len(points) != int(count[1]):
+        raise damaged
+    return points
+
+
+def _record_size(header: bytes) -> int:
+    if sizes := re.search(rb"^SIZE([ \d]+)", header, re.MULTILINE):
+        return sum(map(int, sizes[1].split()))
+    vertex = header.partition(b"element vertex")[2].partition(b"element")[0]
+    wide = {b"double": 8, b"float64": 8, b"float": 4, b"float32": 4}
+    return sum(wide.get(kind, 1) for kind in re.findall(rb"property\s+(\w+)", vertex))
+
+
+def _read_text(path: Path) -> Array:
+    """The first three columns, or those that a header names x, y and z."""
+    columns, rows = [0, 1, 2], list[list[float]]()
+    for number, line in enumerate(read_text(path, MAX_CLOUD_BYTES).splitlines(), 1):
+        cells = _cells(line)
+        names = [re.split(r"[\W_]", cell.lower().strip("#/ "))[0] for cell in cells]
+        if not rows and {"x", "y", "z"} <= set(names):
+            named = [
+                name for name, cell in zip(names, cells, strict=True) if cell not in ("#", "//")
+            ]
+            columns = [named.index(axis) for axis in "xyz"]
+        elif any(cells) and not line.lstrip().startswith("#"):
+            try:
+                rows.append([float(cells[column]) for column in columns])
+            except (ValueError, IndexError):
+                if rows:  # Before the first point, it is a title.
+                    raise InputError(f"{path}: line {number} does not hold x, y and z") from None
+    if not rows:
+        raise InputError(f"{path}: no line holds three numbers")
+    return np.array(rows)
+
+
+def _cells(line: str) -> list[str]:
+    line = line.replace('"', "").replace("\N{MINUS SIGN}", "-").strip()
+    for separator in ";\t|":
+        if separator in line:  # Then a comma is a decimal one.
+            return [cell.strip().replace(",", ".") for cell in line.split(separator)]
+    if "," in line and not re.fullmatch(r"([-+]?\d+(,\d+)?\s+){2,}[-+]?\d+(,\d+)?", line):
+        return [cell.strip() for cell in line.split(",")]
+    return line.replace(",", ".").split()

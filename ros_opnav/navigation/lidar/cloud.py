@@ -1,0 +1,71 @@
+"""Between a cloud as it was measured, and the centred, scaled one that the fits work on."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import InputError, NotSolved
+from ros_opnav.geometry.rotations import Quaternion, from_matrix, skew
+from ros_opnav.navigation.lidar import verdict
+from ros_opnav.navigation.lidar.icp import Registration
+from ros_opnav.navigation.lidar.model import ReferenceModel
+
+FEWEST = 20
+_UNSEEN = np.diag(np.array([math.pi] * 3 + [1.0] * 3) ** -2)  # Where the cloud says nothing.
+
+
+@dataclass(frozen=True, eq=False)
+class CloudPose:
+    """p_sensor = sensor_from_model @ p_model + position, in the cloud's units."""
+
+    sensor_from_model: Array
+    position: Array
+    covariance: Array  # Of the position, then of a small turn, both on the sensor's axes.
+    inliers: Array  # Which points lie on the model.
+    rms: float  # Of their distances from it.
+
+    @property
+    def quaternion_xyzw(self) -> Quaternion:
+        return from_matrix(self.sensor_from_model)
+
+
+def returns(points: Array) -> Array:
+    """The rows that hold a point. Drivers mark a missing return with NaN or with zeros."""
+    if points.ndim != 2 or points.shape[1] != 3:
+        raise InputError(f"a cloud must be N × 3, not {points.shape}")
+    reach = np.abs(points) @ np.ones(3)
+    return np.flatnonzero((reach > 0.0) & (reach < 1e30))
+
+
+class Cloud:
+    def __init__(self, points: Array, rows: Array, model: ReferenceModel) -> None:
+        """Of those `rows` of the points, in that order."""
+        if len(rows) < FEWEST:
+            raise NotSolved(f"too few points: {len(rows)}")
+        self._rows, self._count, self._model = rows, len(points), model
+        some = np.sort(points[rows[:: 1 + len(rows) // 200]], axis=0)
+        self._center = some[len(some) // 2]
+        self.points = (points.take(rows, 0) - self._center) / model.size
+        self.origin = -self._center / model.size
+
+    def pose_from(self, sensor_from_model: Array, position: Array) -> Array:
+        pose, model = np.empty((3, 4)), self._model
+        pose[:, :3] = sensor_from_model.T
+        pose[:, 3] = ((self._center - position) @ sensor_from_model - model.center) / model.size
+        return pose
+
+    def answer(self, fit: Registration, redundancy: float) -> CloudPose:
+        """`fit` has a residual for every point."""
+        size, rotation, kept = self._model.size, fit.pose[:, :3].T, verdict.inliers(fit)
+        lever = rotation @ (size * fit.pose[:, 3] + self._model.center)  # From the model's origin.
+        # A step of the cloud on the model is the opposite step of the model in the cloud.
+        jacobian = np.zeros((6, 6))
+        jacobian[:3, :3], jacobian[:3, 3:] = skew(lever) @ rotation, size * rotation
+        jacobian[3:, :3] = rotation
+        covariance = jacobian @ np.linalg.inv(fit.information / redundancy + _UNSEEN) @ jacobian.T
+        inliers, misses = np.zeros(self._count, bool), fit.residuals[kept]
+        inliers[self._rows] = kept
+        rms = size * math.sqrt(misses @ misses / max(len(misses), 1))
+        return CloudPose(rotation, self._center - lever, covariance, inliers, rms)

@@ -1,0 +1,41 @@
+"""A mesh made ready for finding and tracking."""
+
+import hashlib
+from os import PathLike
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.formats.cache import cached_arrays
+from ros_opnav.formats.meshes import load_mesh
+from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.navigation.lidar.surface import Surface
+from ros_opnav.navigation.lidar.tables import Field, Segments
+
+_VERSION = 1
+
+
+class ReferenceModel:
+    """Its tables are made once for each mesh, and cached."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        def build() -> dict[str, Array]:
+            from ros_opnav.navigation.lidar.prepare import prepare  # It imports Open3D.
+
+            return prepare(mesh)
+
+        digest = hashlib.sha256(mesh.corners.tobytes()).hexdigest()[:32]
+        names = ("frame", *Surface._fields, *Field._fields, *Segments._fields)
+        arrays = cached_arrays(f"model-{digest}-{_VERSION}", names, build)
+        self.center: Array = arrays["frame"][:3]
+        self.size = float(arrays["frame"][3])  # The longest side of the box around it.
+        self.surface = Surface(*(arrays[name] for name in Surface._fields))
+        self.field = Field(*(arrays[name] for name in Field._fields))
+        self.segments = Segments(*(arrays[name] for name in Segments._fields))
+        # No point of the surface is farther than this from a key.
+        self.spacing = float(np.sort(self.segments.lengths[-1])[1])
+
+
+def load_model(source: str | PathLike[str], scale: float = 1.0) -> ReferenceModel:
+    """From a mesh file or a built-in name. `scale` is metres per unit of the mesh."""
+    return ReferenceModel(load_mesh(source, scale))

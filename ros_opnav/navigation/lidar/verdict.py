@@ -1,0 +1,72 @@
+"""Whether a fit is to be believed, and whether it beats another."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ros_opnav.arrays import Array
+from ros_opnav.navigation.lidar.icp import Registration
+
+_INLIER = 3.5  # In standard deviations.
+_NOISIEST = 0.012  # Of the model's size, as is the next.
+_MISSHAPEN = 0.003
+_PATCHES = 30  # The independent pieces of which a shape's error is taken to consist.
+_CLEAR = 2.5  # Standard errors by which one pose must beat another.
+
+
+def inliers(fit: Registration) -> Array:
+    return np.asarray(np.abs(fit.residuals) < _INLIER * fit.sigma)
+
+
+def penalties(fits: list[Registration], least_sigma: float = 0.0) -> Array:
+    """For each fit and point, from 0 on the surface to 1 for an outlier, all on one scale."""
+    misses = np.abs([fit.residuals for fit in fits])
+    # That of the fit which is tightest for the points that it keeps.
+    odds = [inliers(fit).mean() * math.log(0.05 / fit.sigma) for fit in fits]
+    sigma = max(fits[np.argmax(odds)].sigma, least_sigma)
+    return np.asarray(np.minimum(misses / (_INLIER * sigma), 1.0) ** 2)
+
+
+def ranked(fits: list[Registration]) -> list[Registration]:
+    return (
+        [fits[i] for i in np.argsort(penalties(fits).mean(axis=1), kind="stable")] if fits else []
+    )
+
+
+def _shared_variance(fit: Registration) -> float:
+    """Noise differs from one point to the next; the error of a wrong shape does not."""
+    gaps, feet = fit.gaps[inliers(fit)], fit.feet[inliers(fit)]
+    neighbour = KDTree(feet).query(feet, 2)[1][:, 1]
+    return float((gaps * gaps[neighbour]).sum()) / len(gaps)
+
+
+def redundancy(fit: Registration) -> float:
+    """How many points it takes to say what one independent point would."""
+    count = int(inliers(fit).sum())
+    correlation = _shared_variance(fit) / fit.sigma**2 - 3.0 / math.sqrt(count)
+    return 1.0 + min(max(correlation, 0.0), 1.0) * count / _PATCHES
+
+
+def fault(fit: Registration, least_share: float) -> str:
+    """Why this is not a cloud of the model; empty if it is."""
+    kept = inliers(fit)
+    if kept.mean() < least_share or kept.sum() < 12:
+        return f"only {kept.mean():.0%} of the points lie on the model"
+    if fit.sigma > _NOISIEST:
+        return f"the points are {fit.sigma:.1%} of the model's size off its surface"
+    shared = _shared_variance(fit)
+    if shared > max(_MISSHAPEN**2, 0.25 * fit.sigma**2):
+        return f"the cloud's shape differs from the model's by {math.sqrt(shared):.1%} of its size"
+    return ""
+
+
+def rivals(fits: list[Registration]) -> list[Registration]:
+    """Those after the first that the cloud does not clearly reject in its favour."""
+    best, *others = penalties(fits)
+    leads = [other - best for other in others]
+    return [
+        fit
+        for fit, lead in zip(fits[1:], leads, strict=True)
+        if lead.sum() < max(_CLEAR * float(np.linalg.norm(lead)), 3.0)
+    ]

@@ -1,0 +1,86 @@
+"""Between the rendezvous's messages and the library's types."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import PointCloud2, PointField
+from std_msgs.msg import Header
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import InputError
+from ros_opnav.geometry.rotations import from_matrix, to_matrix
+from ros_opnav.nodes import convert
+
+PATTERNS = ("lissajous", "rosette", "spiral", "raster")  # In ScanCommand's order.
+_FIELDS = [
+    PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1)
+    for i, name in enumerate(("x", "y", "z", "time"))
+]
+_FLOATS = {PointField.FLOAT32: "f4", PointField.FLOAT64: "f8"}
+
+
+def cloud_to_message(points: Array, times: Array, header: Header) -> PointCloud2:
+    """`time` is in seconds from the stamp."""
+    message = PointCloud2(
+        header=header,
+        height=1,
+        width=len(points),
+        fields=_FIELDS,
+        point_step=16,
+        row_step=16 * len(points),
+        is_dense=True,
+    )
+    message.data.frombytes(np.column_stack([points, times]).astype("<f4").tobytes())
+    return message
+
+
+def cloud_from_message(message: PointCloud2) -> tuple[Array, Array]:
+    """Points, and their seconds from the stamp: zero unless a float field `time` gives them."""
+    fields = {field.name: field for field in message.fields if field.datatype in _FLOATS}
+    if not fields.keys() >= {"x", "y", "z"}:
+        raise InputError("the cloud lacks the float fields x, y and z")
+    shape, order = (message.height, message.width), ">" if message.is_bigendian else "<"
+    table, strides = np.zeros((*shape, 4)), (message.row_step, message.point_step)
+    for column, name in enumerate(("x", "y", "z", "time")):
+        if name in fields and table.size:
+            kind, offset = order + _FLOATS[fields[name].datatype], fields[name].offset
+            try:
+                table[..., column] = np.ndarray(shape, kind, message.data, offset, strides)
+            except (TypeError, ValueError):
+                raise InputError("the cloud's data does not match its size and steps") from None
+    table = table.reshape(-1, 4)
+    return table[:, :3], table[:, 3]
+
+
+class State(NamedTuple):
+    """An Odometry, all on its parent frame's axes."""
+
+    position: Array
+    attitude: Array
+    velocity: Array
+    rate: Array
+
+
+def state_of(message: Odometry) -> State:
+    twist, (attitude, position) = message.twist.twist, pose_of(message.pose.pose)
+    velocity, rate = (attitude @ convert.get_vector(part) for part in (twist.linear, twist.angular))
+    return State(position, attitude, velocity, rate)
+
+
+def pose_of(pose: Any) -> tuple[Array, Array]:
+    return to_matrix(convert.get_quaternion(pose.orientation)), np.array(
+        convert.get_vector(pose.position)
+    )
+
+
+def set_pose(pose: Any, attitude: Array, position: Array) -> None:
+    convert.set_vector(pose.position, position.tolist())
+    convert.set_quaternion(pose.orientation, from_matrix(attitude))
+
+
+def both_turned(covariance: Array, rotation: Array) -> Array:
+    """A 6 × 6 covariance on other axes, flattened for a message."""
+    turn = np.zeros((6, 6))
+    turn[:3, :3] = turn[3:, 3:] = rotation
+    return np.asarray(turn @ covariance @ turn.T).ravel()

@@ -1,0 +1,85 @@
+"""The scorer of a rendezvous."""
+
+import numpy as np
+from geometry_msgs.msg import WrenchStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import PointCloud2
+
+from ros_opnav.geometry.rotations import skew, turn_of
+from ros_opnav.msg import TargetStatus
+from ros_opnav.nodes import convert, topics
+from ros_opnav.nodes.lidar_messages import cloud_from_message, state_of
+from ros_opnav.nodes.rendezvous_parameters import ChaserParameters, PortParameters, TargetParameters
+from ros_opnav.nodes.scoring import ScoringNode, ScoringParameters
+from ros_opnav.scenario.rendezvous_log import RendezvousLog
+from ros_opnav.scenario.results import Outcome
+
+
+class LidarScorerParameters(ScoringParameters, PortParameters, ChaserParameters, TargetParameters):
+    stop_at_contact: bool = False
+    """End the run when the ports meet, and score the docking."""
+
+
+class LidarScorerNode(ScoringNode[LidarScorerParameters]):
+    """Scores the relative estimate, the restarts and the docking."""
+
+    executable = "lidar_scorer"
+    model = LidarScorerParameters
+    inputs = (
+        topics.TRUE_STATE,
+        topics.TRUE_TARGET,
+        topics.CLOUD,
+        topics.TARGET_STATUS,
+        topics.TARGET_STATE,
+        topics.THRUST,
+    )
+
+    def prepare(self) -> list[int]:
+        params = self.params
+        self._orbit, self._ports = (
+            params.orbit,
+            np.array([params.chaser_port_m, params.target_port_m]),
+        )
+        self._log = RendezvousLog(self.directory, params.target_mesh(), params.stop_at_contact)
+        return [params.step] * len(self.inputs)
+
+    def score(
+        self,
+        seconds: float,
+        chaser: Odometry,
+        target: Odometry,
+        cloud: PointCloud2,
+        status: TargetStatus,
+        estimate: Odometry,
+        thrust: WrenchStamped,
+    ) -> None:
+        own, other, log = state_of(chaser), state_of(target), self._log
+        offset, drift = other.position - own.position, other.velocity - own.velocity
+        lvlh = self._orbit.inertial_from_lvlh(seconds)
+        push = np.abs(convert.get_vector(thrust.wrench.force)).sum() / self.params.chaser_mass_kg
+        log.add_step(
+            seconds, -offset @ lvlh, status.mode, status.restarts, cloud.width, status.inliers, push
+        )
+        if status.mode == TargetStatus.TRACK:
+            seen = state_of(estimate)
+            error = np.concatenate(
+                [seen.position - offset, turn_of(seen.attitude @ other.attitude.T)]
+            )
+            rates = np.concatenate([seen.velocity - drift, seen.rate - other.rate])
+            covariance = np.reshape(estimate.pose.covariance, (6, 6))
+            log.add_estimate(seconds, error, covariance, rates, own.attitude)
+            if log.wants_scan(status.range):
+                points = (
+                    cloud_from_message(cloud)[0] + self.params.lidar_position_m
+                ) @ own.attitude.T
+                log.add_scan(seconds, status.range, (points - seen.position) @ seen.attitude)
+        if self.params.stop_at_contact:
+            arms = own.attitude @ self._ports[0], other.attitude @ self._ports[1]
+            gap = arms[0] - arms[1] - offset
+            closing = skew(own.rate) @ arms[0] - skew(other.rate) @ arms[1] - drift
+            back = other.attitude.T
+            if log.touches(seconds, back @ gap, back @ closing, back @ own.attitude):
+                self.end_now()
+
+    def outcome(self) -> Outcome:
+        return self._log.outcome()

@@ -1,0 +1,87 @@
+"""The LIDAR navigator's parameters."""
+
+import math
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, model_validator
+from typing_extensions import Self
+
+from ros_opnav.arrays import Array
+from ros_opnav.geometry.rotations import to_matrix
+from ros_opnav.navigation.lidar.motion_filter import MotionNoise
+from ros_opnav.navigation.lidar.navigator import LidarSettings
+from ros_opnav.navigation.lidar.steering import ScanArea
+from ros_opnav.nodes import parameters as p
+from ros_opnav.nodes.rendezvous_parameters import ChaserParameters, TargetParameters
+
+
+class LidarNavigatorParameters(ChaserParameters, TargetParameters):
+    pattern: Literal["lissajous", "rosette", "spiral", "raster"] = "lissajous"
+    """What it asks the scanner for while it tracks."""
+    scan_areas_m: list[float] = []
+    """Five numbers for each area, from far to near: the range within which it is scanned, then its
+    centre in the model's frame and its radius. Out of range of all, the whole model is."""
+    search_range_m: p.NonNegative = 0.0
+    """Farther off, it gives only the bearing; 0 is ten times the model's size."""
+    min_inliers: float = Field(0.5, ge=0.05, le=1)
+    """Share of a scan that must lie on the model. Lower it if the target has parts that move."""
+    prior_pose: list[float] = []
+    """x, y, z, qx, qy, qz, qw of the model in the LIDAR's frame, roughly, for the first search."""
+    corridor_axis: p.Triple = [1.0, 0.0, 0.0]
+    """From the target toward the approach corridor, in the model's frame."""
+    corridor_half_angle_deg: float = Field(180.0, gt=0, le=180)
+    """A search's pose must put the chaser within this of that axis."""
+    coast_s: p.Positive = 30.0
+    """How long a prediction outlives the track."""
+    restart_period_s: p.NonNegative = 0.0
+    """Forget the target this often, to exercise the search; 0 is never."""
+    acceleration_noise: p.NonNegative = 3e-4
+    """Of unmodelled forces, in m/s² per root hertz."""
+    angular_acceleration_noise: p.NonNegative = 1e-3
+    """Of changes in the target's rate, in rad/s² per root hertz."""
+    thrust_error: p.NonNegative = 0.03
+    """Share of a burn that is uncertain."""
+    speed_sigma_m_s: p.Positive = 1.0
+    """Of the relative velocity before anything is known, per axis."""
+    rate_sigma_deg_s: p.Positive = 5.0
+    """The same for the target's rate."""
+
+    @model_validator(mode="after")
+    def _lists_are_whole(self) -> Self:
+        if len(self.scan_areas_m) % 5 or min(self.scan_areas_m[4::5], default=1.0) <= 0.0:
+            raise ValueError("scan_areas_m takes five numbers an area, the last a positive radius")
+        unit = len(self.prior_pose) == 7 and abs(math.hypot(*self.prior_pose[3:]) - 1.0) < 0.01
+        if self.prior_pose and not unit:
+            raise ValueError("prior_pose must be a position and a unit quaternion")
+        if not any(self.corridor_axis):
+            raise ValueError("corridor_axis must not be zero")
+        return self
+
+    @property
+    def prior(self) -> tuple[Array, Array] | None:
+        if not self.prior_pose:
+            return None
+        turn = np.array(self.prior_pose[3:]) / math.hypot(*self.prior_pose[3:])
+        return to_matrix(p.as_quaternion(turn.tolist())), np.array(self.prior_pose[:3])
+
+    def settings(self, model_size: float) -> LidarSettings:
+        noise = MotionNoise(
+            self.acceleration_noise,
+            self.angular_acceleration_noise,
+            self.thrust_error,
+            self.speed_sigma_m_s,
+            math.radians(self.rate_sigma_deg_s),
+        )
+        return LidarSettings(
+            np.array(self.lidar_position_m),
+            noise,
+            self.search_range_m or 10.0 * model_size,
+            self.min_inliers,
+            self.coast_s,
+            tuple(
+                ScanArea(row[0], row[1:4], row[4]) for row in np.reshape(self.scan_areas_m, (-1, 5))
+            ),
+            tuple(self.corridor_axis),
+            math.radians(self.corridor_half_angle_deg),
+        )

@@ -1,0 +1,60 @@
+"""The parameters that the nodes of a rendezvous share."""
+
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from ros_opnav.dynamics.rendezvous import CircularOrbit
+from ros_opnav.formats.meshes import load_mesh
+from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.geometry.spacecraft import Arrays, station_arrays
+from ros_opnav.nodes import parameters as p
+
+
+class TargetParameters(p.Parameters):
+    target_model: Literal["satellite", "station"] = "satellite"
+    """A built-in model of the target."""
+    target_mesh_file: p.File = ""
+    """A mesh in its place (STL, OBJ, PLY, GLB), with its origin at the centre of mass."""
+    target_scale: p.Positive = 1.0
+    """Metres per unit of the model or the mesh."""
+    lidar_position_m: p.Triple = [0.0, 0.0, 0.0]
+    """The LIDAR's place in the body frame. It and the thermal imager look along x."""
+
+    def check_files(self) -> None:
+        self.target_mesh()
+
+    def target_mesh(self) -> Mesh:
+        return load_mesh(self.target_mesh_file or self.target_model, self.target_scale)
+
+    def target_arrays(self) -> Arrays | None:
+        """What moves on the real target, and is missing from its model."""
+        has_them = self.target_model == "station" and not self.target_mesh_file
+        return station_arrays(self.target_scale) if has_them else None
+
+
+class ChaserParameters(p.Parameters):
+    target_altitude_km: float = Field(400.0, ge=150, le=1e5)
+    """Of the target's circular orbit of the Earth, which the chaser is told."""
+    target_inclination_deg: float = 51.6
+    """Of that orbit."""
+    chaser_mass_kg: p.Positive = 2000.0
+    """Turns the thrusters' force into acceleration."""
+    chaser_inertia_kg_m2: list[p.Positive] = Field(
+        [1500.0, 2500.0, 2500.0], min_length=3, max_length=3
+    )
+    """Principal moments, about the body's axes."""
+
+    @property
+    def orbit(self) -> CircularOrbit:
+        return CircularOrbit(
+            1e3 * self.target_altitude_km, math.radians(self.target_inclination_deg)
+        )
+
+
+class PortParameters(p.Parameters):
+    target_port_m: p.Triple = [24.0, 0.0, 0.0]
+    """The docking port in the model's frame. It faces along x. The default is the station's."""
+    chaser_port_m: p.Triple = [2.0, 0.0, 0.0]
+    """The chaser's, in the body frame. It faces along x too."""

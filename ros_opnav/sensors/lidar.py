@@ -1,0 +1,98 @@
+"""A scanning LIDAR that triangulates up close and times its pulses beyond. x is forward."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.geometry.rotations import skew
+from ros_opnav.geometry.vectors import unit_rows
+from ros_opnav.navigation.lidar.steering import Window
+from ros_opnav.sensors.target import Target
+
+_GOLDEN = 0.5 * (math.sqrt(5.0) - 1.0)
+
+
+def scan_pattern(name: str, count: int, scan: int) -> Array:
+    """2 × count places within ±1, in the order swept. Each scan fills the gaps of those before."""
+    progress, phase = (np.arange(count) + 0.5) / count, scan * _GOLDEN % 1.0
+    cycles = max(round(0.5 * math.sqrt(count)), 2)
+    if name == "lissajous":
+        return np.sin(math.tau * np.array([cycles * progress + phase, (cycles - 1) * progress]))
+    if name == "raster":
+        sweeps = 2 * cycles * progress
+        across = 2.0 * np.abs((sweeps + phase / cycles) % 2.0 - 1.0) - 1.0
+        return np.array([across, 1.0 - (np.floor(sweeps) + phase) / cycles])
+    if name == "rosette":
+        radius, turns = np.sin(math.tau * cycles * progress), progress
+    else:
+        radius, turns = np.sqrt(progress), cycles * np.sqrt(progress)
+    return np.asarray(
+        radius * [np.cos(math.tau * (turns + phase)), np.sin(math.tau * (turns + phase))]
+    )
+
+
+@dataclass(frozen=True)
+class LidarModel:
+    points: int
+    scan_time: float
+    fov: float
+    min_range: float
+    max_range: float
+    handover_range: float
+    triangulation_sigma: float  # At 1 m.
+    flight_sigma: float
+    divergence: float  # Full angle, out to 2σ.
+    dropouts: float
+    outliers: float
+
+
+class Sighting(NamedTuple):
+    """The target in the sensor's frame."""
+
+    rotation: Array
+    position: Array
+    rate: Array
+    velocity: Array
+
+
+class Lidar:
+    def __init__(self, model: LidarModel, target: Target, rng: np.random.Generator) -> None:
+        self._model, self._target, self._rng, self._scans = model, target, rng, 0
+        self._times = model.scan_time * ((np.arange(model.points) + 1.0) / model.points - 1.0)
+
+    def scan(
+        self, seconds: float, seen: Sighting, window: Window, pattern: str
+    ) -> tuple[Array, Array]:
+        """The points that came back, and their times. The scan ends at time zero."""
+        model, rng, self._scans = self._model, self._rng, self._scans + 1
+        center, half = np.array(window[:2]), np.array(window[2:])
+        low, high = np.clip([center - half, center + half], -0.5 * model.fov, 0.5 * model.fov)
+        spread = scan_pattern(pattern, model.points, self._scans)
+        azimuth, elevation = 0.5 * ((high + low)[:, None] + (high - low)[:, None] * spread)
+        level = np.cos(elevation)
+        beams = np.column_stack(
+            [level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)]
+        )
+
+        # The echo comes from anywhere in the spot, but is reported on the beam's axis.
+        rays = beams + 0.25 * model.divergence * rng.standard_normal(beams.shape)
+        times, back = self._times[:, None], skew(seen.rate)
+        origins = -seen.position - times * seen.velocity
+        rays, origins = (each + times * (each @ back) for each in (rays, origins))
+        ranges = self._target.distances(
+            seconds, origins @ seen.rotation, unit_rows(rays) @ seen.rotation
+        )
+
+        hit = np.flatnonzero((ranges > model.min_range) & (ranges < model.max_range))
+        hit = hit[rng.random(len(hit)) >= model.dropouts]
+        ranges = ranges[hit]
+        near = model.triangulation_sigma * ranges**2
+        sigma = np.where(ranges < model.handover_range, near, model.flight_sigma)
+        ranges = ranges + sigma * rng.standard_normal(len(hit))
+        wrong = np.flatnonzero(rng.random(len(hit)) < model.outliers)
+        reach = np.minimum(self._target.radius, 0.5 * ranges[wrong])
+        ranges[wrong] += reach * rng.uniform(-1.0, 1.0, len(wrong))
+        return beams[hit] * ranges[:, None], self._times[hit]

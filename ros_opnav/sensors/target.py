@@ -1,0 +1,34 @@
+"""A target as beams meet it: a fixed mesh, and solar arrays that turn about its y axis."""
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.geometry.raycast import RayCaster
+from ros_opnav.geometry.spacecraft import Arrays
+
+
+class Target:
+    def __init__(self, mesh: Mesh, arrays: Arrays | None) -> None:
+        self._fixed, self._arrays = RayCaster(mesh), arrays
+        self._moving = RayCaster(arrays.mesh) if arrays else None
+        self.radius = float(np.linalg.norm(mesh.vertices, axis=1).max())
+        if arrays:
+            reach = np.linalg.norm(arrays.mesh.vertices, axis=1).max() + np.linalg.norm(
+                arrays.hinge
+            )
+            self.radius = max(self.radius, float(reach))
+
+    def distances(self, seconds: float, origins: Array, directions: Array) -> Array:
+        """Along unit rays in the model's frame; infinite for a miss."""
+        # Start near the target, since the caster works in single precision.
+        skip = np.maximum(-np.einsum("...i,...i", origins, directions) - self.radius, 0.0)
+        origins = origins + skip[:, None] * directions
+        found = self._fixed.distances(origins, directions)
+        if self._arrays and self._moving:
+            turn = self._arrays.turn(seconds)
+            moving = self._moving.distances(
+                (origins - self._arrays.hinge) @ turn, directions @ turn
+            )
+            found = np.minimum(found, moving)
+        return np.asarray(found + skip)
