@@ -17,6 +17,9 @@ BENCHMARKS = (
     "star_identification",
     "star_seeds",
     "celestial_seeds",
+    "icp_speed",
+    "acquisition",
+    "lidar_seeds",
 )
 
 for name in sys.argv[1:] or BENCHMARKS:

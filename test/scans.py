@@ -1,5 +1,8 @@
 """Scans of a mesh by Open3D's ray caster, sharing no code with the solver."""
 
+import json
+import struct
+
 import numpy as np
 import open3d as o3d
 from scipy.spatial.transform import Rotation
@@ -46,3 +49,33 @@ def pose_error(pose, rotation, position):
     """Position, then a turn, on the sensor's axes."""
     turn = Rotation.from_matrix(pose.sensor_from_model) * rotation.inv()
     return np.append(pose.position - position, turn.as_rotvec())
+
+
+def _glb(mesh):
+    """By the specification: Open3D cannot read back its own. A node doubles the halved vertices."""
+    corners = (mesh.corners.reshape(-1, 3) / 2).astype("<f4")
+    bounds = {"min": corners.min(axis=0).tolist(), "max": corners.max(axis=0).tolist()}
+    accessor = {"bufferView": 0, "componentType": 5126, "count": len(corners), "type": "VEC3"}
+    document = {
+        "asset": {"version": "2.0"},
+        "scene": 0,
+        "scenes": [{"nodes": [0]}],
+        "nodes": [{"mesh": 0, "scale": [2, 2, 2]}],
+        "meshes": [{"primitives": [{"attributes": {"POSITION": 0}}]}],
+        "accessors": [accessor | bounds],
+        "bufferViews": [{"buffer": 0, "byteLength": corners.nbytes}],
+        "buffers": [{"byteLength": corners.nbytes}],
+    }
+    chunks = (b"JSON", json.dumps(document).encode().ljust(1024)), (b"BIN\0", corners.tobytes())
+    body = b"".join(struct.pack("<I", len(data)) + kind + data for kind, data in chunks)
+    return b"glTF" + struct.pack("<II", 2, 12 + len(body)) + body
+
+
+def write_mesh(mesh, path):
+    if path.suffix == ".glb":
+        path.write_bytes(_glb(mesh))
+        return path
+    vertices, triangles = o3d.utility.Vector3dVector(mesh.vertices), mesh.triangles.astype("i4")
+    whole = o3d.geometry.TriangleMesh(vertices, o3d.utility.Vector3iVector(triangles))
+    assert o3d.io.write_triangle_mesh(str(path), whole.compute_triangle_normals())
+    return path

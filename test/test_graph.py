@@ -11,6 +11,7 @@ import psutil
 import pytest
 import rclpy
 import yaml
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from independent_renderer import render_sphere
 from independent_sky import draw, photograph, star_spots
 from rcl_interfaces.srv import DescribeParameters
@@ -22,14 +23,16 @@ from rclpy.qos import (
     qos_check_compatible,
     qos_profile_sensor_data,
 )
+from scans import Scanner, write_mesh
 from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import CameraInfo, Image, Imu, NavSatFix
+from sensor_msgs.msg import CameraInfo, Image, Imu, NavSatFix, PointCloud2
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.msg import PlanetFix
-from ros_opnav.nodes import convert
+from ros_opnav.geometry.solids import box
+from ros_opnav.msg import PlanetFix, TargetStatus
+from ros_opnav.nodes import convert, lidar_messages
 from ros_opnav.nodes.registry import NODES, node_class
 from ros_opnav.resources import share_directory
 from ros_opnav.scenario.load import load_scenario
@@ -38,6 +41,7 @@ SHORT = Path(__file__).parent / "data/short_v1.yaml"
 ENDLESS = ("run", SHORT, "--set", "duration_s=100000", "--speed", "30", "--out", "out")
 DISPLAYS = {
     "rviz_default_plugins/Image": (Image, "sensor_msgs/msg/Image"),
+    "rviz_default_plugins/PointCloud2": (PointCloud2, "sensor_msgs/msg/PointCloud2"),
     "rviz_default_plugins/MarkerArray": (MarkerArray, "visualization_msgs/msg/MarkerArray"),
 }
 
@@ -128,12 +132,13 @@ def test_the_distributed_graph(start, observer, no_inherited_profile):
 )
 def test_rviz_gets_every_topic_of_its_layout(start, opnav, observer, no_inherited_profile, layout):
     manager = yaml.safe_load(layout.read_text())["Visualization Manager"]
-    process = start("run", layout.stem, "--speed", "30", "--out", "out")
+    process = start("run", layout.stem, "--speed=30", "--set=duration_s=6000", "--out=out")
     latched = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     static, moving = (
         collect(observer, TFMessage, "/tf_static", latched),
         collect(observer, TFMessage, "/tf"),
     )
+    needed = {manager["Global Options"]["Fixed Frame"], "body"}
     for display in manager["Displays"]:
         topic, (kind, type_name) = display["Topic"], DISPLAYS[display["Class"]]
         qos = QoSProfile(
@@ -147,13 +152,13 @@ def test_rviz_gets_every_topic_of_its_layout(start, opnav, observer, no_inherite
         assert publisher.topic_type == type_name
         assert qos_check_compatible(publisher.qos_profile, qos)[0] != QoSCompatibility.ERROR
         for marker in received[0].markers if kind is MarkerArray else ():
-            assert marker.header.frame_id == manager["Global Options"]["Fixed Frame"]
-            assert all(abs(p.x) + abs(p.y) < 100 for p in [marker.pose.position, *marker.points])
+            needed.add(marker.header.frame_id)
+            assert all(abs(p.x) + abs(p.y) < 1e4 for p in [marker.pose.position, *marker.points])
 
     spin_until(observer, lambda: len(moving) >= 4 and len(static) >= 2, process)
     frames = {link.child_frame_id for message in static + moving for link in message.transforms}
-    assert frames >= {manager["Global Options"]["Fixed Frame"], "body"}
-    assert frames & {"camera_optical", "star_camera_optical"}
+    assert frames >= needed
+    assert frames & {"camera_optical", "star_camera_optical", "lidar"}
     assert_on_loopback(process)
 
     process.send_signal(signal.SIGINT)
@@ -180,7 +185,8 @@ def test_the_finder_runs_alone_on_a_best_effort_camera(start, observer):
 def test_no_flight_node_listens_to_the_truth():
     listeners = {name for name in NODES if any("truth/" in t.name for t in node_class(name).inputs)}
     judges = {name for name in NODES if name.endswith(("scorer", "visualizer"))}
-    assert listeners - judges == {"attitude_sensor", "gyro", "ahrs", "camera", "star_camera"}
+    imagers = {"camera", "star_camera", "lidar", "thermal_imager"}
+    assert listeners - judges == {"attitude_sensor", "gyro", "ahrs", *imagers}
 
 
 def test_the_tracker_and_the_navigator_run_alone_on_an_uncalibrated_camera(start, observer):
@@ -204,6 +210,39 @@ def test_the_tracker_and_the_navigator_run_alone_on_an_uncalibrated_camera(start
     fixes = collect(observer, NavSatFix, "celestial/fix")
     spin_until(observer, lambda: fixes and fixes[-1].status.status == 0, tracker)
     assert fixes[-1].latitude > 89.9
+
+
+def test_the_lidar_navigator_runs_alone_on_clouds_and_takes_a_prior(start, observer, tmp_path):
+    """A box is ambiguous until the prior comes."""
+    mesh, rng = box((0, 0, 0), (1.0, 0.7, 0.5)), np.random.default_rng(0)
+    scanner = Scanner(mesh)
+    rotation, position = scanner.view(rng)
+    settings = "-p", f"target_mesh_file:={write_mesh(mesh, tmp_path / 'box.stl')}"
+    process = start("node", "lidar_navigator", "--ros-args", *settings)
+    clouds = observer.create_publisher(PointCloud2, "lidar/points", qos_profile_sensor_data)
+    priors, prior = observer.create_publisher(PoseStamped, "target/prior", 1), PoseStamped()
+    stamps = itertools.count(10**18, 2 * 10**8)
+
+    def publish():
+        points, header = (
+            scanner.scan(rotation, position, rng),
+            convert.make_header(next(stamps), "l"),
+        )
+        clouds.publish(lidar_messages.cloud_to_message(points, np.zeros(len(points)), header))
+
+    observer.create_timer(0.2, publish)
+    statuses = collect(observer, TargetStatus, "target/status")
+    poses = collect(observer, PoseWithCovarianceStamped, "target/pose")
+    spin_until(observer, lambda: statuses and "ambiguous" in statuses[-1].reason, process)
+    rough = Rotation.from_rotvec([0.2, 0.1, 0.0]) * rotation
+    lidar_messages.set_pose(prior.pose, rough.as_matrix(), position + 0.1)
+    observer.create_timer(0.2, lambda: priors.publish(prior))
+    spin_until(observer, lambda: statuses[-1].mode == TargetStatus.TRACK, process)
+    poses.clear()
+    spin_until(observer, poses.__len__, process)
+    attitude, place = lidar_messages.pose_of(poses[-1].pose.pose)
+    assert attitude == pytest.approx(rotation.as_matrix(), abs=0.02)
+    assert place == pytest.approx(position, abs=0.02)
 
 
 def test_a_node_alone_refuses_a_misspelt_parameter(opnav):

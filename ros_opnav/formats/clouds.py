@@ -62,7 +62,7 @@ def _record_size(header: bytes) -> int:
 
 def _read_text(path: Path) -> Array:
     """The first three columns, or those that a header names x, y and z."""
-    columns, rows = [0, 1, 2], list[list[float]]()
+    columns, rows, named = [0, 1, 2], list[list[float]](), list[str]()
     for number, line in enumerate(read_text(path, MAX_CLOUD_BYTES).splitlines(), 1):
         cells = _cells(line)
         names = [re.split(r"[\W_]", cell.lower().strip("#/ "))[0] for cell in cells]
@@ -72,10 +72,12 @@ def _read_text(path: Path) -> Array:
             ]
             columns = [named.index(axis) for axis in "xyz"]
         elif any(cells) and not line.lstrip().startswith("#"):
+            if named and any(cells[len(named) :]):
+                raise InputError(f"{path}: line {number} has more cells than the header")
             try:
                 rows.append([float(cells[column]) for column in columns])
             except (ValueError, IndexError):
-                if rows:  # Before the first point, it is a title.
+                if rows or named:  # Otherwise it is a title.
                     raise InputError(f"{path}: line {number} does not hold x, y and z") from None
     if not rows:
         raise InputError(f"{path}: no line holds three numbers")

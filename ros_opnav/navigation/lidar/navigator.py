@@ -144,7 +144,7 @@ class LidarNavigator:
             # Without a range the target's size is unknown, so try several.
             return steering.around(direction, 0.01 * 3.0 ** (self._stamp * 5 // SECOND % 4))
         rotation, position, _, _ = self.seen_from_sensor(ahead)
-        if self.mode == Mode.TRACK:
+        if self._tracker and self._failures < _PATIENCE:
             return steering.on_model(self._keys, rotation, position, self._settings.areas)
         doubt = 3.0 * math.sqrt(self.motion.covariance[:3, :3].trace() / 3.0)
         reach = math.atan2(0.65 * self._model.size + doubt, math.hypot(*position))
@@ -218,7 +218,8 @@ class LidarNavigator:
         motion.restart_attitude(platform.attitude @ pose.sensor_from_model, _FOUND_SIGMA)
         # It is a track only once the next scan agrees.
         self._tracker = ScanTracker(self._model, self._settings.least_share)
-        self._seen, self._next_search, self._refusal = self._stamp, self._stamp + _RETRY, ""
+        self._seen, self._next_search = self._stamp, self._stamp + _RETRY
+        self._failures, self._refusal = _PATIENCE - 1, ""
 
     def _locate(self, points: Array) -> CloudPose:
         settings, prior, self.prior = self._settings, self.prior, None

@@ -12,6 +12,7 @@ from ros_opnav.navigation.lidar.cloud import FEWEST, Cloud, CloudPose, returns
 from ros_opnav.navigation.lidar.icp import register
 from ros_opnav.navigation.lidar.model import ReferenceModel
 
+_SPARSE = 50  # With so few points, one on the wrong face can move the pose by its whole σ.
 _CHECK_EVERY = 10  # Scans. The check of shape costs about as much as the fit.
 
 
@@ -45,4 +46,4 @@ class ScanTracker:
             self._redundancy = verdict.redundancy(fit)
         self._scans += 1
         self._sigma = max(fit.sigma, 0.9 * self._sigma)
-        return cloud.answer(fit, self._redundancy)
+        return cloud.answer(fit, self._redundancy * (1.0 + (_SPARSE / kept) ** 2))

@@ -53,11 +53,13 @@ def fault(fit: Registration, least_share: float) -> str:
     kept = inliers(fit)
     if kept.mean() < least_share or kept.sum() < 12:
         return f"only {kept.mean():.0%} of the points lie on the model"
-    if fit.sigma > _NOISIEST:
-        return f"the points are {fit.sigma:.1%} of the model's size off its surface"
+    # Any cloud that is small enough lies near the surface, so one is judged by its own extent.
+    extent = min(1.0, 6.0 * math.sqrt(fit.feet[kept].var(axis=0).sum()))
+    if fit.sigma > _NOISIEST * extent:
+        return f"the points are {fit.sigma:.2%} of the model's size off its surface"
     shared = _shared_variance(fit)
-    if shared > max(_MISSHAPEN**2, 0.25 * fit.sigma**2):
-        return f"the cloud's shape differs from the model's by {math.sqrt(shared):.1%} of its size"
+    if shared > max((_MISSHAPEN * extent) ** 2, 0.25 * fit.sigma**2):
+        return f"the cloud's shape differs from the model's by {math.sqrt(shared):.2%} of its size"
     return ""
 
 
