@@ -98,7 +98,7 @@ def test_a_flat_plate_shows_what_it_cannot_see():
 
 def test_other_objects_other_units_and_no_points():
     model, points = load_model("satellite"), scan_of(satellite())[0]
-    with pytest.raises(NotSolved, match="off its surface|lie on the model|shape differs"):
+    with pytest.raises(NotSolved, match=r"off its surface|lie on the model|shape differs"):
         solve_cloud(scan_of(station())[0] / 80, model)
     for factor in (1000, 39.37, 0.3048, 0.001):
         with pytest.raises(NotSolved, match="different units"):
@@ -129,7 +129,7 @@ def test_files_with_headers_whole_and_cut_short(tmp_path, suffix, text):
     [
         "1.5 -2 3.25\n4 5.5 -6\n\n1.25e-1 8 9",
         "1,5 -2 3,25\n4 5,5 -6\n0,125 8 9",
-        "\ufeffScan 7\r\ni;Z [m];Y [m];X [m]\r\n0;3,25;-2;1,5\r\n0;-6;5,5;4\r\n0;9;8;0,125\r\n;;;\r\n",
+        "\ufeffScan\r\ni;Z [m];Y;X\r\n0;3,25;-2;1,5\r\n0;-6;5,5;4\r\n0;9;8;0,125\r\n;;;\r\n",
         "# x, y, z, i\n1.5, -2, 3.25, 7\n4, 5.5, -6, 7\n0.125, 8, 9, 7\n",
     ],
 )

@@ -20,7 +20,8 @@ def scan_pattern(name: str, count: int, scan: int) -> Array:
     progress, phase = (np.arange(count) + 0.5) / count, scan * _GOLDEN % 1.0
     cycles = max(round(0.5 * math.sqrt(count)), 2)
     if name == "lissajous":
-        return np.sin(math.tau * np.array([cycles * progress + phase, (cycles - 1) * progress]))
+        swings = cycles * progress + phase, (cycles - 1) * progress
+        return np.array([np.sin(math.tau * swing) for swing in swings])
     if name == "raster":
         sweeps = 2 * cycles * progress
         across = 2.0 * np.abs((sweeps + phase / cycles) % 2.0 - 1.0) - 1.0

@@ -23,10 +23,11 @@ _PRIOR_SLACK = 0.03  # Of the model's size.
 class Ambiguous(NotSolved):
     """Several poses fit about as well. `poses` holds them, best first."""
 
-    def __init__(self, poses: list[CloudPose]) -> None:
+    def __init__(self, poses: list[CloudPose], hint: str = "") -> None:
         turn = poses[0].sensor_from_model.T @ poses[1].sensor_from_model
         angle = math.degrees(2.0 * math.acos(min(from_matrix(turn)[3], 1.0)))
-        super().__init__(f"ambiguous: a pose {angle:.0f}° from the best fits as well; give a prior")
+        advice = hint or "; give a prior"
+        super().__init__(f"ambiguous: a pose {angle:.0f}° from the best fits as well{advice}")
         self.poses = poses
 
 
@@ -54,19 +55,18 @@ def solve_cloud(
         near = [register(model.surface, some, start, _PRIOR_SLACK / k) for k in (1.0, 10.0)]
         fits = verdict.ranked([*near, *fits])
     fault = verdict.fault(fits[0], least_share) if fits else "no pose lays the cloud on the model"
-    if fault and not 0.45 < span < 1.5:
-        fault += (
-            f". The cloud spans about {span * model.size:.3g} and the model {model.size:.3g}:"
-            " are they in different units?"
-        )
+    hint = ""
+    if not 0.45 < span < 1.5:
+        sizes = f"The cloud spans about {span * model.size:.3g} and the model {model.size:.3g}"
+        hint = f". {sizes}: are they in different units?"
     if fault:
-        raise NotSolved(fault)
+        raise NotSolved(fault + hint)
     fits = [fits[0], *verdict.rivals(fits)]
     if prior:
         fits = [min(fits, key=lambda fit: float(np.linalg.norm(fit.pose - start)))]
     poses = [_polish(cloud, model, fit) for fit in fits]
     if len(poses) > 1:
-        raise Ambiguous(poses)
+        raise Ambiguous(poses, hint)
     return poses[0]
 
 

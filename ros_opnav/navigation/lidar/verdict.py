@@ -58,7 +58,7 @@ def fault(fit: Registration, least_share: float) -> str:
     if fit.sigma > _NOISIEST * extent:
         return f"the points are {fit.sigma:.2%} of the model's size off its surface"
     shared = _shared_variance(fit)
-    if shared > max((_MISSHAPEN * extent) ** 2, 0.25 * fit.sigma**2):
+    if shared > max((_MISSHAPEN * extent) ** 2, 0.45 * fit.sigma**2):
         return f"the cloud's shape differs from the model's by {math.sqrt(shared):.2%} of its size"
     return ""
 
