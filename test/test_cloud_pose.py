@@ -96,6 +96,17 @@ def test_a_flat_plate_shows_what_it_cannot_see():
     assert pose.position[2] == pytest.approx(3.0, abs=5e-4)
 
 
+def test_a_dented_object_needs_a_tolerance_and_gets_wider_error_bars():
+    points, view = scan_of(satellite())
+    dented = points + 0.006 * np.sin(25 * points[:, ::-1])
+    with pytest.raises(NotSolved, match="shape differs"):
+        solve_cloud(dented, load_model("satellite"))
+    pose = solve_cloud(dented, load_model("satellite", tolerance_m=0.01))
+    error = pose_error(pose, *view)
+    assert np.abs(error).max() < 0.02
+    assert error @ np.linalg.solve(pose.covariance, error) / 6 < 4
+
+
 def test_other_objects_other_units_and_no_points():
     model, points = load_model("satellite"), scan_of(satellite())[0]
     with pytest.raises(NotSolved, match=r"off its surface|lie on the model|shape differs"):

@@ -100,6 +100,10 @@ def cloud(
     min_inliers: Annotated[
         float, typer.Option(help="Share of the points that must lie on the model.")
     ] = 0.6,
+    tolerance_m: Annotated[
+        float,
+        typer.Option(help="For a rough model: how far the real surface may lie from it, rms."),
+    ] = 0.0,
     as_json: Json = False,
     overlay: Overlay = None,
 ) -> None:
@@ -107,5 +111,5 @@ def cloud(
     from ros_opnav.cli.batch import solve_all
     from ros_opnav.cli.solve_cloud import CloudSolver
 
-    solver = CloudSolver(model, model_scale, prior, min_inliers)
+    solver = CloudSolver(model, model_scale, prior, min_inliers, tolerance_m)
     raise typer.Exit(solve_all(solver, clouds, as_json, overlay))

@@ -16,13 +16,17 @@ from ros_opnav.navigation.lidar.solve import solve_cloud, warm_up
 
 
 class CloudSolver:
-    def __init__(self, model: str, scale: float, prior: str | None, least_share: float) -> None:
+    def __init__(
+        self, model: str, scale: float, prior: str | None, least_share: float, tolerance_m: float
+    ) -> None:
         if not 0.0 < scale < math.inf:
             raise InputError(f"--model-scale {scale:g}: must be a positive number")
         if not 0.05 <= least_share <= 1.0:
             raise InputError(f"--min-inliers {least_share:g}: must be between 0.05 and 1")
+        if not 0.0 <= tolerance_m < math.inf:
+            raise InputError(f"--tolerance-m {tolerance_m:g}: must be a distance")
         self._prior, self._least_share = pose_flag("--prior", prior), least_share
-        self._model = load_model(model, scale)
+        self._model = load_model(model, scale, tolerance_m)
         warm_up(self._model)
 
     def read(self, path: str) -> Array:

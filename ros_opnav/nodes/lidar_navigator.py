@@ -42,7 +42,10 @@ class LidarNavigatorNode(OpnavNode[LidarNavigatorParameters]):
     outputs = (topics.TARGET_STATUS, topics.TARGET_POSE, topics.TARGET_STATE, topics.SCAN_COMMAND)
 
     def set_up(self) -> None:
-        params, model = self.params, ReferenceModel(self.params.target_mesh())
+        params, model = (
+            self.params,
+            ReferenceModel(self.params.target_mesh(), self.params.tolerance_m),
+        )
         warm_up(model)
         self._navigator = LidarNavigator(model, params.settings(model.size))
         self._navigator.prior, self._orbit, self._start = params.prior, params.orbit, params.start

@@ -26,6 +26,8 @@ class LidarNavigatorParameters(ChaserParameters, TargetParameters):
     """Farther off, it gives only the bearing; 0 is ten times the model's size."""
     min_inliers: float = Field(0.5, ge=0.05, le=1)
     """Share of a scan that must lie on the model. Lower it if the target has parts that move."""
+    tolerance_m: p.NonNegative = 0.0
+    """For a rough model: how far the real surface may lie from it, rms."""
     prior_pose: list[float] = []
     """x, y, z, qx, qy, qz, qw of the model in the LIDAR's frame, roughly, for the first search."""
     corridor_axis: p.Triple = [1.0, 0.0, 0.0]

@@ -48,7 +48,7 @@ def acquire(
             model.segments, model.field, corners, search.probes, model.spacing, _ROUGH_POSES
         )
         search.consider(poses, model.spacing, polygon)
-        if _is_sure(search.ranked(), polygon + 1, least_share):
+        if _is_sure(search.ranked(), polygon + 1, least_share, model.tolerance):
             break
     for slack in (0.08, model.spacing):  # A turn may become the best, and have rivals of its own.
         for best in search.ranked()[:1]:
@@ -56,7 +56,7 @@ def acquire(
     return search.finalists(eye)
 
 
-def _is_sure(ranked: list[_Candidate], polygons: int, least_share: float) -> bool:
+def _is_sure(ranked: list[_Candidate], polygons: int, least_share: float, tolerance: float) -> bool:
     """The more of the cloud that a pose leaves unexplained, the likelier a better one is."""
     if not ranked:
         return False
@@ -65,7 +65,7 @@ def _is_sure(ranked: list[_Candidate], polygons: int, least_share: float) -> boo
     return (
         (len(best.polygons) >= _CONFIRMATIONS or symmetric)
         and polygons >= 25.0 * (1.0 - verdict.inliers(best.fit).mean())
-        and not verdict.fault(best.fit, least_share)
+        and not verdict.fault(best.fit, least_share, tolerance)
     )
 
 

@@ -39,12 +39,10 @@ def register(
     """`sigma` is how far off the points may start. With `eye`, the scanner's place in the cloud's
     frame, faces turned away are left out, and noise is taken to lie mostly along the beams."""
     pose, residuals, normal = pose.copy(), np.empty(len(points)), np.zeros((6, 7))
-    sigma, feet = _register(surface, points, pose, sigma, eye, steps, residuals, normal)
+    sigma, placed, gaps = _register(surface, points, pose, sigma, eye, steps, residuals, normal)
     upper = np.triu(normal[:, :6])
-    gaps = points @ pose[:, :3].T + pose[:, 3] - feet
-    return Registration(
-        pose, sigma, residuals, feet, gaps, (upper + np.triu(upper, 1).T) / sigma**2
-    )
+    information = (upper + np.triu(upper, 1).T) / sigma**2
+    return Registration(pose, sigma, residuals, placed - gaps, gaps, information)
 
 
 @helper
@@ -107,9 +105,9 @@ def _register(
     steps: int,
     residuals: Array,
     normal: Array,
-) -> tuple[float, Array]:
+) -> tuple[float, Array, Array]:
     count, facets = len(points), surface.facets
-    placed, searched, gaps = np.empty((count, 3)), np.empty((count, 3)), np.empty((count, 3))
+    placed, searched, gaps = np.empty((count, 3)), np.empty((count, 3)), np.zeros((count, 3))
     facet, due, rows = np.full(count, -1), np.ones(count, np.bool_), np.empty((8, count))
     viewer, settled = np.empty((len(eye) // 3, 3)), steps == 0
     for step in range(steps + 1):
@@ -137,6 +135,8 @@ def _register(
             along = (gap[0] / size, gap[1] / size, gap[2] / size) if abs(size) > 1e-12 else face
             shift = point[0] - searched[n, 0], point[1] - searched[n, 1], point[2] - searched[n, 2]
             residuals[n], variance = size + _dot(along, shift), 1.0
+            for i in range(3 if settled else 0):
+                gaps[n, i] = residuals[n] * along[i]
             if len(eye):
                 beam = point[0] - viewer[0, 0], point[1] - viewer[0, 1], point[2] - viewer[0, 2]
                 variance = _GRAZING + (1.0 - _GRAZING) * _dot(beam, along) ** 2 / _dot(beam, beam)
@@ -156,10 +156,7 @@ def _register(
         wanted = max(math.sqrt(max(squares - fall, 0.0) / (0.85 * max(total - 6.0, 1.0))), FINEST)
         settled = step == steps - 1 or (fall < 2.0 * sigma**2 and wanted > 0.9 * sigma)
         sigma = max(wanted, 0.5 * sigma)
-    for n in range(count):
-        for i in range(3):
-            searched[n, i] -= gaps[n, i] if facet[n] >= 0 else 0.0
-    return sigma, searched
+    return sigma, placed, gaps
 
 
 @kernel

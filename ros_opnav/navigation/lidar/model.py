@@ -18,7 +18,7 @@ _VERSION = 1
 class ReferenceModel:
     """Its tables are made once for each mesh, and cached."""
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: Mesh, tolerance_m: float = 0.0) -> None:
         def build() -> dict[str, Array]:
             from ros_opnav.navigation.lidar.prepare import prepare  # It imports Open3D.
 
@@ -29,6 +29,7 @@ class ReferenceModel:
         arrays = cached_arrays(f"model-{digest}-{_VERSION}", names, build)
         self.center: Array = arrays["frame"][:3]
         self.size = float(arrays["frame"][3])  # The longest side of the box around it.
+        self.tolerance = tolerance_m / self.size
         self.surface = Surface(*(arrays[name] for name in Surface._fields))
         self.field = Field(*(arrays[name] for name in Field._fields))
         self.segments = Segments(*(arrays[name] for name in Segments._fields))
@@ -36,6 +37,9 @@ class ReferenceModel:
         self.spacing = float(np.sort(self.segments.lengths[-1])[1])
 
 
-def load_model(source: str | PathLike[str], scale: float = 1.0) -> ReferenceModel:
-    """From a mesh file or a built-in name. `scale` is metres per unit of the mesh."""
-    return ReferenceModel(load_mesh(source, scale))
+def load_model(
+    source: str | PathLike[str], scale: float = 1.0, tolerance_m: float = 0.0
+) -> ReferenceModel:
+    """From a mesh file or a built-in name. `scale` is metres per unit of the mesh, and
+    `tolerance_m` how far the real surface may lie from it, rms, if it is only a rough model."""
+    return ReferenceModel(load_mesh(source, scale), tolerance_m)

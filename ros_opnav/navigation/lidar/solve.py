@@ -54,7 +54,11 @@ def solve_cloud(
         start = cloud.pose_from(*prior)
         near = [register(model.surface, some, start, _PRIOR_SLACK / k) for k in (1.0, 10.0)]
         fits = verdict.ranked([*near, *fits])
-    fault = verdict.fault(fits[0], least_share) if fits else "no pose lays the cloud on the model"
+    fault = (
+        verdict.fault(fits[0], least_share, model.tolerance)
+        if fits
+        else "no pose lays the cloud on the model"
+    )
     hint = ""
     if not 0.45 < span < 1.5:
         sizes = f"The cloud spans about {span * model.size:.3g} and the model {model.size:.3g}"

@@ -41,7 +41,7 @@ class ScanTracker:
         if self._sigma and fit.sigma > 5.0 * self._sigma:
             raise NotSolved("the scan fits far worse than those before")
         if self._scans % _CHECK_EVERY == 0:
-            if fault := verdict.fault(fit, self._least_share):
+            if fault := verdict.fault(fit, self._least_share, self._model.tolerance):
                 raise NotSolved(fault)
             self._redundancy = verdict.redundancy(fit)
         self._scans += 1

@@ -10,7 +10,7 @@ from ros_opnav.navigation.lidar.icp import Registration
 
 _INLIER = 3.5  # In standard deviations.
 _NOISIEST = 0.012  # Of the model's size, as is the next.
-_MISSHAPEN = 0.003
+_MISSHAPEN = 0.0015
 _PATCHES = 30  # The independent pieces of which a shape's error is taken to consist.
 _CLEAR = 2.5  # Standard errors by which one pose must beat another.
 
@@ -48,17 +48,18 @@ def redundancy(fit: Registration) -> float:
     return 1.0 + min(max(correlation, 0.0), 1.0) * count / _PATCHES
 
 
-def fault(fit: Registration, least_share: float) -> str:
-    """Why this is not a cloud of the model; empty if it is."""
+def fault(fit: Registration, least_share: float, tolerance: float) -> str:
+    """Why this is not a cloud of the model; empty if it is. The real object's surface may lie
+    `tolerance` from the model's, rms."""
     kept = inliers(fit)
     if kept.mean() < least_share or kept.sum() < 12:
         return f"only {kept.mean():.0%} of the points lie on the model"
     # Any cloud that is small enough lies near the surface, so one is judged by its own extent.
     extent = min(1.0, 6.0 * math.sqrt(fit.feet[kept].var(axis=0).sum()))
-    if fit.sigma > _NOISIEST * extent:
+    if fit.sigma > max(_NOISIEST * extent, 2.0 * tolerance):
         return f"the points are {fit.sigma:.2%} of the model's size off its surface"
     shared = _shared_variance(fit)
-    if shared > max((_MISSHAPEN * extent) ** 2, 0.45 * fit.sigma**2):
+    if shared > max(max(_MISSHAPEN * extent, tolerance) ** 2, 0.25 * fit.sigma**2):
         return f"the cloud's shape differs from the model's by {math.sqrt(shared):.2%} of its size"
     return ""
 
