@@ -68,23 +68,17 @@ def _peers() -> dict[str, Step]:
 
 
 def measure() -> list[list[str]]:
-    steps, scanner, rng = (
-        {"ros_opnav": _ours(), **_peers()},
-        Scanner(satellite()),
-        np.random.default_rng(0),
-    )
+    steps = {"ros_opnav": _ours(), **_peers()}
+    scanner = Scanner(satellite())
+    rng = np.random.default_rng(0)
     results: dict[str, list[tuple[float, ...]]] = {name: [] for name in steps}
     for _ in range(SCANS):
         rotation, position = scanner.view(rng)
-        points, start = (
-            scanner.scan(rotation, position, rng, 1024, 0.005 / scanner.size, 0.05),
-            np.eye(4),
-        )
+        points = scanner.scan(rotation, position, rng, 1024, 0.005 / scanner.size, 0.05)
+        start = np.eye(4)
         turn, shift = unit_rows(rng.standard_normal((2, 3))) * [[np.radians(0.6)], [0.005]]
-        start[:3, :3], start[:3, 3] = (
-            (Rotation.from_rotvec(turn) * rotation).as_matrix(),
-            position + shift,
-        )
+        start[:3, :3] = (Rotation.from_rotvec(turn) * rotation).as_matrix()
+        start[:3, 3] = position + shift
         for name, step in steps.items():  # They alternate, so that a busy machine slows them all.
             began = time.perf_counter()
             pose = step(points, start)

@@ -124,10 +124,8 @@ def test_other_objects_other_units_and_no_points():
 @pytest.mark.parametrize("suffix", [".ply", ".pcd"])
 @pytest.mark.parametrize("text", [False, True])
 def test_files_with_headers_whole_and_cut_short(tmp_path, suffix, text):
-    path, cloud = (
-        tmp_path / f"nuage é{suffix}",
-        o3d.geometry.PointCloud(o3d.utility.Vector3dVector(POINTS)),
-    )
+    path = tmp_path / f"nuage é{suffix}"
+    cloud = o3d.geometry.PointCloud(o3d.utility.Vector3dVector(POINTS))
     o3d.io.write_point_cloud(str(path), cloud, write_ascii=text)
     assert np.array_equal(read_cloud(path), POINTS)
     path.write_bytes(path.read_bytes()[:-14])

@@ -134,10 +134,8 @@ def test_rviz_gets_every_topic_of_its_layout(start, opnav, observer, no_inherite
     manager = yaml.safe_load(layout.read_text())["Visualization Manager"]
     process = start("run", layout.stem, "--speed=30", "--set=duration_s=6000", "--out=out")
     latched = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    static, moving = (
-        collect(observer, TFMessage, "/tf_static", latched),
-        collect(observer, TFMessage, "/tf"),
-    )
+    static = collect(observer, TFMessage, "/tf_static", latched)
+    moving = collect(observer, TFMessage, "/tf")
     needed = {manager["Global Options"]["Fixed Frame"], "body"}
     for display in manager["Displays"]:
         topic, (kind, type_name) = display["Topic"], DISPLAYS[display["Class"]]
@@ -224,10 +222,8 @@ def test_the_lidar_navigator_runs_alone_on_clouds_and_takes_a_prior(start, obser
     stamps = itertools.count(10**18, 2 * 10**8)
 
     def publish():
-        points, header = (
-            scanner.scan(rotation, position, rng),
-            convert.make_header(next(stamps), "l"),
-        )
+        points = scanner.scan(rotation, position, rng)
+        header = convert.make_header(next(stamps), "l")
         clouds.publish(lidar_messages.cloud_to_message(points, np.zeros(len(points)), header))
 
     observer.create_timer(0.2, publish)

@@ -70,11 +70,9 @@ def test_kabsch_with_ransac_matches_scipy_on_the_good_directions():
 def fly(seed, outage=(0, 0), delay=0, steps=300):
     """A steady tumble, whose attitude has a closed form. Gives the filter and its error."""
     rng, noise = np.random.default_rng(seed), GyroNoise(1e-6, 1e-8, 2e-5)
-    gyro, estimate, rate = (
-        Gyro(noise, 0.5, rng),
-        AttitudeFilter(noise),
-        np.array([0.01, -0.02, 0.005]),
-    )
+    gyro = Gyro(noise, 0.5, rng)
+    estimate = AttitudeFilter(noise)
+    rate = np.array([0.01, -0.02, 0.005])
     sigmas = ARCSEC * np.array([2.0, 2.0, 20.0])
     for step in range(steps):
         estimate.propagate(step * 500_000_000, gyro.measure(tuple(rate)))

@@ -15,7 +15,7 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.rotations import skew, turn_of
 
-_FACING = np.diag([-1.0, -1.0, 1.0])  # target_from_chaser when docked.
+FACING = np.diag([-1.0, -1.0, 1.0])  # target_from_chaser when docked.
 _POSITION_GAIN, _VELOCITY_GAIN = 0.06, 0.3  # Per second,
 _ATTITUDE_GAIN, _RATE_GAIN = 0.2, 0.8  # as are these.
 _MAX_RATE = math.radians(2.0)
@@ -109,7 +109,7 @@ class Approach:
     def _final(self, place: Array) -> Array:
         """In the model's frame."""
         settings = self._settings
-        gap = place + _FACING @ settings.chaser_port - settings.target_port
+        gap = place + FACING @ settings.chaser_port - settings.target_port
         ahead, aside = max(float(gap[0]), 0.0), math.hypot(*gap[1:])
         speed = min(settings.circle_speed, settings.contact_speed + 0.02 * ahead)
         # Slow as it strays from the funnel, and stop at twice that.
@@ -127,7 +127,7 @@ class Approach:
         """On the body's axes. `sight` is toward the target, on inertial ones."""
         wanted, turning = attitude, self._mean_motion * lvlh[:, 1]
         if target and target.attitude is not None and self.phase == Phase.FINAL:
-            wanted = target.attitude @ _FACING
+            wanted = target.attitude @ FACING
         elif sight is not None:
             up = skew(lvlh[:, 1]) @ sight
             if up @ up < 0.01:  # Looking along the orbit's normal, which then gives no roll.

@@ -82,6 +82,13 @@ def turn_of(matrix: Array) -> Array:
     return np.array(to_rotation_vector(from_matrix(matrix)))
 
 
+def turned_covariance(covariance: Array, rotation: Array) -> Array:
+    """Of two three-vectors, such as a position and a turn, on other axes."""
+    both = np.zeros((6, 6))
+    both[:3, :3] = both[3:, 3:] = rotation
+    return np.asarray(both @ covariance @ both.T)
+
+
 def skew(vector: Array) -> Array:
     """The matrix of the cross product with it."""
     x, y, z = vector.tolist()

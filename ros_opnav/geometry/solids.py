@@ -21,11 +21,9 @@ def cone(start: Vector, end: Vector, radii: tuple[float, float], sides: int = 24
     """With flat ends; a cylinder when the radii are equal."""
     angles, k = np.arange(sides) * math.tau / sides, np.arange(sides)
     ring = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(sides)])
-    top, after, hub = (
-        np.array([0.0, 0.0, math.dist(start, end)]),
-        (k + 1) % sides,
-        0 * k + 2 * sides,
-    )
+    top = np.array([0.0, 0.0, math.dist(start, end)])
+    after = (k + 1) % sides
+    hub = 0 * k + 2 * sides
     vertices = np.vstack([radii[0] * ring, radii[1] * ring + top, 0.0 * top, top])
     fans = (k, after, after + sides), (k, after + sides, k + sides), (hub, after, k)
     triangles = np.hstack([*fans, (hub + 1, k + sides, after + sides)]).T

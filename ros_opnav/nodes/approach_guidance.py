@@ -76,14 +76,10 @@ class ApproachGuidanceNode(OpnavNode[ApproachGuidanceParameters]):
     ) -> None:
         if state is None or imu is None:
             return
-        seconds, attitude = (
-            (stamp - self._start) / SECOND,
-            to_matrix(convert.attitude_at(imu, stamp)),
-        )
-        lvlh, rate = (
-            self._orbit.inertial_from_lvlh(seconds),
-            np.array(convert.get_vector(imu.angular_velocity)),
-        )
+        seconds = (stamp - self._start) / SECOND
+        attitude = to_matrix(convert.attitude_at(imu, stamp))
+        lvlh = self._orbit.inertial_from_lvlh(seconds)
+        rate = np.array(convert.get_vector(imu.angular_velocity))
         sight, target, force = None, None, np.zeros(3)
         if status.mode != TargetStatus.NONE:
             sight = attitude @ convert.get_vector(status.direction)

@@ -77,10 +77,3 @@ def pose_of(pose: Any) -> tuple[Array, Array]:
 def set_pose(pose: Any, attitude: Array, position: Array) -> None:
     convert.set_vector(pose.position, position.tolist())
     convert.set_quaternion(pose.orientation, from_matrix(attitude))
-
-
-def both_turned(covariance: Array, rotation: Array) -> Array:
-    """A 6 × 6 covariance on other axes, flattened for a message."""
-    turn = np.zeros((6, 6))
-    turn[:3, :3] = turn[3:, 3:] = rotation
-    return np.asarray(turn @ covariance @ turn.T).ravel()

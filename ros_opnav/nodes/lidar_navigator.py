@@ -9,7 +9,7 @@ from sensor_msgs.msg import CameraInfo, Image, Imu, PointCloud2
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
-from ros_opnav.geometry.rotations import to_matrix
+from ros_opnav.geometry.rotations import to_matrix, turned_covariance
 from ros_opnav.geometry.time import SECOND, nanoseconds
 from ros_opnav.geometry.vectors import ZERO
 from ros_opnav.msg import ScanCommand, TargetStatus
@@ -42,20 +42,16 @@ class LidarNavigatorNode(OpnavNode[LidarNavigatorParameters]):
     outputs = (topics.TARGET_STATUS, topics.TARGET_POSE, topics.TARGET_STATE, topics.SCAN_COMMAND)
 
     def set_up(self) -> None:
-        params, model = (
-            self.params,
-            ReferenceModel(self.params.target_mesh(), self.params.tolerance_m),
-        )
+        params = self.params
+        model = ReferenceModel(self.params.target_mesh(), self.params.tolerance_m)
         warm_up(model)
         self._navigator = LidarNavigator(model, params.settings(model.size))
         self._navigator.prior, self._orbit, self._start = params.prior, params.orbit, params.start
         self._first: int | None = None
         self._used: Image | None = None
         self._status, self._command = TargetStatus(), ScanCommand()
-        self._pose, self._state = (
-            PoseWithCovarianceStamped(),
-            Odometry(child_frame_id="target_estimate"),
-        )
+        self._pose = PoseWithCovarianceStamped()
+        self._state = Odometry(child_frame_id="target_estimate")
         self._state.header.frame_id = topics.CHASER_INERTIAL
         periods = [params.step] * 3 + [params.image_period] * 2
         self.gather(
@@ -81,10 +77,8 @@ class LidarNavigatorNode(OpnavNode[LidarNavigatorParameters]):
         navigator, complaint = self._navigator, ""
         self._restart_if_due(stamp)
         try:
-            (points, times), warm = (
-                lidar_messages.cloud_from_message(cloud),
-                self._warm(image, info),
-            )
+            (points, times) = lidar_messages.cloud_from_message(cloud)
+            warm = self._warm(image, info)
         except InputError as error:
             points, times, warm, complaint = np.empty((0, 3)), np.empty(0), None, str(error)
         platform = self._platform(stamp, imu, thrust)
@@ -157,7 +151,7 @@ class LidarNavigatorNode(OpnavNode[LidarNavigatorParameters]):
         pose = motion.covariance[:6, :6].copy()
         pose[:3, :3] += navigator.position_bias**2 * np.eye(3)
         covariances[0][:] = pose.ravel()
-        covariances[1][:] = lidar_messages.both_turned(motion.covariance[6:, 6:], motion.attitude.T)
-        covariances[2][:] = lidar_messages.both_turned(pose, inertial_from_body.T)
+        covariances[1][:] = turned_covariance(motion.covariance[6:, 6:], motion.attitude.T).ravel()
+        covariances[2][:] = turned_covariance(pose, inertial_from_body.T).ravel()
         for covariance in () if navigator.has_attitude else covariances:
             covariance[21::7] = UNKNOWN

@@ -36,10 +36,8 @@ class LidarScorerNode(ScoringNode[LidarScorerParameters]):
 
     def prepare(self) -> list[int]:
         params = self.params
-        self._orbit, self._ports = (
-            params.orbit,
-            np.array([params.chaser_port_m, params.target_port_m]),
-        )
+        self._orbit = params.orbit
+        self._ports = np.array([params.chaser_port_m, params.target_port_m])
         self._log = RendezvousLog(self.directory, params.target_mesh(), params.stop_at_contact)
         return [params.step] * len(self.inputs)
 

@@ -58,10 +58,8 @@ class LidarVisualizerNode(OpnavNode[LidarVisualizerParameters]):
     def _on_truth(self, stamp: int, chaser: Odometry) -> None:
         if stamp < self._next:
             return
-        self._next, seconds = (
-            stamp + nanoseconds(self.params.period_s),
-            (stamp - self._start) / SECOND,
-        )
+        self._next = stamp + nanoseconds(self.params.period_s)
+        seconds = (stamp - self._start) / SECOND
         place = convert.get_vector(chaser.pose.pose.position) @ self._orbit.inertial_from_lvlh(
             seconds
         )

@@ -117,10 +117,8 @@ class RendezvousNode(OpnavNode[RendezvousParameters]):
             rate = add(ZERO, axis, math.radians(params.tumble_deg_s))
             inertia = p.as_vector(params.target_inertia_kg_m2)
         else:  # A body with equal moments keeps any rate, as one under control would.
-            rate, inertia = (
-                rotate(inverse(turn), (0.0, self._orbit.mean_motion, 0.0)),
-                (1.0, 1.0, 1.0),
-            )
+            rate = rotate(inverse(turn), (0.0, self._orbit.mean_motion, 0.0))
+            inertia = (1.0, 1.0, 1.0)
         return Spacecraft(state, multiply(lvlh, turn), rate, inertia)
 
     def begin(self) -> None:

@@ -63,10 +63,8 @@ class ScorerNode(ScoringNode[ScorerParameters]):
         orbit: Odometry,
     ) -> None:
         pose = truth.pose.pose
-        position, attitude = (
-            convert.get_vector(pose.position),
-            convert.get_quaternion(pose.orientation),
-        )
+        position = convert.get_vector(pose.position)
+        attitude = convert.get_quaternion(pose.orientation)
         self._log.add_step(
             (
                 seconds,

@@ -43,10 +43,8 @@ class ThermalImagerNode(OpnavNode[ThermalImagerParameters]):
         params, rng = self.params, random_stream(self.params.seed, self.get_name())
         self._camera = Camera.from_fov(params.width, params.height, math.radians(params.fov_deg))
         target = Target(params.target_mesh(), params.target_arrays())
-        self._imager, self._start = (
-            ThermalImager(self._camera, params.noise, target, rng),
-            params.start,
-        )
+        self._imager = ThermalImager(self._camera, params.noise, target, rng)
+        self._start = params.start
         self.gather(self._on_truth, dict.fromkeys(self.inputs, params.image_period))
 
     def begin(self) -> None:

@@ -35,10 +35,8 @@ def run_distributed(scenario: Scenario, directory: Path, progress: Callable[[flo
             )
         while processes[scenario.scorer].poll() != 0:
             for name, process in processes.items():
-                if (status := process.poll()) is not None and (name, status) != (
-                    scenario.scorer,
-                    0,
-                ):
+                status = process.poll()
+                if status is not None and (name, status) != (scenario.scorer, 0):
                     cause = f"signal {-status}" if status < 0 else f"status {status}"
                     raise RunError(f"node {name} ended early, with {cause}")
             progress(last_time(directory / HISTORY))

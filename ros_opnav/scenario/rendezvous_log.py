@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.control.approach import FACING
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.rotations import turn_of
 from ros_opnav.navigation.lidar.navigator import Mode
@@ -18,7 +19,6 @@ _UNITS = np.repeat([1e3, 180.0 / math.pi], 3)
 _STEP_COLUMNS = "time_s x_m y_m z_m mode restarts points inliers thrust_m_s2"
 _CHUNK = 200
 _PORT_RADIUS = 1.5  # Passing the port's plane farther out than this is no contact.
-_FACING = np.diag([-1.0, -1.0, 1.0])
 _MEANINGS = {
     "position_rms_m": "error of the model's origin, over every scan in track mode",
     "attitude_rms_deg": "error of its attitude, over the same",
@@ -85,7 +85,7 @@ class RendezvousLog:
         before, self._ahead, aside = self._ahead, float(gap[0]), math.hypot(*gap[1:])
         if not (before > 0.0 >= self._ahead and aside < _PORT_RADIUS):
             return False
-        angle = math.degrees(math.hypot(*turn_of(_FACING @ target_from_chaser)))
+        angle = math.degrees(math.hypot(*turn_of(FACING @ target_from_chaser)))
         self._contact = dict(zip(_DOCKING, (seconds, aside, angle, -velocity[0]), strict=True))
         return True
 

@@ -26,10 +26,8 @@ class ThermalImager:
 
     def take(self, seconds: float, seen: Sighting) -> Array:
         camera, rng = self._camera, self._rng
-        size, light = (
-            np.array([camera.width, camera.height]),
-            np.zeros((camera.height, camera.width)),
-        )
+        size = np.array([camera.width, camera.height])
+        light = np.zeros((camera.height, camera.width))
         low, high = np.full(2, -0.5), size - 0.5
         if seen.position[0] > 2.0 * self._target.radius:
             center = camera.project(seen.position[None] @ SENSOR_FROM_OPTICAL)[0]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
-from ros_opnav.geometry import vectors
+from ros_opnav.geometry.kernel_vectors import cross, dot
 from ros_opnav.geometry.vectors import Vector
 from ros_opnav.navigation.lidar.surface import Surface, find_nearest
 from ros_opnav.navigation.lidar.tables import CELL, Field
@@ -21,7 +21,6 @@ CUT = 5.0  # In standard deviations: where a point's weight reaches zero.
 FINEST = 2e-5  # The least standard deviation, for clouds without noise.
 NO_EYE = np.empty(0)
 _GRAZING = 0.2  # Added to cos² of the incidence, for the noise that is not along the beam.
-_cross, _dot = helper(vectors.cross), helper(vectors.dot)
 
 
 class Registration(NamedTuple):
@@ -80,10 +79,10 @@ def _step(normal: Array, damping: float, pose: Array) -> float:
             normal[i, 6] -= normal[i, j] * normal[j, 6]
         normal[i, 6] /= normal[i, i]
     half = -0.5 * normal[0, 6], -0.5 * normal[1, 6], -0.5 * normal[2, 6]
-    scale = 2.0 / (1.0 + _dot(half, half))  # Cayley's formula, which stays a rotation.
+    scale = 2.0 / (1.0 + dot(half, half))  # Cayley's formula, which stays a rotation.
     for j in range(3):
-        once = _cross(half, (pose[0, j], pose[1, j], pose[2, j]))
-        twice = _cross(half, once)
+        once = cross(half, (pose[0, j], pose[1, j], pose[2, j]))
+        twice = cross(half, once)
         for i in range(3):
             pose[i, j] += scale * (once[i] + twice[i])
         pose[j, 3] -= normal[3 + j, 6]
@@ -92,7 +91,7 @@ def _step(normal: Array, damping: float, pose: Array) -> float:
 
 @helper
 def _lever(point: Vector, center: Vector, along: Vector) -> Vector:
-    return _cross((point[0] - center[0], point[1] - center[1], point[2] - center[2]), along)
+    return cross((point[0] - center[0], point[1] - center[1], point[2] - center[2]), along)
 
 
 @kernel
@@ -131,15 +130,15 @@ def _register(
             face = facets[f, 9], facets[f, 10], facets[f, 11]
             gap = gaps[n, 0], gaps[n, 1], gaps[n, 2]
             # Beyond an edge, the way to the surface is not along the normal.
-            size = math.copysign(math.sqrt(_dot(gap, gap)), _dot(gap, face))
+            size = math.copysign(math.sqrt(dot(gap, gap)), dot(gap, face))
             along = (gap[0] / size, gap[1] / size, gap[2] / size) if abs(size) > 1e-12 else face
             shift = point[0] - searched[n, 0], point[1] - searched[n, 1], point[2] - searched[n, 2]
-            residuals[n], variance = size + _dot(along, shift), 1.0
+            residuals[n], variance = size + dot(along, shift), 1.0
             for i in range(3 if settled else 0):
                 gaps[n, i] = residuals[n] * along[i]
             if len(eye):
                 beam = point[0] - viewer[0, 0], point[1] - viewer[0, 1], point[2] - viewer[0, 2]
-                variance = _GRAZING + (1.0 - _GRAZING) * _dot(beam, along) ** 2 / _dot(beam, beam)
+                variance = _GRAZING + (1.0 - _GRAZING) * dot(beam, along) ** 2 / dot(beam, beam)
             spare = 1.0 - residuals[n] ** 2 / (variance * (CUT * sigma) ** 2)
             if spare > 0.0:
                 along = face if settled else along  # An edge bounds a plate but does not fix it.
@@ -184,7 +183,7 @@ def register_roughly(field: Field, points: Array, poses: Array, sigma: float, st
                     np.float64(patches[m, 4]),
                     np.float64(patches[m, 5]),
                 )
-                residual, square = _dot(gap, along), _dot(gap, gap)
+                residual, square = dot(gap, along), dot(gap, gap)
                 if square - residual**2 > (1.5 * CELL) ** 2:  # Beside the patch, not above it.
                     residual = math.sqrt(square)
                     along = gap[0] / residual, gap[1] / residual, gap[2] / residual

@@ -15,7 +15,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
-from ros_opnav.geometry.rotations import skew
+from ros_opnav.geometry.rotations import skew, turned_covariance
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.navigation.lidar import steering
 from ros_opnav.navigation.lidar.bearing import centroid
@@ -120,10 +120,8 @@ class LidarNavigator:
         assert motion is not None
         place, spin = motion.position @ platform.attitude, skew(platform.rate)
         velocity = motion.velocity @ platform.attitude - spin @ place
-        rate, attitude = (
-            motion.rate @ platform.attitude - platform.rate,
-            platform.attitude.T @ motion.attitude,
-        )
+        rate = motion.rate @ platform.attitude - platform.rate
+        attitude = platform.attitude.T @ motion.attitude
         if ahead:
             attitude, place = attitude + ahead * skew(rate) @ attitude, place + ahead * velocity
         return attitude, place - self._settings.mount, rate, velocity
@@ -159,13 +157,11 @@ class LidarNavigator:
         try:
             still = deskew(points, times, position, velocity, rate)
             fit = tracker.fit(still, rotation, position, slack)
-            turn = np.zeros((6, 6))
-            turn[:3, :3] = turn[3:, 3:] = platform.attitude
             place = platform.attitude @ (fit.position + self._settings.mount)
-            sway = np.vstack(
-                [-skew(place), np.eye(3)]
-            )  # What the chaser's own attitude error does.
-            covariance = turn @ fit.covariance @ turn.T + platform.attitude_variance * sway @ sway.T
+            # The chaser's own attitude error swings the target about it.
+            sway = np.vstack([-skew(place), np.eye(3)])
+            covariance = turned_covariance(fit.covariance, platform.attitude)
+            covariance += platform.attitude_variance * sway @ sway.T
             attitude, age = platform.attitude @ fit.sensor_from_model, -float(times.mean())
             if not motion.update_pose(place, attitude, covariance, age, _GATE):
                 raise NotSolved("the fit is far from the prediction")

@@ -5,21 +5,17 @@ Its polygons have four to six corners. Ours have three, since each corner is ano
 an outlier, and the surface-fit check rejects a wrong pose as quickly as a further corner would.
 """
 
-import math
-
 import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
-from ros_opnav.geometry import vectors
-from ros_opnav.geometry.vectors import Vector
+from ros_opnav.geometry.kernel_vectors import add, cross, dot, unit
+from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation.lidar.tables import CELL, LENGTH_BINS, Field, Segments
 
 _SLOTS = 16381
-_LEEWAY = (
-    2.5  # Points' worth of cost by which a pose may trail the best, part way through its check.
-)
-_add, _cross, _dot = helper(vectors.add), helper(vectors.cross), helper(vectors.dot)
+# Points' worth of cost by which a pose may trail the best, part way through its check.
+_LEEWAY = 2.5
 
 
 def match_polygon(
@@ -40,15 +36,9 @@ def match_polygon(
 
 
 def _axes_of(triangles: Array) -> Array:
-    along = vectors.unit_rows(triangles[:, 1] - triangles[:, 0])
-    normal = vectors.unit_rows(np.cross(along, triangles[:, 2] - triangles[:, 0]))
+    along = unit_rows(triangles[:, 1] - triangles[:, 0])
+    normal = unit_rows(np.cross(along, triangles[:, 2] - triangles[:, 0]))
     return np.stack([along, np.cross(normal, along), normal], axis=2)
-
-
-@helper
-def _unit(a: Vector) -> Vector:
-    scale = 1.0 / math.sqrt(_dot(a, a))
-    return a[0] * scale, a[1] * scale, a[2] * scale
 
 
 @helper
@@ -77,20 +67,20 @@ def _search(
         for m in range(bins[i, _bin(one - slack)], bins[i, _bin(one + slack)]):
             j = ends[i, m]
             b = keys[j, 0], keys[j, 1], keys[j, 2]
-            x = _unit(_add(b, a, -1.0))
+            x = unit(add(b, a, -1.0))
             for n in range(bins[i, _bin(two - slack)], bins[i, _bin(two + slack)]):
                 k = ends[i, n]
                 if abs(lengths[j, k] - sides[2]) > slack:
                     continue
                 c = keys[k, 0], keys[k, 1], keys[k, 2]
-                z = _cross(x, _add(c, a, -1.0))
-                if _dot(z, z) < 1e-10:
+                z = cross(x, add(c, a, -1.0))
+                if dot(z, z) < 1e-10:
                     continue
-                z = _unit(z)
-                y, thrice = _cross(z, x), _add(_add(_add(a, b, 1.0), c, 1.0), origin, -3.0)
-                center, cost = _add((0.0, 0.0, 0.0), thrice, 1.0 / (3.0 * CELL)), 0.0
+                z = unit(z)
+                y, thrice = cross(z, x), add(add(add(a, b, 1.0), c, 1.0), origin, -3.0)
+                center, cost = add((0.0, 0.0, 0.0), thrice, 1.0 / (3.0 * CELL)), 0.0
                 for p in range(len(probes)):
-                    at = _add(_add(_add(center, x, probes[p, 0]), y, probes[p, 1]), z, probes[p, 2])
+                    at = add(add(add(center, x, probes[p, 0]), y, probes[p, 1]), z, probes[p, 2])
                     u, v, w = np.uint64(int(at[0])), np.uint64(int(at[1])), np.uint64(int(at[2]))
                     inside = u < grid.shape[0] and v < grid.shape[1] and w < grid.shape[2]
                     cost += penalty[grid[u, v, w]] if inside else 1.0

@@ -11,12 +11,11 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper
-from ros_opnav.geometry import vectors
+from ros_opnav.geometry.kernel_vectors import add, dot
 from ros_opnav.geometry.mesh import area_vectors
 from ros_opnav.geometry.vectors import Vector, unit_rows
 
 _LEAF = 4
-_add, _dot = helper(vectors.add), helper(vectors.dot)
 
 
 class Surface(NamedTuple):
@@ -58,13 +57,8 @@ def build_surface(corners: Array, two_sided: Array) -> Surface:
 
 
 @helper
-def triple(table: Array, row: int, column: int) -> Vector:
-    return table[row, column], table[row, column + 1], table[row, column + 2]
-
-
-@helper
 def _from_edge(offset: Vector, edge: Vector) -> Vector:
-    return _add(offset, edge, -min(max(_dot(offset, edge) / _dot(edge, edge), 0.0), 1.0))
+    return add(offset, edge, -min(max(dot(offset, edge) / dot(edge, edge), 0.0), 1.0))
 
 
 @helper
@@ -75,10 +69,10 @@ def _from_triangle(offset: Vector, first: Vector, second: Vector, u: float, v: f
         best = _from_edge(offset, first)
     if u < 0.0:
         gap = _from_edge(offset, second)
-        best = gap if _dot(gap, gap) < _dot(best, best) else best
+        best = gap if dot(gap, gap) < dot(best, best) else best
     if u + v > 1.0:
-        gap = _from_edge(_add(offset, first, -1.0), _add(second, first, -1.0))
-        best = gap if _dot(gap, gap) < _dot(best, best) else best
+        gap = _from_edge(add(offset, first, -1.0), add(second, first, -1.0))
+        best = gap if dot(gap, gap) < dot(best, best) else best
     return best
 
 
@@ -102,20 +96,20 @@ def find_nearest(
             for f in range(first, last):
                 normal = facets[f, 9], facets[f, 10], facets[f, 11]
                 offset = x - facets[f, 0], y - facets[f, 1], z - facets[f, 2]
-                height = _dot(offset, normal)
+                height = dot(offset, normal)
                 if height * height >= least:
                     continue
-                if sided and not facets[f, 18] and _dot(_add(point, viewer, -1.0), normal) > height:
+                if sided and not facets[f, 18] and dot(add(point, viewer, -1.0), normal) > height:
                     continue
-                u = _dot(offset, (facets[f, 12], facets[f, 13], facets[f, 14]))
-                v = _dot(offset, (facets[f, 15], facets[f, 16], facets[f, 17]))
+                u = dot(offset, (facets[f, 12], facets[f, 13], facets[f, 14]))
+                v = dot(offset, (facets[f, 15], facets[f, 16], facets[f, 17]))
                 gap = normal[0] * height, normal[1] * height, normal[2] * height
                 if u < 0.0 or v < 0.0 or u + v > 1.0:
                     one = facets[f, 3], facets[f, 4], facets[f, 5]
                     two = facets[f, 6], facets[f, 7], facets[f, 8]
                     gap = _from_triangle(offset, one, two, u, v)
-                if _dot(gap, gap) < least:
-                    least, facet[n] = _dot(gap, gap), f
+                if dot(gap, gap) < least:
+                    least, facet[n] = dot(gap, gap), f
                     gaps[n, 0], gaps[n, 1], gaps[n, 2] = gap
             first = last = 0
             while top and first == last:

@@ -31,11 +31,9 @@ def _sky(image: Array, left: int, right: int, top: int, bottom: int) -> float:
         for i in range(count):
             offset = border[i] - sky
             weight = 1.0 if abs(offset) <= limit else 0.0
-            total, square, kept = (
-                total + weight * offset,
-                square + weight * offset**2,
-                kept + weight,
-            )
+            total = total + weight * offset
+            square = square + weight * offset**2
+            kept = kept + weight
         mean = total / max(kept, 1.0)
         sky, limit = sky + mean, 2.0 * math.sqrt(max(square / max(kept, 1.0) - mean**2, 0.0))
     return sky

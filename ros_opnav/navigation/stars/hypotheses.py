@@ -10,9 +10,9 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
 from ros_opnav.dynamics.stars import catalogue
-from ros_opnav.geometry import vectors
+from ros_opnav.geometry.kernel_vectors import add, cross, dot, row_of, unit
 from ros_opnav.geometry.vectors import Vector, unit_rows
-from ros_opnav.navigation.stars.index import look_up, pattern_index, row_of
+from ros_opnav.navigation.stars.index import look_up, pattern_index
 from ros_opnav.navigation.stars.lens import Field
 
 _NEIGHBOURS = 8
@@ -20,7 +20,6 @@ _PAIRS = [np.array(np.triu_indices(count, 1)).T for count in range(_NEIGHBOURS +
 _WITNESSES = 14  # The spots, nearest to a triangle, that vouch for it.
 _SCORED = 300  # Matches a spot; it bounds the time that a hopeless image takes.
 _LEAST_SCORE = 3.0  # The logarithm of the odds against chance.
-_add, _cross, _dot = helper(vectors.add), helper(vectors.cross), helper(vectors.dot)
 
 
 class Hypothesis(NamedTuple):
@@ -73,18 +72,12 @@ def _by_declination(tier: int) -> Array:
 
 
 @helper
-def _unit(a: Vector) -> Vector:
-    scale = 1.0 / math.sqrt(_dot(a, a))
-    return a[0] * scale, a[1] * scale, a[2] * scale
-
-
-@helper
 def _triad(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector, Vector, float]:
     """Axes fixed to a triangle of directions, and its size."""
-    a, b, c = _unit(a), _unit(b), _unit(c)
-    out, side = _unit(_add(_add(a, b, 1.0), c, 1.0)), _add(b, a, -1.0)
-    left = _unit(_cross(out, side))
-    return out, left, _cross(out, left), math.sqrt(3.0 - _dot(a, b) - _dot(b, c) - _dot(c, a))
+    a, b, c = unit(a), unit(b), unit(c)
+    out, side = unit(add(add(a, b, 1.0), c, 1.0)), add(b, a, -1.0)
+    left = unit(cross(out, side))
+    return out, left, cross(out, left), math.sqrt(3.0 - dot(a, b) - dot(b, c) - dot(c, a))
 
 
 @helper
@@ -124,7 +117,7 @@ def _predict(sky: Array, rotation: Array, scale: float, bounds: Array, out: Arra
     """Put the stars that fall within `bounds` into `out`, and count them."""
     right, down, axis = row_of(rotation.T, 0), row_of(rotation.T, 1), row_of(rotation.T, 2)
     x, y = 0.5 * scale * (bounds[0] + bounds[1]), 0.5 * scale * (bounds[2] + bounds[3])
-    center, count = _unit(_add(_add(axis, right, x), down, y)), 0
+    center, count = unit(add(add(axis, right, x), down, y)), 0
     radius = 0.5 * scale * math.hypot(bounds[1] - bounds[0], bounds[3] - bounds[2])
     latitude = math.asin(min(max(center[2], -1.0), 1.0))
     first = _first_above(sky[2], math.sin(max(latitude - radius, -0.5 * math.pi)))
@@ -132,9 +125,9 @@ def _predict(sky: Array, rotation: Array, scale: float, bounds: Array, out: Arra
     xs, ys, zs, least = sky[0, first:last], sky[1, first:last], sky[2, first:last], math.cos(radius)
     for n in range(len(xs)):
         star = (xs[n], ys[n], zs[n])
-        if _dot(center, star) > least and count < out.shape[1]:
-            along = max(_dot(axis, star), 1e-3)
-            x, y = _dot(right, star) / (along * scale), _dot(down, star) / (along * scale)
+        if dot(center, star) > least and count < out.shape[1]:
+            along = max(dot(axis, star), 1e-3)
+            x, y = dot(right, star) / (along * scale), dot(down, star) / (along * scale)
             if bounds[0] < x < bounds[1] and bounds[2] < y < bounds[3]:
                 out[0, count], out[1, count] = x, y
                 count += 1

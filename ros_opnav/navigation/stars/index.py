@@ -17,7 +17,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
 from ros_opnav.dynamics.stars import CATALOGUE_VERSION, catalogue
 from ros_opnav.formats.cache import cached_arrays
-from ros_opnav.geometry import vectors
+from ros_opnav.geometry.kernel_vectors import add, cross, dot, row_of
 from ros_opnav.geometry.vectors import Vector
 
 _VERSION = 1
@@ -27,7 +27,6 @@ _BLENDED = math.radians(0.08)  # A star this near a brighter one may not be seen
 _CELLS = 128
 _UNIT = 32767.0  # Shapes and chords are stored as 16-bit multiples of its inverse.
 _MOST_MATCHES = 16_000
-_add, _cross, _dot = helper(vectors.add), helper(vectors.cross), helper(vectors.dot)
 
 
 class PatternIndex(NamedTuple):
@@ -78,18 +77,13 @@ def _build() -> dict[str, Array]:
 
 
 @helper
-def row_of(table: Array, row: int) -> Vector:
-    return table[row, 0], table[row, 1], table[row, 2]
-
-
-@helper
 def _shape(rays: Array, i: int, j: int, k: int) -> Vector:
     """x and y of ray k over the side from i to j, and that side's chord."""
     a, b = row_of(rays, i), row_of(rays, j)
-    side, corner, middle = _add(b, a, -1.0), _add(row_of(rays, k), a, -1.0), _add(a, b, 1.0)
-    square = _dot(side, side) + 1e-30
-    height = _dot(_cross(side, corner), middle) / math.sqrt(_dot(middle, middle))
-    return _dot(side, corner) / square, height / square, math.sqrt(square)
+    side, corner, middle = add(b, a, -1.0), add(row_of(rays, k), a, -1.0), add(a, b, 1.0)
+    square = dot(side, side) + 1e-30
+    height = dot(cross(side, corner), middle) / math.sqrt(dot(middle, middle))
+    return dot(side, corner) / square, height / square, math.sqrt(square)
 
 
 @kernel

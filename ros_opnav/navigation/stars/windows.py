@@ -10,7 +10,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.compiled import kernel
 from ros_opnav.geometry.images import to_grey
 from ros_opnav.navigation.stars.centroid import REACH, measure_spot
-from ros_opnav.navigation.stars.detect import (
+from ros_opnav.navigation.stars.peaks import (
     THRESHOLD,
     clipped_rms,
     is_peak,
