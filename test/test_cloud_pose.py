@@ -96,6 +96,14 @@ def test_a_flat_plate_shows_what_it_cannot_see():
     assert pose.position[2] == pytest.approx(3.0, abs=5e-4)
 
 
+def test_a_patch_of_one_flat_face_is_not_solved():
+    rng, model = np.random.default_rng(0), load_model("satellite")
+    for _ in range(3):
+        points = np.column_stack([rng.normal(9.0, 0.005, 900), rng.uniform(-0.07, 0.07, (900, 2))])
+        with pytest.raises(NotSolved):
+            solve_cloud(points, model)
+
+
 def test_a_dented_object_needs_a_tolerance_and_gets_wider_error_bars():
     points, view = scan_of(satellite())
     dented = points + 0.006 * np.sin(25 * points[:, ::-1])

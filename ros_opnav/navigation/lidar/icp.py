@@ -19,6 +19,7 @@ from ros_opnav.navigation.lidar.tables import CELL, Field
 
 CUT = 5.0  # In standard deviations: where a point's weight reaches zero.
 FINEST = 2e-5  # The least standard deviation, for clouds without noise.
+_STRIDE = 0.02  # About the most that noise may move a pose in one step, where nothing holds it.
 NO_EYE = np.empty(0)
 _GRAZING = 0.2  # Added to cos² of the incidence, for the noise that is not along the beam.
 
@@ -150,7 +151,7 @@ def _register(
         _accumulate(rows, used, normal)
         if settled:
             break
-        fall = _step(normal, 1e-7 * total, pose)
+        fall = _step(normal, (sigma / _STRIDE) ** 2 + 1e-7 * total, pose)
         # The biweight keeps 85% of a Gaussian's variance.
         wanted = max(math.sqrt(max(squares - fall, 0.0) / (0.85 * max(total - 6.0, 1.0))), FINEST)
         settled = step == steps - 1 or (fall < 2.0 * sigma**2 and wanted > 0.9 * sigma)

@@ -37,13 +37,15 @@ def ranked(fits: list[Registration]) -> list[Registration]:
 def _shared_variance(fit: Registration) -> float:
     """Noise differs from one point to the next; the error of a wrong shape does not."""
     gaps, feet = fit.gaps[inliers(fit)], fit.feet[inliers(fit)]
+    if len(gaps) < 2:
+        return 0.0
     neighbour = KDTree(feet).query(feet, 2)[1][:, 1]
     return float((gaps * gaps[neighbour]).sum()) / len(gaps)
 
 
 def redundancy(fit: Registration) -> float:
     """How many points it takes to say what one independent point would."""
-    count = int(inliers(fit).sum())
+    count = max(int(inliers(fit).sum()), 1)
     correlation = _shared_variance(fit) / fit.sigma**2 - 3.0 / math.sqrt(count)
     return 1.0 + min(max(correlation, 0.0), 1.0) * count / _PATCHES
 
