@@ -150,6 +150,8 @@ def _apply(key: str, value: Any, shared: dict[str, Any], nodes: dict[str, dict[s
         nodes[node][name] = _anchored(node, name, value, Path.cwd())
     else:
         own = [f"{n}.{f}" for n in nodes for f in node_class(n).model.model_fields.keys() - _SHARED]
+        if owned := sorted(full for full in own if full.endswith(f".{name}")):
+            raise InputError(f"{key}: unknown parameter; did you mean '{owned[0]}'?")
         raise InputError(f"{key}: unknown parameter; {suggest(name, [*_SHARED, *own])}")
 
 
