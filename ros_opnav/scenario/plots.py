@@ -24,7 +24,11 @@ def error_figure(table: dict[str, Array], names: Sequence[str], most: float = 75
         error, bound = scale * table[f"error_{name}"], 3.0 * scale * table[f"sigma_{name}"]
         panel.fill_between(minutes, -bound, bound, alpha=0.2)
         panel.plot(minutes, error, ".-" if len(error) < 300 else "-", lw=0.6, ms=4)
-        reach = max(1.6 * np.percentile(bound, most), 1.2 * np.percentile(abs(error), most), 1e-12)
+        reach = max(
+            1.6 * np.percentile(bound, most),
+            1.2 * np.percentile(abs(error), max(most, 95.0)),
+            1e-12,
+        )
         panel.set(xlabel="time [min]", ylabel=f"{label} [{unit}]", ylim=(-reach, reach))
         panel.grid(alpha=0.3)
     return figure
