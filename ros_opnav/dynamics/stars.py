@@ -62,9 +62,6 @@ class Catalogue:
         self._rows = np.full(number.max() + 1, -1)
         self._rows[number] = np.arange(len(number))
 
-    def __len__(self) -> int:
-        return len(self.number)
-
     def rows(self, numbers: Array) -> Array:
         """Of the stars with these Hipparcos numbers; -1 where there is no such star."""
         return np.asarray(self._rows[np.where(numbers < len(self._rows), numbers, 0)])

@@ -65,8 +65,9 @@ def _read_text(path: Path) -> Array:
     columns, rows, named = [0, 1, 2], list[list[float]](), list[str]()
     for number, line in enumerate(read_text(path, MAX_CLOUD_BYTES).splitlines(), 1):
         cells = _cells(line)
-        names = [re.split(r"[\W_]", cell.lower().strip("#/ "))[0] for cell in cells]
-        if not rows and {"x", "y", "z"} <= set(names):
+        # A header can only come before the first point.
+        names = [] if rows else [re.split(r"[\W_]", c.lower().strip("#/ "))[0] for c in cells]
+        if {"x", "y", "z"} <= set(names):
             named = [
                 name for name, cell in zip(names, cells, strict=True) if cell not in ("#", "//")
             ]

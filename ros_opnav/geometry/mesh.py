@@ -20,9 +20,12 @@ class Mesh:
         return np.asarray(self.vertices[self.triangles], float)
 
     @classmethod
+    def from_corners(cls, corners: Array) -> "Mesh":
+        return cls(corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3))
+
+    @classmethod
     def joined(cls, parts: Iterable["Mesh"]) -> "Mesh":
-        corners = np.concatenate([part.corners for part in parts]).reshape(-1, 3)
-        return cls(corners, np.arange(len(corners)).reshape(-1, 3))
+        return cls.from_corners(np.concatenate([part.corners for part in parts]))
 
     def moved(self, rotation: Array, offset: ArrayLike) -> "Mesh":
         return Mesh(self.vertices @ rotation.T + np.asarray(offset), self.triangles)

@@ -60,7 +60,7 @@ def _is_sure(ranked: list[_Candidate], polygons: int, least_share: float, tolera
     """The more of the cloud that a pose leaves unexplained, the likelier a better one is."""
     if not ranked:
         return False
-    best, costs = ranked[0], _costs([candidate.fit for candidate in ranked])
+    best, costs = ranked[0], verdict.costs([candidate.fit for candidate in ranked])
     symmetric = (costs < costs[0] + 0.02).sum() >= _FINALISTS
     return (
         (len(best.polygons) >= _CONFIRMATIONS or symmetric)
@@ -97,19 +97,19 @@ class _Search:
                 if known is None:
                     known = _Candidate(fit, [fit.pose], set())
                     self._candidates.append(known)
-                elif _costs([fit, known.fit]).argmin() == 0:
+                elif verdict.costs([fit, known.fit]).argmin() == 0:
                     known.fit = fit
                 known.entries.append(pose)
             known.polygons.add(polygon)
 
     def ranked(self) -> list[_Candidate]:
-        costs = _costs([candidate.fit for candidate in self._candidates], _UNSETTLED)
+        costs = verdict.costs([candidate.fit for candidate in self._candidates], _UNSETTLED)
         return [self._candidates[i] for i in np.argsort(costs, kind="stable")]
 
     def finalists(self, eye: Array) -> list[Registration]:
         fits: list[Registration] = []
         ranked = [candidate.fit for candidate in self.ranked()[:_FINALISTS]]
-        surface, costs = self._model.surface, _costs(ranked, _UNSETTLED)
+        surface, costs = self._model.surface, verdict.costs(ranked, _UNSETTLED)
         for fit, cost in zip(ranked, costs, strict=True):
             if cost < costs[0] + 0.15:
                 start = max(2.0 * fit.sigma, _UNSETTLED)
@@ -133,10 +133,6 @@ class _Search:
         change = poses - pose
         squares = ((change[..., :3] @ self._spread) ** 2).sum(axis=2) + change[..., 3] ** 2
         return np.asarray(np.sqrt(squares.sum(axis=1)))
-
-
-def _costs(fits: list[Registration], least_sigma: float = 0.0) -> Array:
-    return verdict.penalties(fits, least_sigma).mean(axis=1) if fits else np.empty(0)
 
 
 def _part(points: Array, polygon: int, rng: np.random.Generator) -> Array:

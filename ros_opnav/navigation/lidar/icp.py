@@ -12,7 +12,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
-from ros_opnav.geometry.kernel_vectors import cross, dot
+from ros_opnav.geometry.kernel_vectors import cross, dot, row_of
 from ros_opnav.geometry.vectors import Vector
 from ros_opnav.navigation.lidar.surface import Surface, find_nearest
 from ros_opnav.navigation.lidar.tables import CELL, Field
@@ -48,7 +48,7 @@ def register(
 @helper
 def _place(pose: Array, points: Array, placed: Array) -> None:
     for n in range(len(points)):
-        x, y, z = points[n, 0], points[n, 1], points[n, 2]
+        x, y, z = row_of(points, n)
         for i in range(3):
             placed[n, i] = pose[i, 0] * x + pose[i, 1] * y + pose[i, 2] * z + pose[i, 3]
 
@@ -127,9 +127,9 @@ def _register(
             f, residuals[n] = facet[n], 1e9
             if f < 0:
                 continue
-            point = placed[n, 0], placed[n, 1], placed[n, 2]
+            point = row_of(placed, n)
             face = facets[f, 9], facets[f, 10], facets[f, 11]
-            gap = gaps[n, 0], gaps[n, 1], gaps[n, 2]
+            gap = row_of(gaps, n)
             # Beyond an edge, the way to the surface is not along the normal.
             size = math.copysign(math.sqrt(dot(gap, gap)), dot(gap, face))
             along = (gap[0] / size, gap[1] / size, gap[2] / size) if abs(size) > 1e-12 else face
@@ -173,7 +173,7 @@ def register_roughly(field: Field, points: Array, poses: Array, sigma: float, st
             _place(pose, points, placed)
             center, used, total = (pose[0, 3], pose[1, 3], pose[2, 3]), 0, 0.0
             for n in range(len(points)):
-                point = placed[n, 0], placed[n, 1], placed[n, 2]
+                point = row_of(placed, n)
                 i = min(max(int((point[0] - origin[0]) / CELL), 0), nearest.shape[0] - 1)
                 j = min(max(int((point[1] - origin[1]) / CELL), 0), nearest.shape[1] - 1)
                 k = min(max(int((point[2] - origin[2]) / CELL), 0), nearest.shape[2] - 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
-from ros_opnav.geometry.kernel_vectors import add, cross, dot, unit
+from ros_opnav.geometry.kernel_vectors import add, cross, dot, row_of, unit
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation.lidar.tables import CELL, LENGTH_BINS, Field, Segments
 
@@ -63,16 +63,16 @@ def _search(
     grid, origin, best = field.distance, (field.origin[0], field.origin[1], field.origin[2]), 0.8
     one, two = sides[0], sides[1]
     for i in range(len(keys)):
-        a = keys[i, 0], keys[i, 1], keys[i, 2]
+        a = row_of(keys, i)
         for m in range(bins[i, _bin(one - slack)], bins[i, _bin(one + slack)]):
             j = ends[i, m]
-            b = keys[j, 0], keys[j, 1], keys[j, 2]
+            b = row_of(keys, j)
             x = unit(add(b, a, -1.0))
             for n in range(bins[i, _bin(two - slack)], bins[i, _bin(two + slack)]):
                 k = ends[i, n]
                 if abs(lengths[j, k] - sides[2]) > slack:
                     continue
-                c = keys[k, 0], keys[k, 1], keys[k, 2]
+                c = row_of(keys, k)
                 z = cross(x, add(c, a, -1.0))
                 if dot(z, z) < 1e-10:
                     continue

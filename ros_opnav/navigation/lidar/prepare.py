@@ -56,7 +56,7 @@ def _split(corners: Array) -> Array:
 def _outside(corners: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """The triangles that can be seen from afar, facing that way, and which are seen from both
     sides. Files' own winding cannot be trusted."""
-    caster = RayCaster(Mesh(corners.reshape(-1, 3), np.arange(corners.size // 3).reshape(-1, 3)))
+    caster = RayCaster(Mesh.from_corners(corners))
     normals, seen = unit_rows(area_vectors(corners)), np.zeros((2, len(corners)), bool)
     for _ in range(_LOOKS):
         for side, sign in zip(seen, (1.0, -1.0), strict=True):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
-from ros_opnav.geometry.rotations import from_matrix
+from ros_opnav.geometry.rotations import turn_of
 from ros_opnav.navigation.lidar import verdict
 from ros_opnav.navigation.lidar.acquire import acquire
 from ros_opnav.navigation.lidar.cloud import Cloud, CloudPose, returns
@@ -25,7 +25,7 @@ class Ambiguous(NotSolved):
 
     def __init__(self, poses: list[CloudPose], hint: str = "") -> None:
         turn = poses[0].sensor_from_model.T @ poses[1].sensor_from_model
-        angle = math.degrees(2.0 * math.acos(min(from_matrix(turn)[3], 1.0)))
+        angle = math.degrees(math.hypot(*turn_of(turn)))
         advice = hint or "; give a prior"
         super().__init__(f"ambiguous: a pose {angle:.0f}° from the best fits as well{advice}")
         self.poses = poses

@@ -28,10 +28,12 @@ def penalties(fits: list[Registration], least_sigma: float = 0.0) -> Array:
     return np.asarray(np.minimum(misses / (_INLIER * sigma), 1.0) ** 2)
 
 
+def costs(fits: list[Registration], least_sigma: float = 0.0) -> Array:
+    return penalties(fits, least_sigma).mean(axis=1) if fits else np.empty(0)
+
+
 def ranked(fits: list[Registration]) -> list[Registration]:
-    return (
-        [fits[i] for i in np.argsort(penalties(fits).mean(axis=1), kind="stable")] if fits else []
-    )
+    return [fits[i] for i in np.argsort(costs(fits), kind="stable")]
 
 
 def _shared_variance(fit: Registration) -> float:
