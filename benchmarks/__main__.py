@@ -20,6 +20,10 @@ BENCHMARKS = (
     "icp_speed",
     "acquisition",
     "lidar_seeds",
+    "image_pose",
+    "tracking_speed",
+    "monocular_seeds",
+    "monocular_stress",
 )
 
 for name in sys.argv[1:] or BENCHMARKS:

@@ -33,5 +33,12 @@ def run_seeds(count: int, *arguments: str) -> dict[str, np.ndarray]:
 
 
 def mean_and_worst(values: np.ndarray) -> str:
-    mean, worst = (float(f"{value:.3g}") for value in (values.mean(), values.max()))
-    return f"{mean:g} ({worst:g})"
+    return _with_worst(values.mean(), values)
+
+
+def median_and_worst(values: np.ndarray) -> str:
+    return _with_worst(np.median(values), values)
+
+
+def _with_worst(usual: float, values: np.ndarray) -> str:
+    return "{:g} ({:g})".format(*(float(f"{value:.3g}") for value in (usual, values.max())))

@@ -17,6 +17,8 @@ from ros_opnav.navigation.lidar.solve import Ambiguous, solve_cloud
 from ros_opnav.navigation.limb.finder import find_planet
 from ros_opnav.navigation.limb.fix import PlanetFix, Target
 from ros_opnav.navigation.limb.hough import HoughSettings
+from ros_opnav.navigation.monocular.model import load_edge_model
+from ros_opnav.navigation.monocular.solve import ImagePose, solve_pose
 from ros_opnav.navigation.stars.identify import solve_stars
 from ros_opnav.navigation.stars.solution import StarSolution
 
@@ -25,6 +27,7 @@ __all__ = [
     "Camera",
     "CloudPose",
     "HoughSettings",
+    "ImagePose",
     "InputError",
     "NotSolved",
     "PlanetFix",
@@ -33,12 +36,14 @@ __all__ = [
     "Target",
     "body_radii",
     "find_planet",
+    "load_edge_model",
     "load_model",
     "read_calibration",
     "read_cloud",
     "read_image",
     "run_scenario",
     "solve_cloud",
+    "solve_pose",
     "solve_stars",
 ]
 

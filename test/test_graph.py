@@ -183,8 +183,15 @@ def test_the_finder_runs_alone_on_a_best_effort_camera(start, observer):
 def test_no_flight_node_listens_to_the_truth():
     listeners = {name for name in NODES if any("truth/" in t.name for t in node_class(name).inputs)}
     judges = {name for name in NODES if name.endswith(("scorer", "visualizer"))}
-    imagers = {"camera", "star_camera", "lidar", "thermal_imager"}
-    assert listeners - judges == {"attitude_sensor", "gyro", "ahrs", *imagers}
+    imagers = {
+        "camera",
+        "star_camera",
+        "lidar",
+        "thermal_imager",
+        "target_camera",
+        "segment_camera",
+    }
+    assert listeners - judges == {"attitude_sensor", "gyro", "ahrs", "gnss", *imagers}
 
 
 def test_the_tracker_and_the_navigator_run_alone_on_an_uncalibrated_camera(start, observer):
@@ -231,12 +238,12 @@ def test_the_lidar_navigator_runs_alone_on_clouds_and_takes_a_prior(start, obser
     poses = collect(observer, PoseWithCovarianceStamped, "target/pose")
     spin_until(observer, lambda: statuses and "ambiguous" in statuses[-1].reason, process)
     rough = Rotation.from_rotvec([0.2, 0.1, 0.0]) * rotation
-    lidar_messages.set_pose(prior.pose, rough.as_matrix(), position + 0.1)
+    poses.set_pose(prior.pose, rough.as_matrix(), position + 0.1)
     observer.create_timer(0.2, lambda: priors.publish(prior))
     spin_until(observer, lambda: statuses[-1].mode == TargetStatus.TRACK, process)
     poses.clear()
     spin_until(observer, poses.__len__, process)
-    attitude, place = lidar_messages.pose_of(poses[-1].pose.pose)
+    attitude, place = poses.pose_of(poses[-1].pose.pose)
     assert attitude == pytest.approx(rotation.as_matrix(), abs=0.02)
     assert place == pytest.approx(position, abs=0.02)
 

@@ -49,6 +49,13 @@ def three_numbers(flag: str, text: str, expected: str) -> Vector:
     return x, y, z
 
 
+def check_model_flags(scale: float, tolerance_m: float) -> None:
+    if not 0.0 < scale < math.inf:
+        raise InputError(f"--model-scale {scale:g}: must be a positive number")
+    if not 0.0 <= tolerance_m < math.inf:
+        raise InputError(f"--tolerance-m {tolerance_m:g}: must be a distance")
+
+
 def pose_flag(flag: str, text: str | None) -> tuple[Array, Array] | None:
     """A rotation matrix and a position."""
     if text is None:

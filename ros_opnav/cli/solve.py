@@ -12,6 +12,16 @@ Fov = Annotated[float | None, typer.Option(metavar="DEG", help="Field of view ac
 Calibration = Annotated[Path | None, typer.Option(metavar="FILE", help="ROS calibration YAML.")]
 Json = Annotated[bool, typer.Option("--json", help="One JSON object a line, for each input.")]
 Overlay = Annotated[Path | None, typer.Option(metavar="DIR", help="Draw each answer on its input.")]
+Model = Annotated[
+    str,
+    typer.Option(
+        metavar="MESH", help="STL, OBJ, PLY or GLB; or satellite, station, tango, tango_speed."
+    ),
+]
+ModelScale = Annotated[float, typer.Option(help="Metres per unit of the mesh.")]
+Prior = Annotated[
+    str | None, typer.Option(metavar="X,Y,Z,QX,QY,QZ,QW", help="A rough pose of the model.")
+]
 
 
 @app.command()
@@ -90,13 +100,9 @@ def fix(
 @app.command()
 def cloud(
     clouds: Annotated[list[str], typer.Argument(metavar="CLOUD...", help="PLY, PCD, XYZ or CSV.")],
-    model: Annotated[
-        str, typer.Option(metavar="MESH", help="STL, OBJ, PLY or GLB; or satellite, or station.")
-    ],
-    model_scale: Annotated[float, typer.Option(help="Metres per unit of the mesh.")] = 1.0,
-    prior: Annotated[
-        str | None, typer.Option(metavar="X,Y,Z,QX,QY,QZ,QW", help="A rough pose of the model.")
-    ] = None,
+    model: Model,
+    model_scale: ModelScale = 1.0,
+    prior: Prior = None,
     min_inliers: Annotated[
         float, typer.Option(help="Share of the points that must lie on the model.")
     ] = 0.6,
@@ -113,3 +119,29 @@ def cloud(
 
     solver = CloudSolver(model, model_scale, prior, min_inliers, tolerance_m)
     raise typer.Exit(solve_all(solver, clouds, as_json, overlay))
+
+
+@app.command()
+def pose(
+    images: Images,
+    model: Model,
+    fov: Fov = None,
+    camera: Calibration = None,
+    model_scale: ModelScale = 1.0,
+    prior: Prior = None,
+    tolerance_m: Annotated[
+        float | None,
+        typer.Option(
+            help="How far the real edges may lie from the model's, rms; 1% of its radius."
+        ),
+    ] = None,
+    as_json: Json = False,
+    overlay: Overlay = None,
+) -> None:
+    """Find a known spacecraft's position and attitude in an image, from its edges."""
+    from ros_opnav.cli.batch import solve_all
+    from ros_opnav.cli.flags import CameraFlags
+    from ros_opnav.cli.solve_pose import PoseSolver
+
+    solver = PoseSolver(CameraFlags(fov, camera), model, model_scale, prior, tolerance_m)
+    raise typer.Exit(solve_all(solver, images, as_json, overlay))

@@ -11,11 +11,11 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.bodies import PLANETS
 from ros_opnav.dynamics.orbit import Gravity
-from ros_opnav.geometry.rotations import Quaternion, from_rotation_vector, multiply, rotate
-from ros_opnav.geometry.vectors import ZERO, Vector, add, cross, scaled
+from ros_opnav.dynamics.tumbling import inertia_ratios, tumble
+from ros_opnav.geometry.rotations import Quaternion, rotate
+from ros_opnav.geometry.vectors import ZERO, Vector, add, cross
 
 _EARTH = PLANETS["earth"]
-_MAX_TURN = 0.02  # Radians a step of integration.
 
 
 @dataclass(frozen=True)
@@ -67,22 +67,7 @@ class Spacecraft:
     def advance(self, span: float, push: Vector = ZERO, torque: Vector = ZERO) -> None:
         """`push` is an acceleration; both it and the torque are on the body's axes."""
         self._gravity.propagate(self.orbit, span, rotate(self.attitude, push))
-        count = 1 + int(math.hypot(*self.rate) * span / _MAX_TURN)
-        for _ in range(count):
-            self._turn(span / count, torque)
-
-    def _turn(self, span: float, torque: Vector) -> None:
-        """Euler's equations by Runge-Kutta, and the attitude by a fourth-order Magnus step."""
-        start = self.rate
-        one = self._acceleration(start, torque)
-        two = self._acceleration(add(start, one, 0.5 * span), torque)
-        three = self._acceleration(add(start, two, 0.5 * span), torque)
-        four = self._acceleration(add(start, three, span), torque)
-        self.rate = add(start, add(add(one, four), add(two, three), 2.0), span / 6.0)
-        angle = add(scaled(start, span), add(add(one, two), three), span**2 / 6.0)
-        angle = add(angle, cross(start, self.rate), span**2 / 12.0)
-        self.attitude = multiply(self.attitude, from_rotation_vector(angle))
-
-    def _acceleration(self, rate: Vector, torque: Vector) -> Vector:
-        (a, b, c), (p, q, r), (x, y, z) = self._inertia, rate, torque
-        return (x + (b - c) * q * r) / a, (y + (c - a) * r * p) / b, (z + (a - b) * p * q) / c
+        (a, b, c), (x, y, z) = self._inertia, torque
+        self.attitude, self.rate = tumble(
+            self.attitude, self.rate, inertia_ratios(self._inertia), (x / a, y / b, z / c), span
+        )

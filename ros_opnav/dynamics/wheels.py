@@ -14,6 +14,10 @@ class Wheels:
     max_torque: float
     max_speed: float
 
+    def fit_within(self, inertia: Array) -> bool:
+        """Whether a spacecraft's inertia is more than that of its wheels alone."""
+        return bool(np.linalg.eigvalsh(inertia - self.inertia * self.axes.T @ self.axes)[0] > 0.0)
+
 
 def cone_axes(azimuths: Array, elevation: float) -> Array:
     flat, up = np.cos(elevation), np.full(len(azimuths), np.sin(elevation))

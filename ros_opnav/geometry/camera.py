@@ -36,7 +36,7 @@ class Camera:
         if counts is None:
             hint = suggest(self.distortion_model, _COEFFICIENT_COUNTS)
             raise InputError(f"unknown distortion_model '{self.distortion_model}'; {hint}")
-        if self._distorts and len(self.distortion) not in counts:
+        if self.distorts and len(self.distortion) not in counts:
             raise InputError(
                 f"{self.distortion_model} takes {counts[-1]} distortion coefficients, "
                 f"not {len(self.distortion)}"
@@ -70,7 +70,7 @@ class Camera:
     def rays(self, pixels: Array) -> Array:
         """N × 2 pixels to N × 3 rays with z = 1."""
         rays = np.ones((len(pixels), 3))
-        if not self._distorts or not len(pixels):
+        if not self.distorts or not len(pixels):
             rays[:, 0] = (pixels[:, 0] - self.cx) / self.fx
             rays[:, 1] = (pixels[:, 1] - self.cy) / self.fy
             return rays
@@ -88,7 +88,7 @@ class Camera:
         """N × 3 points in the optical frame to N × 2 pixels; NaN behind the camera."""
         plane = points[:, :2] / np.where(points[:, 2:] > 0.0, points[:, 2:], np.nan)
         center = np.array([self.cx, self.cy])
-        if not self._distorts or not len(points):
+        if not self.distorts or not len(points):
             return np.asarray(plane * (self.fx, self.fy) + center)
         # Beyond the frame a lens polynomial folds back, so continue in a straight line there.
         beyond = np.maximum(np.hypot(*plane.T) / self._corner_radius, 1.0)[:, None]
@@ -113,7 +113,7 @@ class Camera:
         return np.array([[-0.5, -0.5], [right, -0.5], [right, bottom], [-0.5, bottom]])
 
     @property
-    def _distorts(self) -> bool:
+    def distorts(self) -> bool:
         return any(self.distortion) or self.distortion_model == "equidistant"
 
     @cached_property

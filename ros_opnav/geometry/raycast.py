@@ -1,5 +1,7 @@
 """Rays against a mesh, by Embree. Importing this takes seconds."""
 
+import math
+
 import numpy as np
 import open3d as o3d
 
@@ -19,6 +21,24 @@ class RayCaster:
 
     def distances(self, origins: Array, directions: Array) -> Array:
         """To the first hit, in lengths of each direction; infinite for a miss."""
-        rays = np.concatenate(np.broadcast_arrays(origins, directions), axis=-1, dtype=np.float32)
-        hits = self._scene.cast_rays(o3d.core.Tensor(rays), nthreads=1)
+        hits = self._scene.cast_rays(_rays(origins, directions), nthreads=1)
         return np.asarray(hits["t_hit"].numpy(), float)
+
+    def hits(self, origins: Array, directions: Array) -> tuple[Array, Array]:
+        """The distances, and the normals there, turned toward the ray: meshes wind either way."""
+        hits = self._scene.cast_rays(_rays(origins, directions), nthreads=1)
+        normals = hits["primitive_normals"].numpy()
+        normals *= np.copysign(1.0, -np.einsum("...i,...i", normals, directions))[..., None]
+        return hits["t_hit"].numpy(), normals
+
+    def blocked(self, origins: Array, directions: Array, reach: float = math.inf) -> Array:
+        """Whether each meets the mesh within `reach` lengths of its direction."""
+        if not len(origins):
+            return np.zeros(0, bool)
+        rays = _rays(origins, directions)
+        return np.asarray(self._scene.test_occlusions(rays, tfar=reach, nthreads=1).numpy())
+
+
+def _rays(origins: Array, directions: Array) -> o3d.core.Tensor:
+    rays = np.concatenate(np.broadcast_arrays(origins, directions), axis=-1, dtype=np.float32)
+    return o3d.core.Tensor.from_numpy(rays)

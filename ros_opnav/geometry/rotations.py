@@ -123,3 +123,9 @@ def sight_from_camera(direction: Array) -> Array:
     x, y, z = (direction / math.hypot(*direction)).tolist()
     k = 1.0 / (1.0 + z)
     return np.array([[1 - k * x * x, -k * x * y, -x], [-k * x * y, 1 - k * y * y, -y], [x, y, z]])
+
+
+def from_mrp(mrp: Vector) -> Quaternion:
+    """From modified Rodrigues parameters: the axis times the tangent of a quarter of the angle."""
+    square = dot(mrp, mrp)
+    return *scaled(mrp, 2.0 / (1.0 + square)), (1.0 - square) / (1.0 + square)

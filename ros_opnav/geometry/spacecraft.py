@@ -10,6 +10,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.rotations import matrix_from_turn
 from ros_opnav.geometry.solids import box, cone, cylinder
+from ros_opnav.geometry.vectors import add, unit
 
 
 def satellite() -> Mesh:
@@ -60,6 +61,44 @@ def station() -> Mesh:
     )
 
 
+def tango() -> Mesh:
+    """PRISMA's Tango, to the sizes in "Reduced-Dynamics Pose Estimation for Non-Cooperative
+    Spacecraft Rendezvous Using Monocular Vision". That gives neither the thicknesses nor the places
+    of the five antennas, so those are ours."""
+    antennas = (
+        ((-0.275, 0.27, 0.09), (-1.0, 1.0, 0.0)),
+        ((0.275, 0.27, 0.09), (1.0, 1.0, 0.0)),
+        ((0.22, -0.275, 0.09), (0.0, -1.0, 0.0)),
+        ((-0.28, -0.16, -0.07), (-1.0, 0.0, 0.0)),
+        ((0.17, 0.12, -0.15), (0.0, 0.0, -1.0)),
+    )
+    return Mesh.joined(
+        [
+            box((0.0, 0.0, 0.0), (0.56, 0.55, 0.3)),
+            box((0.0, 0.0, 0.155), (0.56, 0.75, 0.01)),
+            *(cylinder(root, add(root, unit(way), 0.204), 0.012, 12) for root, way in antennas),
+        ]
+    )
+
+
+def tango_speed() -> Mesh:
+    """The mock-up of Tango in the SPEED+ photographs, in that data set's frame, whose origin is on
+    the base. The corners and the antennas' tips are published; the thicknesses and the antennas'
+    directions are read from photographs. Its small fittings are left out."""
+    antennas = (
+        ((-0.37, 0.315, 0.2535), (-0.5427, 0.4877, 0.2535)),
+        ((0.37, 0.315, 0.2591), (0.5427, 0.4877, 0.2591)),
+        ((0.305, -0.264, 0.2515), (0.305, -0.579, 0.2515)),
+    )
+    return Mesh.joined(
+        [
+            box((0.0, 0.02, 0.155), (0.74, 0.568, 0.31)),
+            box((0.0, 0.0, 0.31575), (0.74, 0.77, 0.0115)),
+            *(cone(root, tip, (0.027, 0.019), 12) for root, tip in antennas),
+        ]
+    )
+
+
 class Arrays(NamedTuple):
     """Solar arrays, which turn about the y axis through `hinge` once an orbit."""
 
@@ -75,4 +114,6 @@ def station_arrays(scale: float = 1.0) -> Arrays:
     return Arrays(Mesh.joined(wings).moved(scale * np.eye(3), 0.0), scale * np.array([0, 0, 4.2]))
 
 
-MODELS: dict[str, Callable[[], Mesh]] = {"satellite": satellite, "station": station}
+MODELS: dict[str, Callable[[], Mesh]] = {
+    make.__name__: make for make in (satellite, station, tango, tango_speed)
+}

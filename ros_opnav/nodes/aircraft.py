@@ -4,7 +4,6 @@ import math
 
 from nav_msgs.msg import Odometry
 from pydantic import Field, model_validator
-from rosgraph_msgs.msg import Clock
 from typing_extensions import Self
 
 from ros_opnav.dynamics.aircraft import Aircraft, Flight
@@ -14,8 +13,7 @@ from ros_opnav.geometry.rotations import from_matrix
 from ros_opnav.geometry.vectors import ZERO
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
-from ros_opnav.nodes.base import OpnavNode
-from ros_opnav.nodes.pace import Pace, PaceParameters
+from ros_opnav.nodes.clock import ClockNode, PaceParameters
 from ros_opnav.seeds import random_stream
 
 
@@ -60,7 +58,7 @@ class AircraftParameters(PaceParameters):
         )
 
 
-class AircraftNode(OpnavNode[AircraftParameters]):
+class AircraftNode(ClockNode[AircraftParameters]):
     """An aircraft circling above the Earth. Time advances on the scorer's word."""
 
     executable = "aircraft"
@@ -71,25 +69,13 @@ class AircraftNode(OpnavNode[AircraftParameters]):
     def set_up(self) -> None:
         params = self.params
         self._aircraft = Aircraft(params.flight, random_stream(params.seed, self.get_name()))
-        self._now, self._end = params.start, params.end
-        if params.lockstep:
-            self.gather(lambda *_: self._advance(), {topics.STEP_DONE: params.step})
+        self.obey({})
 
-    def begin(self) -> None:
-        self._pace = Pace(self.params)
-        self._publish()
-        if not self.params.lockstep:
-            self.create_timer(self.params.step_s / (self.params.speed or 1.0), self._advance)
+    def advance(self) -> None:
+        self._aircraft.advance(self.params.step_s)
 
-    def _advance(self) -> None:
-        if self._now < self._end:
-            self._aircraft.advance(self.params.step_s)
-            self._now += self.params.step
-            self._pace.wait_until(self._now)
-            self._publish()
-
-    def _publish(self) -> None:
-        now, icrs_from_earth = self._now, earth_from_icrs(self._now).T
+    def publish_truth(self) -> None:
+        now, icrs_from_earth = self.now, earth_from_icrs(self.now).T
         position, velocity, earth_from_frd, rate = self._aircraft.state()
         earth_from_body = earth_from_frd @ FRD_FROM_FLU
         place = p.as_vector((icrs_from_earth @ position).tolist())
@@ -100,8 +86,6 @@ class AircraftNode(OpnavNode[AircraftParameters]):
         convert.set_quaternion(state.pose.pose.orientation, attitude)
         convert.set_vector(state.twist.twist.linear, (velocity @ earth_from_body).tolist())
         convert.set_vector(state.twist.twist.angular, (rate @ FRD_FROM_FLU).tolist())
-        if self.out[topics.CLOCK].heard:
-            self.out[topics.CLOCK].publish(now, Clock(clock=state.header.stamp))
         if self.out[topics.TF].heard:
             links = (
                 (topics.BODY, place, attitude),

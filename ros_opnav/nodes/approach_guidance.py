@@ -14,8 +14,8 @@ from ros_opnav.msg import TargetStatus
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
-from ros_opnav.nodes.lidar_messages import state_of
-from ros_opnav.nodes.orbit_filter import UNKNOWN
+from ros_opnav.nodes.convert import UNKNOWN
+from ros_opnav.nodes.poses import state_of
 from ros_opnav.nodes.rendezvous_parameters import ChaserParameters, PortParameters
 
 _SURE_SPEED = 0.3  # The velocity's σ, in m/s, above which it does not thrust.

@@ -14,7 +14,7 @@ from ros_opnav.navigation.attitude_filter import AttitudeFilter, GyroNoise
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
-from ros_opnav.nodes.orbit_filter import UNKNOWN
+from ros_opnav.nodes.convert import UNKNOWN
 
 
 class GyroParameters(p.Parameters):

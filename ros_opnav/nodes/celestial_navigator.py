@@ -22,7 +22,7 @@ from ros_opnav.navigation.celestial.sight import Sight
 from ros_opnav.nodes import convert, star_messages, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
-from ros_opnav.nodes.orbit_filter import UNKNOWN
+from ros_opnav.nodes.convert import UNKNOWN
 
 _AHRS_GAP = SECOND // 10  # The furthest that an AHRS sample is carried to meet an image.
 _STALE = 10 * SECOND

@@ -19,6 +19,7 @@ from ros_opnav.msg import PlanetFix as PlanetFixMessage
 from ros_opnav.navigation.limb.fix import PlanetFix
 from ros_opnav.nodes.topics import BODY
 
+UNKNOWN = 1e30  # A variance, for what is not estimated.
 NOT_MEASURED = -1.0  # In the first entry of a covariance, as sensor_msgs/Imu has it.
 
 _ENCODINGS = {

@@ -2,12 +2,9 @@
 
 import array
 import math
-from typing import Any
 
 import numpy as np
-from nav_msgs.msg import Odometry
 from pydantic import model_validator
-from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from typing_extensions import Self
 
@@ -15,14 +12,11 @@ from ros_opnav.dynamics.ephemeris import inertial_from_planet, sun_position
 from ros_opnav.dynamics.orbit import Elements, Gravity, state_from_elements
 from ros_opnav.dynamics.rigid_body import RigidBody
 from ros_opnav.dynamics.sunlight import radiation_force, sunlight
-from ros_opnav.errors import RunError
-from ros_opnav.geometry.rotations import inverse, rotate
-from ros_opnav.geometry.vectors import ZERO, Vector, scaled
-from ros_opnav.msg import Environment
-from ros_opnav.nodes import convert, topics
+from ros_opnav.geometry.vectors import ZERO, scaled
+from ros_opnav.nodes import convert, poses, topics
 from ros_opnav.nodes import parameters as p
-from ros_opnav.nodes.base import OpnavNode
-from ros_opnav.nodes.pace import Pace, PaceParameters
+from ros_opnav.nodes.clock import ClockNode, PaceParameters
+from ros_opnav.nodes.craft_messages import camera_link, make_environment, torques_of
 
 
 class DynamicsParameters(p.PlanetParameters, p.MountParameters, p.WheelParameters, PaceParameters):
@@ -68,8 +62,7 @@ class DynamicsParameters(p.PlanetParameters, p.MountParameters, p.WheelParameter
             raise ValueError("wheel_speeds_rpm exceeds wheel_max_speed_rpm")
         if math.hypot(*self.rate_deg_s) > 3600.0:
             raise ValueError("rate_deg_s must be at most 3600")
-        rotors = self.wheels.inertia * self.wheels.axes.T @ self.wheels.axes
-        if np.linalg.eigvalsh(p.inertia_matrix(self.inertia_kg_m2) - rotors)[0] <= 0.0:
+        if not self.wheels.fit_within(p.inertia_matrix(self.inertia_kg_m2)):
             raise ValueError("inertia_kg_m2 is less than that of the wheels alone")
         return self
 
@@ -85,7 +78,7 @@ class DynamicsParameters(p.PlanetParameters, p.MountParameters, p.WheelParameter
         )
 
 
-class DynamicsNode(OpnavNode[DynamicsParameters]):
+class DynamicsNode(ClockNode[DynamicsParameters]):
     """Orbit, attitude and wheels. Time advances when the command and the scorer's word are in."""
 
     executable = "dynamics"
@@ -102,8 +95,7 @@ class DynamicsNode(OpnavNode[DynamicsParameters]):
 
     def set_up(self) -> None:
         params = self.params
-        self._start, self._end, self._step = params.start, params.end, params.step
-        self._now, self._image_period = self._start, params.image_period
+        self._image_period = params.image_period
         self._gravity = Gravity(params.planet, params.start, params.j2)
         self._orbit = state_from_elements(params.elements, params.planet.mu)
         self._body = RigidBody(
@@ -114,91 +106,46 @@ class DynamicsNode(OpnavNode[DynamicsParameters]):
             np.array(params.wheel_speeds_rpm or [0.0] * len(params.wheel_names)) * p.RPM,
         )
         self._torques = array.array("d", [0.0] * len(params.wheel_names))
-        self._state = Odometry(child_frame_id=topics.BODY)
-        self._state.header.frame_id = topics.INERTIAL
+        self._state = poses.make_odometry(topics.INERTIAL, topics.BODY)
         self._wheels = JointState(name=params.wheel_names)
         self._wheels.header.stamp = self._state.header.stamp  # One object, set once a step.
-        if params.lockstep:
-            self.gather(self._on_answers, dict.fromkeys(self.inputs, params.step))
-        else:
-            self.listen(topics.WHEEL_COMMAND, lambda _, command: self._on_command(command))
+        self.obey({topics.WHEEL_COMMAND: self._on_command})
 
     def begin(self) -> None:
-        params = self.params
-        position = p.as_vector(params.camera_position_m)
-        mount = convert.make_transform(
-            self._now, topics.BODY, topics.OPTICAL, position, params.body_from_camera
-        )
-        self.out[topics.TF_STATIC].publish(self._now, mount)
-        self._pace = Pace(params)
-        self._publish()
-        if not params.lockstep:
-            self.create_timer(params.step_s / (params.speed or 1.0), self._advance)
+        self.out[topics.TF_STATIC].publish(self.now, camera_link(self.params))
+        super().begin()
 
     def _on_command(self, command: JointState) -> None:
-        torques = array.array("d", command.effort)
-        if len(torques) != len(self._torques) or not math.isfinite(sum(torques)):
-            raise RunError(f"wheels/command must hold {len(self._torques)} finite efforts")
-        self._torques = torques
+        self._torques = torques_of(command, len(self._torques))
 
-    def _on_answers(self, stamp: int, command: JointState, _done: Any) -> None:
-        self._on_command(command)
-        self._pace.wait_until(stamp + self._step)
-        self._advance()
-
-    def _advance(self) -> None:
+    def advance(self) -> None:
         params, push = self.params, ZERO
-        if self._now >= self._end:
-            return
         if area := params.solar_pressure_area_m2:
             position = p.as_vector(self._orbit.tolist())
             force = radiation_force(position, self._sun, params.radii[0], area)
             push = scaled(force, 1.0 / params.mass_kg)
         self._gravity.propagate(self._orbit, params.step_s, push)
         self._body.step(self._torques, params.step_s)
-        self._now += self._step
-        self._publish()
 
-    def _publish(self) -> None:
-        now, state, wheels = self._now, self._state, self._wheels
-        x, y, z, vx, vy, vz = self._orbit.tolist()
+    def publish_truth(self) -> None:
+        now, wheels = self.now, self._wheels
         i, j, k, w, roll, pitch, yaw, *speeds = self._body.state.tolist()
-        position, attitude = (x, y, z), (i, j, k, w)
-        if self.out[topics.CLOCK].heard:
-            self.out[topics.CLOCK].publish(
-                self._now, Clock(clock=convert.make_header(now, "").stamp)
-            )
         if self.out[topics.TF].heard:
-            pose = convert.make_transform(
-                self._now, topics.INERTIAL, topics.BODY, position, attitude
-            )
-            self.out[topics.TF].publish(self._now, pose)
-        if (now - self._start) % self._image_period == 0:
-            self._publish_environment(position)
-
-        convert.set_stamp(state.header, now)
-        place, twist = state.pose.pose, state.twist.twist
-        convert.set_vector(place.position, position)
-        convert.set_quaternion(place.orientation, attitude)
-        convert.set_vector(twist.linear, rotate(inverse(attitude), (vx, vy, vz)))
-        convert.set_vector(twist.angular, (roll, pitch, yaw))
-        self.out[topics.TRUE_STATE].publish(self._now, state)
-
+            place = self._orbit[:3].tolist()
+            link = convert.make_transform(now, topics.INERTIAL, topics.BODY, place, (i, j, k, w))
+            self.out[topics.TF].publish(now, link)
+        if self.elapsed % self._image_period == 0:
+            self._publish_environment()
+        poses.set_truth(self._state, now, self._orbit, (i, j, k, w), (roll, pitch, yaw))
+        self.out[topics.TRUE_STATE].publish(now, self._state)
         wheels.velocity = array.array("d", speeds)
         wheels.effort = self._torques
-        self.out[topics.WHEEL_STATE].publish(self._now, wheels)
+        self.out[topics.WHEEL_STATE].publish(now, wheels)
 
-    def _publish_environment(self, position: Vector) -> None:
-        planet = self.params.planet
-        self._sun, turned = sun_position(planet, self._now), inertial_from_planet(planet, self._now)
-        message = Environment(
-            header=convert.make_header(self._now, topics.INERTIAL),
-            sunlight=sunlight(position, self._sun, self.params.radii[0]),
-        )
-        convert.set_vector(message.sun_position, self._sun)
-        convert.set_quaternion(message.inertial_from_planet, turned)
-        self.out[topics.ENVIRONMENT].publish(self._now, message)
-        self.out[topics.TF].publish(
-            self._now,
-            convert.make_transform(self._now, topics.INERTIAL, topics.PLANET, ZERO, turned),
-        )
+    def _publish_environment(self) -> None:
+        planet, now = self.params.planet, self.now
+        self._sun, turned = sun_position(planet, now), inertial_from_planet(planet, now)
+        light = sunlight(p.as_vector(self._orbit.tolist()), self._sun, self.params.radii[0])
+        self.out[topics.ENVIRONMENT].publish(now, make_environment(now, self._sun, turned, light))
+        link = convert.make_transform(now, topics.INERTIAL, topics.PLANET, ZERO, turned)
+        self.out[topics.TF].publish(now, link)

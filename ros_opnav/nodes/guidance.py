@@ -4,7 +4,7 @@ import math
 
 from sensor_msgs.msg import Imu
 
-from ros_opnav.control.guidance import GuidanceSettings, PointingGuidance
+from ros_opnav.control.guidance import GuidanceSettings, PointingGuidance, TrackingError
 from ros_opnav.geometry.rotations import multiply, rotate
 from ros_opnav.msg import AttitudeError, PlanetFix
 from ros_opnav.nodes import convert, topics
@@ -64,10 +64,7 @@ class GuidanceNode(OpnavNode[GuidanceParameters]):
         )
         message = self._message
         message.header.stamp = imu.header.stamp
-        message.mode = AttitudeError.TRACKING if error.tracking else AttitudeError.SEARCHING
-        convert.set_vector(message.mrp, error.mrp)
-        convert.set_vector(message.rate_error, error.rate_error)
-        convert.set_vector(message.reference_rate, error.reference_rate)
+        set_error(message, error)
         self.out[topics.ATTITUDE_ERROR].publish(stamp, message)
 
     def _observe(self, fix: PlanetFix, imu: Imu) -> None:
@@ -77,3 +74,10 @@ class GuidanceNode(OpnavNode[GuidanceParameters]):
         variance = 0.5 * across / fix.range**2 + imu.orientation_covariance[0]
         attitude = multiply(convert.attitude_at(imu, taken), self.params.body_from_camera)
         self._guidance.observe(taken, rotate(attitude, direction), float(variance))
+
+
+def set_error(message: AttitudeError, error: TrackingError) -> None:
+    message.mode = AttitudeError.TRACKING if error.tracking else AttitudeError.SEARCHING
+    convert.set_vector(message.mrp, error.mrp)
+    convert.set_vector(message.rate_error, error.rate_error)
+    convert.set_vector(message.reference_rate, error.reference_rate)

@@ -1,6 +1,7 @@
 """The parameters that the simulated cameras share: a lens and a detector."""
 
 import math
+from dataclasses import replace
 
 from pydantic import Field
 
@@ -12,17 +13,32 @@ from ros_opnav.sensors.detector import DetectorSettings
 _DETECTOR = DetectorSettings()
 
 
-class ImagerParameters(p.Parameters):
+class LensParameters(p.Parameters):
     width: int = Field(512, ge=16, le=8192)
     """In pixels."""
     height: int = Field(512, ge=16, le=8192)
     """In pixels."""
     fov_deg: float = Field(55.0, gt=0, le=160)
     """Across the width, before distortion."""
+    pixel_aspect: float = Field(1.0, ge=0.1, le=10)
+    """A pixel's width over its height."""
     distortion: list[float] = Field([0.0] * 5, min_length=5, max_length=5)
     """plumb_bob coefficients k1, k2, p1, p2, k3."""
     calibration_file: p.File = ""
-    """A ROS calibration YAML, in place of the four above."""
+    """A ROS calibration YAML, in place of the five above."""
+
+    def check_files(self) -> None:
+        self.camera()
+
+    def camera(self) -> Camera:
+        if self.calibration_file:
+            return read_calibration(self.calibration_file)
+        fov = math.radians(self.fov_deg)
+        square = Camera.from_fov(self.width, self.height, fov, tuple(self.distortion))
+        return replace(square, fy=square.fy * self.pixel_aspect)
+
+
+class ImagerParameters(LensParameters):
     blur_px: float = Field(_DETECTOR.blur_px, ge=0, le=50)
     """Standard deviation of the Gaussian point spread."""
     full_scale_e: p.Positive = _DETECTOR.full_scale_e
@@ -37,15 +53,6 @@ class ImagerParameters(p.Parameters):
     """Share of pixels that glow in every frame."""
     bits: int = Field(_DETECTOR.bits, ge=4, le=16)
     """Up to 8 gives mono8; more gives mono16."""
-
-    def check_files(self) -> None:
-        self.camera()
-
-    def camera(self) -> Camera:
-        if self.calibration_file:
-            return read_calibration(self.calibration_file)
-        fov = math.radians(self.fov_deg)
-        return Camera.from_fov(self.width, self.height, fov, tuple(self.distortion))
 
     @property
     def detector(self) -> DetectorSettings:

@@ -14,7 +14,8 @@ from ros_opnav.navigation.lidar.steering import EVERYWHERE, Window
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
-from ros_opnav.nodes.lidar_messages import PATTERNS, cloud_to_message, state_of
+from ros_opnav.nodes.lidar_messages import PATTERNS, cloud_to_message
+from ros_opnav.nodes.poses import state_of
 from ros_opnav.nodes.rendezvous_parameters import TargetParameters
 from ros_opnav.seeds import random_stream
 from ros_opnav.sensors.lidar import Lidar, LidarModel, Sighting

@@ -1,16 +1,11 @@
 """Between the rendezvous's messages and the library's types."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
-from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2, PointField
 from std_msgs.msg import Header
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
-from ros_opnav.geometry.rotations import from_matrix, to_matrix
-from ros_opnav.nodes import convert
 
 PATTERNS = ("lissajous", "rosette", "spiral", "raster")  # In ScanCommand's order.
 _FIELDS = [
@@ -51,29 +46,3 @@ def cloud_from_message(message: PointCloud2) -> tuple[Array, Array]:
                 raise InputError("the cloud's data does not match its size and steps") from None
     table = table.reshape(-1, 4)
     return table[:, :3], table[:, 3]
-
-
-class State(NamedTuple):
-    """An Odometry, all on its parent frame's axes."""
-
-    position: Array
-    attitude: Array
-    velocity: Array
-    rate: Array
-
-
-def state_of(message: Odometry) -> State:
-    twist, (attitude, position) = message.twist.twist, pose_of(message.pose.pose)
-    velocity, rate = (attitude @ convert.get_vector(part) for part in (twist.linear, twist.angular))
-    return State(position, attitude, velocity, rate)
-
-
-def pose_of(pose: Any) -> tuple[Array, Array]:
-    return to_matrix(convert.get_quaternion(pose.orientation)), np.array(
-        convert.get_vector(pose.position)
-    )
-
-
-def set_pose(pose: Any, attitude: Array, position: Array) -> None:
-    convert.set_vector(pose.position, position.tolist())
-    convert.set_quaternion(pose.orientation, from_matrix(attitude))

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, WrenchStamped
-from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, Image, Imu, PointCloud2
 
 from ros_opnav.arrays import Array
@@ -17,10 +16,10 @@ from ros_opnav.navigation.lidar.bearing import warm_direction
 from ros_opnav.navigation.lidar.model import ReferenceModel
 from ros_opnav.navigation.lidar.navigator import LidarNavigator, Mode, Platform
 from ros_opnav.navigation.lidar.solve import warm_up
-from ros_opnav.nodes import convert, lidar_messages, topics
+from ros_opnav.nodes import convert, lidar_messages, poses, topics
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.convert import UNKNOWN
 from ros_opnav.nodes.lidar_settings import LidarNavigatorParameters
-from ros_opnav.nodes.orbit_filter import UNKNOWN
 
 _AT_REST = Platform(np.eye(3), 0.0, np.zeros(3), np.zeros(3), np.zeros((3, 3)))
 
@@ -51,8 +50,7 @@ class LidarNavigatorNode(OpnavNode[LidarNavigatorParameters]):
         self._used: Image | None = None
         self._status, self._command = TargetStatus(), ScanCommand()
         self._pose = PoseWithCovarianceStamped()
-        self._state = Odometry(child_frame_id="target_estimate")
-        self._state.header.frame_id = topics.CHASER_INERTIAL
+        self._state = poses.make_odometry(topics.CHASER_INERTIAL, topics.TARGET_ESTIMATE)
         periods = [params.step] * 3 + [params.image_period] * 2
         self.gather(
             self._on_scan,
@@ -63,7 +61,7 @@ class LidarNavigatorNode(OpnavNode[LidarNavigatorParameters]):
             self.create_subscription(PoseStamped, "target/prior", self._on_prior, topics.ANY_DRIVER)
 
     def _on_prior(self, message: PoseStamped) -> None:
-        self._navigator.prior = lidar_messages.pose_of(message.pose)
+        self._navigator.prior = poses.pose_of(message.pose)
 
     def _on_scan(
         self,
@@ -144,10 +142,10 @@ class LidarNavigatorNode(OpnavNode[LidarNavigatorParameters]):
             covariance[:] = UNKNOWN * np.eye(6).ravel()
         if motion is None:
             return
-        lidar_messages.set_pose(state.pose.pose, motion.attitude, motion.position)
-        lidar_messages.set_pose(self._pose.pose.pose, *navigator.seen_from_sensor()[:2])
-        convert.set_vector(state.twist.twist.linear, (motion.velocity @ motion.attitude).tolist())
-        convert.set_vector(state.twist.twist.angular, (motion.rate @ motion.attitude).tolist())
+        poses.set_state(
+            state, poses.State(motion.position, motion.attitude, motion.velocity, motion.rate)
+        )
+        poses.set_pose(self._pose.pose.pose, *navigator.seen_from_sensor()[:2])
         pose = motion.covariance[:6, :6].copy()
         pose[:3, :3] += navigator.position_bias**2 * np.eye(3)
         covariances[0][:] = pose.ravel()

@@ -8,7 +8,8 @@ from sensor_msgs.msg import PointCloud2
 from ros_opnav.geometry.rotations import skew, turn_of
 from ros_opnav.msg import TargetStatus
 from ros_opnav.nodes import convert, topics
-from ros_opnav.nodes.lidar_messages import cloud_from_message, state_of
+from ros_opnav.nodes.lidar_messages import cloud_from_message
+from ros_opnav.nodes.poses import state_of
 from ros_opnav.nodes.rendezvous_parameters import ChaserParameters, PortParameters, TargetParameters
 from ros_opnav.nodes.scoring import ScoringNode, ScoringParameters
 from ros_opnav.scenario.rendezvous_log import RendezvousLog

@@ -7,18 +7,14 @@ from geometry_msgs.msg import Point, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.time import SECOND, nanoseconds
-from ros_opnav.geometry.vectors import Vector
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
-from ros_opnav.nodes.lidar_messages import set_pose
-from ros_opnav.nodes.markers import BLUE, GREEN, WHITE, YELLOW, marker, point
-from ros_opnav.nodes.orbit_filter import UNKNOWN
+from ros_opnav.nodes.convert import UNKNOWN
+from ros_opnav.nodes.markers import BLUE, GREEN, WHITE, YELLOW, marker, point, solid
+from ros_opnav.nodes.poses import set_pose
 from ros_opnav.nodes.rendezvous_parameters import ChaserParameters, TargetParameters
-
-_MOST_TRIANGLES = 20_000
 
 
 class LidarVisualizerParameters(ChaserParameters, TargetParameters):
@@ -39,11 +35,11 @@ class LidarVisualizerNode(OpnavNode[LidarVisualizerParameters]):
         self._orbit, self._start, self._arrays = params.orbit, params.start, params.target_arrays()
         self._size, self._next = float(np.ptp(mesh.vertices, axis=0).max()), 0
         self._path: deque[Point] = deque(maxlen=4000)
-        self._target = _solid("target", mesh, WHITE, topics.TARGET)
-        self._estimate = _solid("estimate", mesh, GREEN, topics.LIDAR)
+        self._target = solid("target", mesh, WHITE, topics.TARGET)
+        self._estimate = solid("estimate", mesh, GREEN, topics.LIDAR)
         self._estimate.color.a, self._estimate.action = 0.4, Marker.DELETE
         self._wings = (
-            _solid("arrays", self._arrays.mesh, BLUE, topics.TARGET) if self._arrays else None
+            solid("arrays", self._arrays.mesh, BLUE, topics.TARGET) if self._arrays else None
         )
         self.listen(topics.TRUE_STATE, self._on_truth)
         self.listen(topics.TARGET_POSE, self._on_estimate)
@@ -76,10 +72,3 @@ class LidarVisualizerNode(OpnavNode[LidarVisualizerParameters]):
         for each in markers:
             convert.set_stamp(each.header, stamp)
         self.out[topics.MARKERS].publish(stamp, MarkerArray(markers=[*markers, self._estimate]))
-
-
-def _solid(name: str, mesh: Mesh, colour: Vector, frame: str) -> Marker:
-    corners = mesh.corners[:: 1 + len(mesh.triangles) // _MOST_TRIANGLES].reshape(-1, 3)
-    made = marker(name, Marker.TRIANGLE_LIST, colour, (1, 1, 1), map(point, corners.tolist()))
-    made.header.frame_id = frame
-    return made

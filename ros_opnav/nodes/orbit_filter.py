@@ -13,8 +13,7 @@ from ros_opnav.navigation.orbit_filter import OrbitFilter, OrbitNoise, position_
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
-
-UNKNOWN = 1e30  # A variance, for what is not estimated.
+from ros_opnav.nodes.convert import UNKNOWN
 
 
 class OrbitFilterParameters(p.PlanetParameters, p.MountParameters):

@@ -71,6 +71,7 @@ def existing_file(path: str) -> str:
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Triple = Annotated[list[float], Field(min_length=3, max_length=3)]
+Moments = Annotated[list[Positive], Field(min_length=3, max_length=3)]
 UnitQuaternion = Annotated[
     list[float], Field(min_length=4, max_length=4), AfterValidator(_normalised)
 ]

@@ -4,14 +4,11 @@ import math
 
 import numpy as np
 from geometry_msgs.msg import WrenchStamped
-from nav_msgs.msg import Odometry
 from pydantic import Field, model_validator
-from rosgraph_msgs.msg import Clock
 from typing_extensions import Self
 
 from ros_opnav.dynamics.rendezvous import Spacecraft
 from ros_opnav.dynamics.thrusters import Thrusters, ThrusterSettings
-from ros_opnav.errors import RunError
 from ros_opnav.geometry.aircraft import from_euler
 from ros_opnav.geometry.rotations import (
     from_matrix,
@@ -19,14 +16,12 @@ from ros_opnav.geometry.rotations import (
     matrix_from_turn,
     multiply,
     rotate,
-    to_matrix,
 )
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import ZERO, add, unit
-from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
-from ros_opnav.nodes.base import OpnavNode
-from ros_opnav.nodes.pace import Pace, PaceParameters
+from ros_opnav.nodes import poses, topics
+from ros_opnav.nodes.clock import ClockNode, PaceParameters
 from ros_opnav.nodes.rendezvous_parameters import ChaserParameters
 from ros_opnav.seeds import random_stream
 
@@ -42,7 +37,7 @@ class RendezvousParameters(ChaserParameters, PaceParameters):
     """Takes the model's frame to `lvlh`, at the epoch."""
     tumble_deg_s: float = Field(0.0, ge=0, le=360)
     """0 holds that attitude. Otherwise it starts at this rate, about a random axis, and is free."""
-    target_inertia_kg_m2: list[p.Positive] = Field([4.0, 3.0, 5.0], min_length=3, max_length=3)
+    target_inertia_kg_m2: p.Moments = [4.0, 3.0, 5.0]
     """Principal moments, about the model's axes."""
     thrust_n: p.Positive = 50.0
     """Of each of twelve thrusters; two push each way along each axis."""
@@ -73,7 +68,7 @@ class RendezvousParameters(ChaserParameters, PaceParameters):
         )
 
 
-class RendezvousNode(OpnavNode[RendezvousParameters]):
+class RendezvousNode(ClockNode[RendezvousParameters]):
     """Two spacecraft in orbit. Time advances when the command and the scorer's word are in."""
 
     executable = "rendezvous"
@@ -84,16 +79,12 @@ class RendezvousNode(OpnavNode[RendezvousParameters]):
     def set_up(self) -> None:
         params, rng = self.params, random_stream(self.params.seed, self.get_name())
         self._orbit, self._wrench = params.orbit, np.zeros(6)
-        self._start, self._now, self._end = params.start, params.start, params.end
         self._thrusters = Thrusters(params.thrusters, rng)
         self._chaser, self._target = self._make_chaser(rng), self._make_target(rng)
-        self._messages = [Odometry(child_frame_id=name) for name in (topics.BODY, topics.TARGET)]
-        for message in self._messages:
-            message.header.frame_id = topics.INERTIAL
-        if params.lockstep:
-            self.gather(self._on_answers, dict.fromkeys(self.inputs, params.step))
-        else:
-            self.listen(topics.THRUST, lambda _, command: self._on_command(command))
+        self._messages = [
+            poses.make_odometry(topics.INERTIAL, name) for name in (topics.BODY, topics.TARGET)
+        ]
+        self.obey({topics.THRUST: self._on_command})
 
     def _make_chaser(self, rng: np.random.Generator) -> Spacecraft:
         params, lvlh = self.params, self._orbit.inertial_from_lvlh(0.0)
@@ -121,62 +112,22 @@ class RendezvousNode(OpnavNode[RendezvousParameters]):
             inertia = (1.0, 1.0, 1.0)
         return Spacecraft(state, multiply(lvlh, turn), rate, inertia)
 
-    def begin(self) -> None:
-        self._pace = Pace(self.params)
-        self._publish()
-        if not self.params.lockstep:
-            self.create_timer(self.params.step_s / (self.params.speed or 1.0), self._advance)
-
     def _on_command(self, command: WrenchStamped) -> None:
-        wrench = command.wrench
-        self._wrench = np.array(
-            convert.get_vector(wrench.force) + convert.get_vector(wrench.torque)
-        )
-        if not math.isfinite(self._wrench.sum()):
-            raise RunError(f"{topics.THRUST.name} must be finite")
+        self._wrench = poses.wrench_of(command)
 
-    def _on_answers(self, _stamp: int, command: WrenchStamped, _done: object) -> None:
-        self._on_command(command)
-        self._advance()
-
-    def _advance(self) -> None:
+    def advance(self) -> None:
         params = self.params
-        if self._now >= self._end:
-            return
         wrench = self._thrusters.fire(self._wrench, params.step_s).tolist()
         push = p.as_vector(wrench, 1.0 / params.chaser_mass_kg)
         self._chaser.advance(params.step_s, push, p.as_vector(wrench[3:]))
         self._target.advance(params.step_s)
-        self._now += params.step
-        self._pace.wait_until(self._now)
-        self._publish()
 
-    def _publish(self) -> None:
-        now = self._now
-        if self.out[topics.CLOCK].heard:
-            self.out[topics.CLOCK].publish(now, Clock(clock=convert.make_header(now, "").stamp))
+    def publish_truth(self) -> None:
+        for craft, message in zip((self._chaser, self._target), self._messages, strict=True):
+            poses.set_truth(message, self.now, craft.orbit, craft.attitude, craft.rate)
         if self.out[topics.TF].heard:
-            self._publish_frames()
-        crafts = zip((self._chaser, self._target), self._messages, self.outputs, strict=False)
-        for craft, message, topic in crafts:
-            x, y, z, *velocity = craft.orbit.tolist()
-            convert.set_stamp(message.header, now)
-            convert.set_vector(message.pose.pose.position, (x, y, z))
-            convert.set_quaternion(message.pose.pose.orientation, craft.attitude)
-            convert.set_vector(
-                message.twist.twist.linear, rotate(inverse(craft.attitude), p.as_vector(velocity))
-            )
-            convert.set_vector(message.twist.twist.angular, craft.rate)
-            self.out[topic].publish(now, message)
-
-    def _publish_frames(self) -> None:
-        """Both hang from `lvlh`, so that RViz never meets the size of the orbit."""
-        now, origin = self._now, self._target.orbit[:3]
-        lvlh = self._orbit.inertial_from_lvlh((now - self._start) / SECOND)
-        links = [(topics.INERTIAL, topics.LVLH, origin, lvlh)]
-        for name, craft in ((topics.BODY, self._chaser), (topics.TARGET, self._target)):
-            place = (craft.orbit[:3] - origin) @ lvlh
-            links.append((topics.LVLH, name, place, lvlh.T @ to_matrix(craft.attitude)))
-        for parent, child, place, turn in links:
-            link = convert.make_transform(now, parent, child, place.tolist(), from_matrix(turn))
-            self.out[topics.TF].publish(now, link)
+            lvlh = self._orbit.inertial_from_lvlh(self.elapsed / SECOND)
+            for link in poses.lvlh_links(self.now, lvlh, *self._messages):
+                self.out[topics.TF].publish(self.now, link)
+        for topic, message in zip(self.outputs, self._messages, strict=False):
+            self.out[topic].publish(self.now, message)

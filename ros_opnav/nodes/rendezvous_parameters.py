@@ -12,15 +12,13 @@ from ros_opnav.geometry.spacecraft import Arrays, station_arrays
 from ros_opnav.nodes import parameters as p
 
 
-class TargetParameters(p.Parameters):
-    target_model: Literal["satellite", "station"] = "satellite"
+class ModelParameters(p.Parameters):
+    target_model: Literal["satellite", "station", "tango", "tango_speed"] = "satellite"
     """A built-in model of the target."""
     target_mesh_file: p.File = ""
     """A mesh in its place (STL, OBJ, PLY, GLB), with its origin at the centre of mass."""
     target_scale: p.Positive = 1.0
     """Metres per unit of the model or the mesh."""
-    lidar_position_m: p.Triple = [0.0, 0.0, 0.0]
-    """The LIDAR's place in the body frame. It and the thermal imager look along x."""
 
     def check_files(self) -> None:
         self.target_mesh()
@@ -28,23 +26,29 @@ class TargetParameters(p.Parameters):
     def target_mesh(self) -> Mesh:
         return load_mesh(self.target_mesh_file or self.target_model, self.target_scale)
 
+
+class TargetParameters(ModelParameters):
+    lidar_position_m: p.Triple = [0.0, 0.0, 0.0]
+    """The LIDAR's place in the body frame. It and the thermal imager look along x."""
+
     def target_arrays(self) -> Arrays | None:
         """What moves on the real target, and is missing from its model."""
         has_them = self.target_model == "station" and not self.target_mesh_file
         return station_arrays(self.target_scale) if has_them else None
 
 
-class ChaserParameters(p.Parameters):
+class MassParameters(p.Parameters):
+    chaser_mass_kg: p.Positive = 2000.0
+    """Turns the thrusters' force into acceleration."""
+    chaser_inertia_kg_m2: p.Moments = [1500.0, 2500.0, 2500.0]
+    """Principal moments, about the body's axes."""
+
+
+class ChaserParameters(MassParameters):
     target_altitude_km: float = Field(400.0, ge=150, le=1e5)
     """Of the target's circular orbit of the Earth, which the chaser is told."""
     target_inclination_deg: float = 51.6
     """Of that orbit."""
-    chaser_mass_kg: p.Positive = 2000.0
-    """Turns the thrusters' force into acceleration."""
-    chaser_inertia_kg_m2: list[p.Positive] = Field(
-        [1500.0, 2500.0, 2500.0], min_length=3, max_length=3
-    )
-    """Principal moments, about the body's axes."""
 
     @property
     def orbit(self) -> CircularOrbit:

@@ -10,7 +10,7 @@ from ros_opnav.geometry.rotations import rotate
 from ros_opnav.msg import AttitudeError, Environment, PlanetFix
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
-from ros_opnav.nodes.orbit_filter import UNKNOWN
+from ros_opnav.nodes.convert import UNKNOWN
 from ros_opnav.nodes.scoring import ScoringNode, ScoringParameters
 from ros_opnav.scenario.pointing_log import Frame, PointingLog, Truth
 from ros_opnav.scenario.pointing_metrics import pointing_outcome

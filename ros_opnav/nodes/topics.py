@@ -14,6 +14,7 @@ from visualization_msgs.msg import MarkerArray
 
 from ros_opnav.msg import (
     AttitudeError,
+    EdgeSegments,
     Environment,
     PlanetFix,
     ScanCommand,
@@ -24,7 +25,7 @@ from ros_opnav.msg import (
 INERTIAL, BODY, PLANET, OPTICAL = "inertial", "body", "planet_fixed", "camera_optical"
 STAR_OPTICAL, VIEW = "star_camera_optical", "view"
 LVLH, TARGET, CHASER_INERTIAL = "lvlh", "target", "chaser_inertial"
-LIDAR, THERMAL_OPTICAL = "lidar", "thermal_optical"
+LIDAR, THERMAL_OPTICAL, TARGET_ESTIMATE = "lidar", "thermal_optical", "target_estimate"
 
 RELIABLE = QoSProfile(depth=100)
 RELIABLE_LARGE = QoSProfile(depth=5)
@@ -54,6 +55,7 @@ IMAGE = Topic("camera/image_raw", Image, RELIABLE_LARGE)
 CAMERA_INFO = Topic("camera/camera_info", CameraInfo, RELIABLE)
 STAR_IMAGE = Topic("star_camera/image_raw", Image, RELIABLE_LARGE)
 STAR_CAMERA_INFO = Topic("star_camera/camera_info", CameraInfo, RELIABLE)
+SEGMENTS = Topic("camera/segments", EdgeSegments, RELIABLE)
 CLOUD = Topic("lidar/points", PointCloud2, RELIABLE_LARGE)
 THERMAL_IMAGE = Topic("thermal/image_raw", Image, RELIABLE_LARGE)
 THERMAL_INFO = Topic("thermal/camera_info", CameraInfo, RELIABLE)
@@ -70,6 +72,7 @@ MOUNT = Topic("celestial/mount", PoseWithCovarianceStamped, RELIABLE)
 TARGET_STATUS = Topic("target/status", TargetStatus, RELIABLE)
 TARGET_POSE = Topic("target/pose", PoseWithCovarianceStamped, RELIABLE)
 TARGET_STATE = Topic("target/odometry", Odometry, RELIABLE)
+HANDOVER = Topic("target/handover", Odometry, RELIABLE)
 SCAN_COMMAND = Topic("lidar/command", ScanCommand, RELIABLE)
 THRUST = Topic("thrusters/command", WrenchStamped, RELIABLE)
 ATTITUDE_ERROR = Topic("guidance/attitude_error", AttitudeError, RELIABLE)

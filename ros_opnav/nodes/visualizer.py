@@ -21,8 +21,8 @@ from ros_opnav.navigation.limb.overlay import draw_overlay
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.convert import UNKNOWN
 from ros_opnav.nodes.markers import BLUE, GREEN, RUST, WHITE, YELLOW, marker, point, scene
-from ros_opnav.nodes.orbit_filter import UNKNOWN
 
 _TRAIL_POINTS = 1000
 

@@ -15,7 +15,7 @@ from ros_opnav.scenario.results import HISTORY, POSES, Outcome
 from ros_opnav.scenario.tables import TableWriter, error_columns, read_table
 
 POSE_ERRORS = ("x_mm", "y_mm", "z_mm", "roll_deg", "pitch_deg", "yaw_deg")
-_UNITS = np.repeat([1e3, 180.0 / math.pi], 3)
+POSE_UNITS = np.repeat([1e3, 180.0 / math.pi], 3)
 _STEP_COLUMNS = "time_s x_m y_m z_m mode restarts points inliers thrust_m_s2"
 _CHUNK = 200
 _PORT_RADIUS = 1.5  # Passing the port's plane farther out than this is no contact.
@@ -101,8 +101,10 @@ class RendezvousLog:
             turn[:, :3, :3] = turn[:, 3:, 3:] = attitude
             sigma = np.sqrt(np.einsum("nia,nij,nja->na", turn, covariance, turn))
             error = np.einsum("ni,nia->na", error, turn)
-            speeds = np.linalg.norm(rates.reshape(-1, 2, 3), axis=2) * (1.0, _UNITS[3])
-            self._poses.write(np.column_stack([time, error * _UNITS, sigma * _UNITS, nees, speeds]))
+            speeds = np.linalg.norm(rates.reshape(-1, 2, 3), axis=2) * (1.0, POSE_UNITS[3])
+            self._poses.write(
+                np.column_stack([time, error * POSE_UNITS, sigma * POSE_UNITS, nees, speeds])
+            )
         self._steps, self._estimates = [], []
 
     def outcome(self) -> Outcome:

@@ -2,12 +2,12 @@
 
 import cv2
 import numpy as np
-import open3d as o3d
 
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.photometry import lunar_lambert
+from ros_opnav.geometry.raycast import RayCaster
 from ros_opnav.sensors.texture import sample_map
 from ros_opnav.sensors.view import RayGrid, View, subpixel_offsets
 
@@ -20,11 +20,7 @@ class ShapeModelRenderer:
         self._grid = RayGrid(camera)
         self._albedo, self._lunar_weight = albedo, lunar_weight
         self._radius = float(np.linalg.norm(mesh.vertices, axis=1).max())
-        self._scene = o3d.t.geometry.RaycastingScene()
-        self._scene.add_triangles(
-            o3d.core.Tensor((mesh.vertices / self._radius).astype(np.float32)),
-            o3d.core.Tensor(mesh.triangles.astype(np.uint32)),
-        )
+        self._caster = RayCaster(Mesh(mesh.vertices / self._radius, mesh.triangles))
 
     def render(self, view: View) -> Array:
         image = np.zeros(self._grid.shape, np.float32)
@@ -57,24 +53,16 @@ class ShapeModelRenderer:
         closest = -(rays @ origin)
         # Embree works in float32, so start each ray just short of the body.
         starts = origin + np.maximum(closest - 1.01, 0.0)[:, None] * rays
-        answer = self._scene.cast_rays(_tensor(starts, rays))
-        depth = answer["t_hit"].numpy()
+        depth, normals = self._caster.hits(starts, rays)
         hit = np.isfinite(depth)
         points = origin + closest[:, None] * rays
         points[hit] = starts[hit] + depth[hit, None] * rays[hit]
 
-        normals = answer["primitive_normals"].numpy()[hit]
+        normals = normals[hit]
         facing = -np.einsum("ij,ij->i", normals, rays[hit])
-        normals = normals * np.sign(facing)[:, None]  # Meshes wind either way.
         incidence = np.maximum(normals @ view.sun_direction, 0.0)
-        if hit.any():
-            sunward = np.broadcast_to(view.sun_direction, normals.shape)
-            shadow_rays = _tensor(points[hit] + _SHADOW_LIFT * normals, sunward)
-            incidence[self._scene.test_occlusions(shadow_rays).numpy()] = 0.0
+        lifted = points[hit] + _SHADOW_LIFT * normals
+        incidence[self._caster.blocked(lifted, view.sun_direction)] = 0.0
         shade = np.zeros(len(rays))
-        shade[hit] = lunar_lambert(incidence, np.abs(facing), self._lunar_weight)
+        shade[hit] = lunar_lambert(incidence, facing, self._lunar_weight)
         return shade, points
-
-
-def _tensor(starts: Array, directions: Array) -> o3d.core.Tensor:
-    return o3d.core.Tensor(np.hstack([starts, directions]).astype(np.float32))

@@ -1,0 +1,62 @@
+"""Comparing the poses that might explain an image.
+
+Two things speak for a pose: that its edges are in the image, and that the image's lines are on it.
+The second is what tells a flipped model from the true one, for it leaves antennas unexplained.
+"""
+
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ros_opnav.geometry.camera import Camera
+from ros_opnav.navigation.monocular.fit import Fit, apparent_radius
+from ros_opnav.navigation.monocular.lines import Lines, points_along
+from ros_opnav.navigation.monocular.model import EdgeModel
+
+_COVER = 0.5  # What a line on the model is worth, beside one that is an edge of it.
+_FILL = 0.8  # About how much of its convex hull a spacecraft fills.
+
+
+@dataclass(frozen=True, order=True)
+class Candidate:
+    """Lengths are in pixels of the image that the lines are from."""
+
+    worth: float
+    fit: Fit = field(compare=False)
+    radius: float = field(compare=False)
+
+
+class Judge:
+    def __init__(self, lines: Lines, camera: Camera, model: EdgeModel) -> None:
+        self._camera, self._model = camera, model
+        self._pixels, owner = points_along(lines.ends, 4.0)
+        self._rays = camera.rays(self._pixels)
+        # Only clean lines count: clouds have many of the others.
+        clean = np.clip((lines.strengths - 0.4) / 0.4, 0.0, 1.0)
+        self._lengths = (clean * lines.lengths / np.bincount(owner))[owner]
+        frame = [(0.0, camera.width), (0.0, camera.height)]
+        tiles = np.histogramdd(self._pixels, 5, frame, weights=self._lengths)[0]
+        self._clutter = float(np.median(tiles)) * tiles.size / (camera.width * camera.height)
+
+    def candidate(self, fit: Fit) -> Candidate:
+        camera, model, (rotation, position) = self._camera, self._model, fit.pose
+        radius = apparent_radius(model, fit.pose, camera.focal)
+        center = camera.project((position + rotation @ model.center)[None])
+        apart = np.linalg.norm(self._pixels - center, axis=1) / radius
+        near = np.flatnonzero((apart < 1.2) & (self._lengths > 0.0))
+        on = model.wireframe.covers(rotation, position, self._rays[near]).astype(float)
+        off = near[on == 0.0]
+        # A line on the outline may fall just outside it.
+        scale = radius / fit.radius_px
+        edges = camera.project(fit.pieces.points @ rotation.T + position)
+        nearest = cKDTree(edges).query(self._pixels[off])[1]
+        gaps, tangents = self._pixels[off] - edges[nearest], fit.pieces.tangents[nearest]
+        along = np.abs(np.einsum("ij,ij->i", gaps, tangents)) - 6.0 * scale
+        across = gaps[:, 0] * tangents[:, 1] - gaps[:, 1] * tangents[:, 0]
+        outside = np.hypot(across, np.maximum(along, 0.0)) / (1.5 + 0.02 * radius)
+        on[on == 0.0] = 1.0 / (1.0 + outside**4)
+        area = _FILL * cv2.contourArea(cv2.convexHull(edges.astype(np.float32)))
+        covered = float(on @ self._lengths[near]) - self._clutter * area
+        return Candidate(fit.evidence * radius + _COVER * covered, fit, radius)

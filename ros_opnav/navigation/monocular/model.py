@@ -1,0 +1,103 @@
+"""A mesh made ready for a camera: its edges, and how they look from every side."""
+
+import hashlib
+import math
+from functools import cached_property
+from os import PathLike
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import InputError
+from ros_opnav.formats.cache import cached_arrays
+from ros_opnav.formats.meshes import load_mesh
+from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.geometry.rotations import turn_between
+from ros_opnav.geometry.vectors import unit_rows
+from ros_opnav.geometry.wireframe import Wireframe
+
+_VERSION = 1
+USUAL_TOLERANCE = 0.01  # In radii. Real craft wear blankets and fittings that meshes lack.
+VIEWS, ANCHORS = 800, 14  # The views are 7° apart.
+SAMPLES, BATCH = 64, 16
+_RANGE, _RADIUS_PX = 12.0, 100.0  # Of the views, in radii; and the model's radius in them.
+_CAMERA = Camera(301, 301, _RANGE * _RADIUS_PX, _RANGE * _RADIUS_PX, 150.0, 150.0)
+
+
+class Views(NamedTuple):
+    """Points are about the model's centre, in units of its radius."""
+
+    axes: Array  # Each view's view_from_model.
+    samples: Array  # Points on its visible edges, in batches: rows of x, y, z and the edge's angle.
+    outline: Array  # The length of those edges.
+    anchors: Array  # The ends of its longest lines; zeros where there are fewer.
+
+
+class EdgeModel:
+    def __init__(self, mesh: Mesh, tolerance_m: float | None = None) -> None:
+        self.mesh, self.wireframe = mesh, Wireframe(mesh)
+        self.center, self.radius = self.wireframe.center, self.wireframe.radius
+        self.tolerance = USUAL_TOLERANCE * self.radius if tolerance_m is None else tolerance_m
+
+    @cached_property
+    def views(self) -> Views:
+        """Made once for each mesh, and cached."""
+        digest = hashlib.sha256(self.mesh.corners.tobytes()).hexdigest()[:32]
+        return Views(**cached_arrays(f"views-{digest}-{_VERSION}", Views._fields, self._draw_views))
+
+    @cached_property
+    def _directions(self) -> cKDTree:
+        return cKDTree(self.views.axes[:, 2])
+
+    def nearest_views(self, poses: Array) -> Array:
+        """For poses of the centred, scaled model, N × 3 × 4."""
+        sights = unit_rows(np.einsum("ni,nij->nj", poses[:, :, 3], poses[:, :, :3]))
+        return np.asarray(self._directions.query(sights)[1])
+
+    def _draw_views(self) -> dict[str, Array]:
+        heights = 1.0 - 2.0 * (np.arange(VIEWS) + 0.5) / VIEWS
+        angles, rings = math.pi * (3.0 - 5**0.5) * np.arange(VIEWS), np.sqrt(1.0 - heights**2)
+        sights = np.column_stack([rings * np.cos(angles), rings * np.sin(angles), heights])
+        views = [self._draw(turn_between(tuple(sight), (0.0, 0.0, 1.0))) for sight in sights]
+        axes, samples, outline, anchors = map(np.array, zip(*views, strict=True))
+        batches = samples.reshape(VIEWS, -1, BATCH, 4).swapaxes(2, 3).astype(np.float32, order="C")
+        return Views(axes, batches, outline, anchors)._asdict()
+
+    def _draw(self, axes: Array) -> tuple[Array, Array, float, Array]:
+        position = (0.0, 0.0, _RANGE * self.radius) - axes @ self.center
+        pieces = self.wireframe.pieces(axes, position, _CAMERA, 4.0)
+        samples, anchors = np.zeros((SAMPLES, 4)), np.zeros((ANCHORS, 2, 3))
+        if not len(pieces.points):
+            return axes, samples, 0.0, anchors
+        # Edges that lie side by side make one line in an image, and count once.
+        a, b = cKDTree(pieces.pixels).query_pairs(3.0, output_type="ndarray").T
+        alike = np.abs(np.einsum("ij,ij->i", pieces.tangents[a], pieces.tangents[b])) > 0.95
+        kept = np.ones(len(pieces.points), bool)
+        kept[b[alike & (pieces.edges[a] != pieces.edges[b])]] = False
+        total = np.cumsum(pieces.lengths * kept)
+        # In this order, the first few are already spread over the whole outline.
+        chosen = np.searchsorted(
+            total, (np.arange(SAMPLES) * 25 % SAMPLES + 0.5) / SAMPLES * total[-1]
+        )
+        samples[:, :3] = (pieces.points[chosen] - self.center) / self.radius
+        samples[:, 3] = np.arctan2(pieces.tangents[chosen, 1], pieces.tangents[chosen, 0])
+        ends, lengths, _ = self.wireframe.segments(pieces)
+        ends = (ends[np.argsort(-lengths)[: 4 * ANCHORS]] - self.center) / self.radius
+        flat = (ends @ axes[:2].T).reshape(-1, 4)
+        apart = np.abs(flat[:, None] - np.stack([flat, flat[:, [2, 3, 0, 1]]])[:, None]).max(axis=3)
+        ends = ends[~np.tril(apart.min(axis=0) < 0.025, -1).any(axis=1)][:ANCHORS]
+        anchors[: len(ends)] = ends
+        return axes, samples, float(total[-1]) / _RADIUS_PX, anchors
+
+
+def load_edge_model(
+    source: str | PathLike[str], scale: float = 1.0, tolerance_m: float | None = None
+) -> EdgeModel:
+    """From a mesh file or a built-in name. `scale` is metres per unit of the mesh, and
+    `tolerance_m` how far the real edges may lie from it, rms: by default, 1% of its radius."""
+    if not (0.0 < scale < math.inf and 0.0 <= (tolerance_m or 0.0) < math.inf):
+        raise InputError("a model's scale must be positive, and its tolerance a distance")
+    return EdgeModel(load_mesh(source, scale), tolerance_m)

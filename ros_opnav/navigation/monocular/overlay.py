@@ -1,0 +1,25 @@
+"""A pose drawn on its image."""
+
+import cv2
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.geometry.images import to_grey
+from ros_opnav.navigation import drawing
+
+
+def draw_edges(image: Array, pixels: Array, found: Array, caption: str) -> Array:
+    """Points along the model's edges: green where the image shows them, and red elsewhere."""
+    grey = to_grey(image)
+    low, high = np.percentile(grey[::2, ::2], [0.1, 99.9])
+    # The square root brings up the faces in shadow.
+    toned = np.sqrt(
+        np.clip((grey - low) / max(high - low, 0.3 * (grey.max() - low), 1e-30), 0.0, 1.0)
+    )
+    canvas = cv2.cvtColor((255.0 * toned).astype(np.uint8), cv2.COLOR_GRAY2RGB)
+    size = round(1.5 * drawing.line_width(canvas) * 2**drawing.SHIFT)
+    shown = np.isfinite(pixels).all(axis=1)
+    for place, seen in zip(drawing.fixed_point(pixels[shown]).tolist(), found[shown], strict=True):
+        colour = drawing.GREEN if seen else drawing.RED
+        cv2.circle(canvas, place, size, colour, -1, cv2.LINE_AA, drawing.SHIFT)
+    return drawing.captioned(canvas, caption)

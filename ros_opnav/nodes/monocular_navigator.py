@@ -1,0 +1,81 @@
+"""Images to the target's pose and motion."""
+
+from geometry_msgs.msg import WrenchStamped
+from nav_msgs.msg import Odometry
+from pydantic import Field
+from sensor_msgs.msg import CameraInfo, Image, Imu
+
+from ros_opnav.errors import InputError
+from ros_opnav.navigation.monocular.image_navigator import ImageNavigator, ImageSettings
+from ros_opnav.navigation.monocular.model import USUAL_TOLERANCE, EdgeModel
+from ros_opnav.navigation.monocular.overlay import draw_edges
+from ros_opnav.navigation.monocular.solve import warm_up
+from ros_opnav.nodes import convert, topics
+from ros_opnav.nodes import parameters as p
+from ros_opnav.nodes.camera_navigation import OWN_STATE, CameraNavigatorNode, FilterParameters
+from ros_opnav.nodes.rendezvous_parameters import ModelParameters
+
+
+class MonocularNavigatorParameters(FilterParameters, ModelParameters):
+    tolerance: float = Field(USUAL_TOLERANCE, ge=0, le=0.1)
+    """How far the real edges may lie from the model's, rms, as a share of its radius."""
+    correlation_time_s: p.NonNegative = 10.0
+    """How long an edge's error stays the same."""
+    search_period_s: p.NonNegative = 5.0
+    """The least time between searches of a whole image, each of which takes most of a second."""
+    audit_period_s: p.NonNegative = 300.0
+    """Check the track against a search this often; 0 is never."""
+
+
+class MonocularNavigatorNode(CameraNavigatorNode[MonocularNavigatorParameters]):
+    """Finds the target with no prior, tracks its edges, and coasts through the dark. Only the image
+    and its calibration are needed: without an attitude the camera is taken to stand still, and
+    without an orbit the target to drift in a straight line."""
+
+    executable = "monocular_navigator"
+    model = MonocularNavigatorParameters
+    inputs = (topics.IMAGE, topics.CAMERA_INFO, *OWN_STATE)
+    outputs = (*CameraNavigatorNode.outputs, topics.OVERLAY)
+
+    def set_up(self) -> None:
+        params, model = self.params, EdgeModel(self.params.target_mesh())
+        self.prepare()
+        model.tolerance = params.tolerance * model.radius
+        warm_up(model)
+        settings = ImageSettings(
+            params.search_period_s, params.audit_period_s, params.correlation_time_s
+        )
+        self._navigator = ImageNavigator(params.filter, model, settings)
+        periods = [params.image_period] * 2 + [params.step] * 3
+        self.gather(
+            self._on_step,
+            dict(zip(self.inputs, periods, strict=True)),
+            {topics.THRUST: params.step},
+        )
+
+    def _on_step(
+        self,
+        stamp: int,
+        image: Image | None,
+        info: CameraInfo | None,
+        imu: Imu | None,
+        orbit: Odometry | None,
+        thrust: WrenchStamped | None,
+    ) -> None:
+        self._navigator.predict(self.servicer(stamp, imu, orbit, thrust))
+        try:
+            if image is not None:
+                self._observe(stamp, image, info)
+        except InputError as error:
+            self._navigator.skip(str(error))
+        self.report(stamp, self._navigator)
+
+    def _observe(self, stamp: int, image: Image, info: CameraInfo | None) -> None:
+        if info is None:
+            raise InputError(f"waiting for {topics.CAMERA_INFO.name}")
+        pixels, camera = convert.image_from_message(image), convert.camera_from_message(info)
+        self._navigator.observe(pixels, camera)
+        if self.out[topics.OVERLAY].heard:
+            points, found = self._navigator.marks
+            drawn = draw_edges(pixels, camera.project(points), found, self._navigator.reason)
+            self.out[topics.OVERLAY].publish(stamp, convert.image_to_message(drawn, image.header))

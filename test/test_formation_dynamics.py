@@ -1,0 +1,104 @@
+import brahe
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.spatial.transform import Rotation
+
+from ros_opnav.dynamics.bodies import PLANETS
+from ros_opnav.dynamics.orbit import Elements, Gravity, state_from_elements
+from ros_opnav.dynamics.perturbed import Cannonball, EarthForces
+from ros_opnav.dynamics.relative_elements import ChiefOrbit
+from ros_opnav.dynamics.tumbling import inertia_ratios, tumble_in_orbit
+from ros_opnav.errors import InputError
+from ros_opnav.geometry.time import SECOND, parse_utc
+
+EARTH = PLANETS["earth"]
+ELEMENTS = np.array([3.0, -20.0, 7.0, -4.0, 5.0, 9.0])
+
+
+def chief(eccentricity, inclination):
+    return state_from_elements(
+        Elements(7e6 / (1 - eccentricity), eccentricity, inclination, 3.3, 1.0, 2.0), EARTH.mu
+    )
+
+
+@pytest.mark.parametrize("eccentricity", [0.001, 0.7])
+def test_relative_elements_are_brahes(eccentricity):
+    state, axis = chief(eccentricity, 1.7), 7e6 / (1 - eccentricity)
+    theirs = brahe.state_roe_to_eci(state, ELEMENTS / axis, brahe.AngleFormat.RADIANS) - state
+    ours = ChiefOrbit(state, brahe.GM_EARTH).state_from_elements() @ ELEMENTS
+    assert ours[:3] == pytest.approx(theirs[:3], abs=2e-3)
+    assert ours[3:] == pytest.approx(theirs[3:], abs=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("eccentricity", "inclination"), [(0.0, 0.0), (0.001, 1.7), (0.7, 0.9), (0.3, np.pi)]
+)
+def test_their_drift_follows_two_orbits_flown_apart(eccentricity, inclination):
+    own = chief(eccentricity, inclination)
+    orbit, gravity = ChiefOrbit(own, EARTH.mu), Gravity(EARTH, 0, j2=False)
+    other, span = own + orbit.state_from_elements() @ ELEMENTS, 4.0 / orbit.mean_motion
+    gravity.propagate(own, span)
+    gravity.propagate(other, span)
+    predicted = orbit.state_from_elements(span) @ orbit.drift(span) @ ELEMENTS
+    assert predicted[:3] == pytest.approx((other - own)[:3], abs=0.01)
+
+
+def test_an_escape_has_no_relative_elements():
+    with pytest.raises(InputError, match="ellipse"):
+        ChiefOrbit(np.array([7e6, 0, 0, 0, 12e3, 0]), EARTH.mu)
+
+
+def test_a_low_orbit_agrees_with_brahes_propagator():
+    """Each force moves it by more than the tolerance: the field above degree 20 by 17 m, drag by
+    71 m, the Sun and the Moon by 5 m, and sunlight by 9 m."""
+    brahe.set_global_eop_provider_from_static_provider(brahe.StaticEOPProvider.from_zero())
+    start = state_from_elements(Elements(6828e3, 0.001, 1.71, 3.31, 0.0, 1.0), EARTH.mu)
+    epoch = brahe.Epoch.from_datetime(2011, 4, 1, 0, 0, 0.0, 0.0, brahe.TimeSystem.UTC)
+    value = brahe.ParameterSource.value
+    forces = brahe.ForceModelConfig(
+        gravity=brahe.GravityConfiguration.spherical_harmonic(
+            40, 40, brahe.GravityModelType.GGM05S
+        ),
+        drag=brahe.DragConfiguration(
+            brahe.AtmosphericModel.HARRIS_PRIESTER, value(1.0), value(2.0)
+        ),
+        srp=brahe.SolarRadiationPressureConfiguration(
+            value(5.0), value(1.0), brahe.EclipseModel.CONICAL
+        ),
+        third_body=[
+            brahe.ThirdBodyConfiguration(body, brahe.EphemerisSource.LowPrecision)
+            for body in (brahe.ThirdBody.SUN, brahe.ThirdBody.MOON)
+        ],
+        mass=value(50.0),
+    )
+    peer = brahe.NumericalOrbitPropagator(
+        epoch, start, brahe.NumericalPropagationConfig.high_precision(), forces, None
+    )
+    peer.propagate_to(epoch + 5000.0)
+    stamp, body = parse_utc("2011-04-01T00:00:00Z"), Cannonball(0.04, 0.1)
+    ours = EarthForces(40).advance(start, stamp, 5000 * SECOND, body, np.zeros(3))
+    assert np.linalg.norm(ours[:3] - peer.current_state()[:3]) < 1.5
+
+
+def test_tumbling_under_the_gravity_gradient_matches_a_general_integrator():
+    moments, place, rate = np.array([2.7, 3.5, 3.1]), np.array([4e6, 5e6, 3e6]), (0.03, 0.01, -0.04)
+
+    def slope(_, state):
+        turn, spin = state[:9].reshape(3, 3), state[9:]
+        down = place @ turn
+        torque = 3 * EARTH.mu * np.cross(down, moments * down) / np.linalg.norm(down) ** 5
+        return np.append(np.cross(turn, spin), (torque - np.cross(spin, moments * spin)) / moments)
+
+    end = solve_ivp(slope, (0, 600), np.append(np.eye(3), rate), rtol=1e-10, atol=1e-12).y[:, -1]
+    misses = []
+    for where in (tuple(place), None):
+        state = (0.0, 0.0, 0.0, 1.0), rate
+        for _ in range(600):
+            state = tumble_in_orbit(*state, inertia_ratios(moments), where, 1.0)
+        misses.append(
+            (
+                Rotation.from_quat(state[0]).inv() * Rotation.from_matrix(end[:9].reshape(3, 3))
+            ).magnitude()
+        )
+    assert misses[0] < 1e-5 and misses[1] > 1e-3

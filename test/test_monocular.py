@@ -1,0 +1,168 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from views import MANGO, Studio
+
+from ros_opnav.api import Camera, InputError, load_edge_model, run_scenario
+from ros_opnav.geometry.time import SECOND
+from ros_opnav.navigation.monocular.fit import Pose
+from ros_opnav.navigation.monocular.image_navigator import ImageNavigator, ImageSettings
+from ros_opnav.navigation.monocular.line_normals import from_segments
+from ros_opnav.navigation.monocular.mekf import (
+    FilterSettings,
+    Motion,
+    PoseFilter,
+    Servicer,
+    at_rest,
+)
+from ros_opnav.navigation.monocular.navigator import SegmentNavigator
+from ros_opnav.scenario.load import load_scenario
+from ros_opnav.scenario.tables import read_table
+from ros_opnav.sensors.segments import SegmentSensor
+
+POSE = Pose(Rotation.from_rotvec([0.5, 0.6, 0.1]).as_matrix(), np.array([0.1, -0.2, 8.0]))
+SETTINGS = FilterSettings(1e-4, 1e-4, 0.02, 0.05, 0.05, (0.0, 0.0, 0.0), 0.0)
+
+
+def on_a_bench(seconds):
+    return Servicer(round(seconds * SECOND), np.eye(3), np.zeros(3), None, np.zeros(3))
+
+
+def apart(pose, other):
+    shift, turn = pose.step_to(other).reshape(2, 3)
+    return np.linalg.norm(shift), np.degrees(np.linalg.norm(turn))
+
+
+def test_a_line_normal_gives_the_distance_in_pixels_and_its_derivative():
+    rng = np.random.default_rng(0)
+    edges, pixels = rng.uniform(-0.5, 0.5, (5, 2, 3)), rng.uniform(100, 500, (5, 2, 2))
+    points = from_segments(edges, pixels, 1.0, MANGO)
+    misses, slopes = points.misses(POSE)
+    a, b = (MANGO.project(points.edges[:, k] @ POSE.rotation.T + POSE.position) for k in (0, 1))
+    (x, y), (u, v) = (b - a).T, (pixels.reshape(-1, 2) - a).T
+    assert np.abs(misses) == pytest.approx(np.abs(x * v - y * u) / np.hypot(x, y))
+    for k, step in enumerate(1e-6 * np.eye(6)):
+        change = points.misses(POSE.moved(step))[0] - points.misses(POSE.moved(-step))[0]
+        assert slopes[:, k] == pytest.approx(change / 2e-6, rel=1e-5, abs=1e-4)
+
+
+def test_the_covariance_is_carried_as_finite_differences_carry_the_state():
+    settings = replace(
+        SETTINGS, acceleration_noise=0, angular_acceleration_noise=0, ratios=(0.3, -0.4, 0.1)
+    )
+    before = on_a_bench(0)._replace(orbit=np.array([7e6, 0, 0, 0, 6e3, 6e3]))
+    after = on_a_bench(20)._replace(orbit=np.array([6.998e6, 1.2e5, 1.2e5, -160, 6e3, 6e3]))
+
+    def flown(step):
+        pose = POSE.moved(step[:6])
+        motion = Motion(
+            pose.position,
+            pose.rotation,
+            step[6:9],
+            np.add(step[9:], (0.03, -0.02, 0.04)),
+            np.eye(12),
+        )
+        found = PoseFilter(settings, before, motion)
+        found.predict(after)
+        return found.motion()
+
+    middle, columns = flown(np.zeros(12)), []
+    for end in map(flown, 1e-6 * np.eye(12)):
+        step = Pose(middle.attitude, middle.position).step_to(Pose(end.attitude, end.position))
+        columns.append(
+            np.concatenate([step, end.velocity - middle.velocity, end.rate - middle.rate]) / 1e-6
+        )
+    expected = np.array(columns).T @ columns
+    scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
+    assert np.abs((middle.covariance - expected) / scale).max() < 0.01
+
+
+def test_partial_edges_and_outliers_are_survived_and_a_jump_is_noticed():
+    rng, navigator = np.random.default_rng(0), SegmentNavigator(SETTINGS)
+    sensor = SegmentSensor(MANGO, load_edge_model("tango").wireframe, 8, 1e-9, rng)
+    navigator.predict(on_a_bench(0))
+    start = POSE.moved(np.array([0.5, 0.5, 0.5, 0.1, 0.0, 0.1]))
+    navigator.start(at_rest(SETTINGS, on_a_bench(0), start, np.diag([0.25] * 3 + [0.02] * 3)))
+    for second in range(1, 161):
+        truth = POSE if second <= 80 else POSE.moved(np.array([0.2, 0.0, 0.5, 0.4, 0.0, 0.0]))
+        edges, pixels = sensor.measure(*truth)
+        pixels[:, 1] -= 0.4 * (pixels[:, 1] - pixels[:, 0])
+        pixels[0] += 60.0 * (second > 10)
+        navigator.predict(on_a_bench(second))
+        navigator.observe(from_segments(edges, pixels + rng.normal(0, 1, pixels.shape), 1.0, MANGO))
+        if second % 80 == 0:
+            assert np.less(apart(navigator.estimate().pose, truth), (0.03, 0.6)).all()
+            assert (navigator.restarts > 0) == (second > 80)
+
+
+def test_a_track_that_is_flipped_or_lost_starts_again():
+    camera = Camera.from_fov(400, 300, 0.3)
+    studio, sun = Studio(camera=camera), np.array([0.36, -0.48, -0.8])
+    navigator = ImageNavigator(SETTINGS, load_edge_model("tango"), ImageSettings(2.0, 4.0, 0.0))
+    flipped = Pose(POSE.rotation @ np.diag([-1.0, -1.0, 1.0]), POSE.position)
+    elsewhere = POSE.moved(np.array([0.4, 0.2, -1.0, 0.0, 1.0, 0.0]))
+    for spell, truth in enumerate((POSE, flipped, elsewhere)):
+        for second in range(12 * spell, 12 * spell + 12):
+            navigator.predict(on_a_bench(second))
+            navigator.observe(studio.take(*truth, sun), camera)
+        assert np.less(apart(navigator.estimate().pose, truth), (0.1, 3.0)).all()
+        assert navigator.restarts == spell
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"image_period_s": 10, "step_s": 2, "segment_camera.position_error_m": [1, 1, 1]},
+        {
+            "formation.eccentricity": 0.5,
+            "formation.semi_major_axis_km": 14000,
+            "step_s": 2,
+            "image_period_s": 2,
+        },
+    ],
+    ids=["paper", "stressed", "eccentric"],
+)
+def test_the_filter_converges_on_the_third_case(tmp_path, settings):
+    short = {"duration_s": 1500, "monocular_scorer.last_s": 300}
+    metrics = run_scenario("monocular_roe3", tmp_path, short | settings)["metrics"]
+    assert metrics["position_rms_m"] < 0.035 and metrics["attitude_rms_deg"] < 0.5
+    assert 0.2 < metrics["pose_nees"] < 4.0 and metrics["restarts"] == 0
+
+
+def test_a_burn_in_the_dark_is_taken_into_account(tmp_path):
+    settings = {
+        "duration_s": 400,
+        "segment_camera.outages_s": [300, 401],
+        "target_pointing.burns": [310, 0.004, 0.0, -0.003],
+        "monocular_scorer.last_s": 10,
+    }
+    metrics = run_scenario("monocular_roe2", tmp_path, settings)["metrics"]
+    assert read_table(tmp_path / "history.csv")["normal_m"][-1] > 0.1
+    assert metrics["tracked_percent"] == 0 and metrics["position_rms_m"] < 0.08
+    assert metrics["aim_error_max_deg"] < 1.0
+
+
+def test_an_inspection_finds_the_target_and_again_after_an_outage(opnav):
+    settings = "duration_s=160", "target_camera.outages_s=[60, 120]"
+    summary = opnav.run("out", "monocular_inspection", *(f"--set={each}" for each in settings))
+    metrics, history = summary["metrics"], read_table(opnav.folder / "out/history.csv")
+    assert metrics["acquisition_s"] <= 10 and metrics["aim_error_max_deg"] < 3
+    assert (history["mode"][62:120] == 2).all() and (history["mode"][135:] == 3).all()
+    poses = read_table(opnav.folder / "out/poses.csv")
+    assert abs(poses["error_z_mm"][-1]) < 50 and abs(poses["error_pitch_deg"][-1]) < 1
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "cause"),
+    [
+        ("formation.relative_elements_m", [0] * 6, "between 1 cm and 10 km"),
+        ("formation.eccentricity", 0.5, "perigee"),
+        ("target_pointing.burns", [1, 2, 3], "four numbers"),
+    ],
+)
+def test_bad_settings_are_named(key, value, cause):
+    with pytest.raises(InputError, match=cause):
+        load_scenario("monocular_roe1", {key: value})
