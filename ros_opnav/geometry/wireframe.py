@@ -27,7 +27,7 @@ class Pieces(NamedTuple):
     points: Array  # Their middles, in the model's frame.
     pixels: Array
     tangents: Array  # Unit vectors in the image.
-    lengths: Array  # In pixels.
+    lengths: Array  # In pixels. A short edge stands for half the spacing.
     edges: Array
     spans: Array  # Where each starts and ends, as shares of its edge.
 
@@ -177,10 +177,10 @@ def _cut(
         length = math.hypot(du, dv)
         parts, weight = round(length / spacing), length
         if parts == 0:  # Short edges take turns, so that a curved outline gets its share.
-            owed += length / spacing
+            owed += length / (0.5 * spacing)
             if owed < 1.0:
                 continue
-            parts, weight, owed = 1, spacing, owed - 1.0
+            parts, weight, owed = 1, 0.5 * spacing, owed - 1.0
         for part in range(min(parts, len(table) - count)):
             share = (part + 0.5) / parts
             row, seen = table[count], add(p, add(q, p, -1.0), share)

@@ -43,11 +43,14 @@ class Fit(NamedTuple):
     weights: Array  # and how surely, from 0 to 1.
     gaps: Array  # From each piece to the nearest edge that runs beside it.
     evidence: float  # The length of edge seen beyond what chance gives, in the model's radii.
+    scatter: float  # Its standard deviation, from looking at only some of the short edges.
 
     @property
-    def share(self) -> float:
-        """Of the edges in view, that were found."""
-        return float(self.weights @ self.pieces.lengths / max(self.pieces.lengths.sum(), 1.0))
+    def breadth(self) -> float:
+        """The length of edge found across the commonest direction, in radii. A horizon, or streaks
+        of cloud, have none."""
+        tangents, lengths = self.pieces.tangents, self.weights * self.pieces.lengths
+        return float(np.linalg.eigvalsh(tangents.T * lengths @ tangents)[0]) / self.radius_px
 
 
 def apparent_radius(model: EdgeModel, pose: Pose, focal: float) -> float:
@@ -99,8 +102,17 @@ def fit_pose(
     found = found._replace(offsets=found.offsets - shifts[:, None])
     support = sum(_support(found, width, pixels) for width in (finest, roughly)) / 2.0
     evidence = float(lengths @ (support - _MISS)) / radius
+    scatter = float(np.linalg.norm((lengths * support)[pieces.lengths <= 0.5 * SPACING])) / radius
     return Fit(
-        pose, level, radius, pieces._replace(lengths=lengths), marks, weights, gaps, evidence
+        pose,
+        level,
+        radius,
+        pieces._replace(lengths=lengths),
+        marks,
+        weights,
+        gaps,
+        evidence,
+        scatter,
     )
 
 

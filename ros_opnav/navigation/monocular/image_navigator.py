@@ -42,12 +42,13 @@ class ImageNavigator(Navigator):
     def observe(self, image: Array, camera: Camera) -> None:
         now, picture, timing = self._servicer.stamp / SECOND, Picture(image, camera), self._timing
         gap, self._imaged, self.marks = abs(now - self._imaged), now, _NO_MARKS
-        if picture.is_blank():
-            self.skip("the image is blank")
-            return
         if self.filter:
             self._track(self.filter, picture, 1.0 + timing.correlation_time / max(gap, 1e-3))
-        self._misses = 0 if self.filter and self.residuals else self._misses + 1
+        tracked = self.filter and self.residuals
+        if not tracked and picture.is_blank():
+            self.skip("the image is blank")
+            return
+        self._misses = 0 if tracked else self._misses + 1
         lost = self.filter is None or self._misses >= _PATIENCE or self._diverged
         waited = abs(now - self._searched)
         audit = timing.audit_period and waited >= self._audit_after

@@ -10,13 +10,16 @@ import cv2
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ros_opnav.geometry.camera import Camera
+from ros_opnav.arrays import Array
 from ros_opnav.navigation.monocular.fit import Fit, apparent_radius
 from ros_opnav.navigation.monocular.lines import Lines, points_along
 from ros_opnav.navigation.monocular.model import EdgeModel
+from ros_opnav.navigation.monocular.picture import Level
 
 _COVER = 0.5  # What a line on the model is worth, beside one that is an edge of it.
+_NARROW = 0.25  # A pose with less breadth rests on lines that all run one way.
 _FILL = 0.8  # About how much of its convex hull a spacecraft fills.
+_STEP, _SHORTEST_RIM = 4, 20  # In pixels. Hot pixels and stars have shorter rims.
 
 
 @dataclass(frozen=True, order=True)
@@ -29,16 +32,20 @@ class Candidate:
 
 
 class Judge:
-    def __init__(self, lines: Lines, camera: Camera, model: EdgeModel) -> None:
-        self._camera, self._model = camera, model
-        self._pixels, owner = points_along(lines.ends, 4.0)
-        self._rays = camera.rays(self._pixels)
+    def __init__(self, lines: Lines, level: Level, model: EdgeModel) -> None:
+        self._model, self._camera = model, (camera := level.camera)
+        self._pixels, owner = points_along(lines.ends, _STEP)
         # Only clean lines count: clouds have many of the others.
         clean = np.clip((lines.strengths - 0.4) / 0.4, 0.0, 1.0)
         self._lengths = (clean * lines.lengths / np.bincount(owner))[owner]
         frame = [(0.0, camera.width), (0.0, camera.height)]
         tiles = np.histogramdd(self._pixels, 5, frame, weights=self._lengths)[0]
         self._clutter = float(np.median(tiles)) * tiles.size / (camera.width * camera.height)
+        if not self._clutter:  # Against the sky, whatever is lit is the target, straight or not.
+            rims = _rims(level)
+            self._pixels = np.vstack([self._pixels, rims])
+            self._lengths = np.append(self._lengths, np.full(len(rims), _STEP))
+        self._rays = camera.rays(self._pixels)
 
     def candidate(self, fit: Fit) -> Candidate:
         camera, model, (rotation, position) = self._camera, self._model, fit.pose
@@ -59,4 +66,15 @@ class Judge:
         on[on == 0.0] = 1.0 / (1.0 + outside**4)
         area = _FILL * cv2.contourArea(cv2.convexHull(edges.astype(np.float32)))
         covered = float(on @ self._lengths[near]) - self._clutter * area
-        return Candidate(fit.evidence * radius + _COVER * covered, fit, radius)
+        worth = fit.evidence * radius + _COVER * covered
+        return Candidate(worth * min(1.0, fit.breadth / _NARROW), fit, radius)
+
+
+def _rims(level: Level) -> Array:
+    """Points round what stands well above the sky."""
+    sky, top = np.percentile(level.pixels[::2, ::2], [20.0, 99.9])
+    lit = level.pixels > sky + max(4.0 * level.noise, 0.15 * (top - sky))
+    rims = cv2.findContours(lit.astype(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+    return np.vstack(
+        [np.empty((0, 2)), *(rim[::_STEP, 0] for rim in rims if len(rim) >= _SHORTEST_RIM)]
+    )

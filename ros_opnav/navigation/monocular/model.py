@@ -14,7 +14,7 @@ from ros_opnav.errors import InputError
 from ros_opnav.formats.cache import cached_arrays
 from ros_opnav.formats.meshes import load_mesh
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.geometry.mesh import Mesh, area_vectors
 from ros_opnav.geometry.rotations import turn_between
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.geometry.wireframe import Wireframe
@@ -47,6 +47,22 @@ class EdgeModel:
         """Made once for each mesh, and cached."""
         digest = hashlib.sha256(self.mesh.corners.tobytes()).hexdigest()[:32]
         return Views(**cached_arrays(f"views-{digest}-{_VERSION}", Views._fields, self._draw_views))
+
+    @cached_property
+    def flips(self) -> Array:
+        """Half turns about the principal axes of its surface, the likeliest symmetries. Each
+        is 4 × 4, for the centred, scaled model."""
+        corners = (self.mesh.corners - self.center) / self.radius
+        areas, middles = np.linalg.norm(area_vectors(corners), axis=1), corners.mean(axis=1)
+        centroid = areas @ middles / areas.sum()
+        points = (
+            np.concatenate([corners, 3.0 * middles[:, None] - 2.0 * centroid], axis=1) - centroid
+        )
+        axes = np.linalg.eigh(np.einsum("n,nki,nkj->ij", areas, points, points))[1].T
+        flips = np.tile(np.eye(4), (3, 1, 1))
+        flips[:, :3, :3] = 2.0 * axes[:, :, None] * axes[:, None] - np.eye(3)
+        flips[:, :3, 3] = centroid - flips[:, :3, :3] @ centroid
+        return flips
 
     @cached_property
     def _directions(self) -> cKDTree:

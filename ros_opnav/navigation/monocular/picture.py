@@ -57,10 +57,10 @@ class Picture:
 def _noise(grey: Array) -> float:
     """From the second differences, to which edges and shading add little. Even a clean image is
     taken to have the noise of an 8-bit one."""
-    some = np.ascontiguousarray(grey[:: 1 + len(grey) // 64, :: 1 + grey.shape[1] // 1024])
+    some = np.ascontiguousarray(grey[:: 1 + len(grey) // 32, :: 1 + grey.shape[1] // 1024])
     rough = np.abs(cv2.filter2D(some, -1, _CURVATURE)).ravel()
     middle = np.partition(rough, len(rough) // 2)[len(rough) // 2]
-    return max(1.48 * float(middle), float(np.ptp(some)) / 500.0, 1e-30)
+    return max(1.48 * float(middle), float(np.ptp(grey[::4, ::4])) / 500.0, 1e-30)
 
 
 @lru_cache(maxsize=2)

@@ -21,7 +21,7 @@ from ros_opnav.navigation.monocular.picture import Picture
 PRIOR_ANGLE, PRIOR_SHARE = math.radians(20.0), 0.12  # How far off a prior may be.
 _WIDEST_PX = 1000
 _ANCHORS, _CORNERS, _PER_ANCHOR = 18, 12, 60
-_FITTED, _RIVALS, _POLISHED = 30, 16, 4
+_FITTED, _RIVALS, _POLISHED = 30, 16, 5
 _LARGEST_PX = 160.0
 _NUDGES = np.array(
     [
@@ -43,7 +43,7 @@ class Search:
         if len(self.lines.ends) < 3:
             raise NotSolved("the image has too few straight edges")
         self._chart = map_lines(self.lines, self.level.camera)
-        self._judge = Judge(self.lines, self.level.camera, model)
+        self._judge = Judge(self.lines, self.level, model)
         self._views = np.arange(VIEWS)
         if prior:
             sight = unit_rows(self._scaled(prior)[:, 3] @ prior.rotation)
@@ -64,11 +64,24 @@ class Search:
                 self._best(corner_poses(corners[:_CORNERS], known, self.level.camera), 400)
             )
         found = self._fit(np.concatenate(guesses), _FITTED)
-        if found:
-            # A flipped model shares its longest edges with the true one, so they anchor both.
-            found += self._fit(self._anchored(self._surest_edges(max(found).fit)), _RIVALS)
+        if not found:
+            return []
+        # A flipped model shares its longest edges with the true one, so they anchor both.
+        best = max(found).fit
+        found += self._fit(self._anchored(self._surest_edges(best)), _RIVALS)
+        found += self._fit(self._scaled(best.pose) @ self._model.flips, len(self._model.flips))
         found.sort(reverse=True)
-        return sorted([*map(self._polished, found[:_POLISHED]), *found[_POLISHED:]], reverse=True)
+        # The leader and its rivals get the same care, or the comparison would be unfair.
+        poses = np.array([self._scaled(each.fit.pose) for each in found])
+        fresh = np.ones(len(found), bool)
+        for _ in range(_POLISHED):
+            if fresh.any():
+                first = int(np.argmax(fresh))
+                found[first] = self._polished(found[first])
+                fresh &= ~_near(
+                    poses, poses[first], *((0.04, 0.015) if self._prior else (0.08, 0.03))
+                )
+        return sorted(found, reverse=True)
 
     def _polished(self, best: Candidate) -> Candidate:
         """Edges that lie side by side trap a fit, so try again from a little way off."""

@@ -23,9 +23,9 @@ from ros_opnav.navigation.monocular.search import Search
 
 FINEST_PX = 260.0  # The apparent radius at which edges are measured, at most.
 _ANGLE, _SHARE = math.radians(10.0), 0.05  # A pose farther off than either is another answer.
-# In the model's radii of edge: the evidence that a pose needs, and its lead over any other answer.
-_EVIDENCE, _LEAD = 1.7, 0.2
-_EVIDENCE_NEAR_PRIOR, _LEAD_NEAR_PRIOR = 1.2, 0.05
+# In the model's radii of edge: the evidence and the breadth that a pose needs, and its lead over
+# any other answer.
+_ALONE, _NEAR_PRIOR = (1.5, 0.4, 0.2), (1.1, 0.15, 0.05)
 _DOUBT = 0.1  # A pose that trails the best by this much is 1/e as likely.
 _FEWEST = 8
 
@@ -64,10 +64,14 @@ def solve_picture(picture: Picture, model: EdgeModel, prior: Pose | None = None)
     if picture.is_blank():
         raise NotSolved("the image is blank")
     candidates = Search(picture, model, prior).candidates()
-    evidence, lead = (_EVIDENCE_NEAR_PRIOR, _LEAD_NEAR_PRIOR) if prior else (_EVIDENCE, _LEAD)
-    if not candidates or candidates[0].fit.evidence < evidence:
+    evidence, breadth, lead = _NEAR_PRIOR if prior else _ALONE
+    if (
+        not candidates
+        or candidates[0].fit.evidence < evidence
+        or candidates[0].fit.breadth < breadth
+    ):
         raise NotSolved(f"no pose {'near the prior ' * bool(prior)}puts the model on enough edges")
-    doubt = _doubt(candidates, lead)
+    doubt = _doubt(candidates, math.hypot(lead, 3.0 * candidates[0].fit.scatter))
     fit = fit_pose(picture, model, candidates[0].fit.pose, (0.01,), FINEST_PX)
     points = from_fit(fit, model)
     if len(points.rays) < _FEWEST:
