@@ -13,6 +13,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/EdgeSegments.msg
   msg/Environment.msg
   msg/PlanetFix.msg
+  msg/RangedFeatures.msg
   msg/ScanCommand.msg
   msg/StarAttitude.msg
   msg/TargetStatus.msg
@@ -36,11 +37,12 @@ configure_file(cmake/opnav.in scripts/opnav @ONLY)
 install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/opnav DESTINATION bin)
 foreach(node
     ahrs aircraft approach_guidance attitude_controller attitude_filter attitude_sensor camera
-    celestial_navigator celestial_scorer celestial_visualizer dynamics formation gnss guidance gyro
-    inspection_scorer lidar lidar_navigator lidar_scorer lidar_visualizer monocular_navigator
-    monocular_scorer monocular_visualizer orbit_filter planet_finder rendezvous scorer
-    segment_camera segment_navigator star_camera star_scorer star_tracker star_visualizer
-    target_camera target_pointing thermal_imager visualizer)
+    celestial_navigator celestial_scorer celestial_visualizer dynamics feature_extractor
+    flash_imager flash_lidar formation gnss guidance gyro inspection_scorer lidar lidar_navigator
+    lidar_scorer lidar_visualizer monocular_navigator monocular_scorer monocular_visualizer observer
+    orbit_filter planet_finder rendezvous scorer segment_camera segment_navigator slam slam_scorer
+    slam_visualizer star_camera star_scorer star_tracker star_visualizer target_camera
+    target_pointing thermal_imager visualizer)
   configure_file(cmake/node.in scripts/${node} @ONLY)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/${node} DESTINATION lib/${PROJECT_NAME})
 endforeach()

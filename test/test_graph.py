@@ -191,7 +191,15 @@ def test_no_flight_node_listens_to_the_truth():
         "target_camera",
         "segment_camera",
     }
-    assert listeners - judges == {"attitude_sensor", "gyro", "ahrs", "gnss", *imagers}
+    assert listeners - judges == {
+        "attitude_sensor",
+        "gyro",
+        "ahrs",
+        "gnss",
+        "flash_lidar",
+        "flash_imager",
+        *imagers,
+    }
 
 
 def test_the_tracker_and_the_navigator_run_alone_on_an_uncalibrated_camera(start, observer):

@@ -1,4 +1,4 @@
-"""The built-in models, in metres. Each is unlike itself from every side."""
+"""The built-in spacecraft, in metres, each unlike itself from every side; and all the models."""
 
 import math
 from collections.abc import Callable
@@ -9,6 +9,7 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.rotations import matrix_from_turn
+from ros_opnav.geometry.small_bodies import asteroid, sphere
 from ros_opnav.geometry.solids import box, cone, cylinder
 from ros_opnav.geometry.vectors import add, unit
 
@@ -115,5 +116,5 @@ def station_arrays(scale: float = 1.0) -> Arrays:
 
 
 MODELS: dict[str, Callable[[], Mesh]] = {
-    make.__name__: make for make in (satellite, station, tango, tango_speed)
+    make.__name__: make for make in (satellite, station, tango, tango_speed, sphere, asteroid)
 }

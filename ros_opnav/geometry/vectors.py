@@ -42,3 +42,10 @@ def transform(matrix: Matrix, a: Vector) -> Vector:
     (b, c, d), (e, f, g), (h, i, j) = matrix
     x, y, z = a
     return b * x + c * y + d * z, e * x + f * y + g * z, h * x + i * y + j * z
+
+
+def spread_directions(count: int) -> Array:
+    """Unit vectors that cover the sphere evenly, on Fibonacci's spiral."""
+    heights = 1.0 - 2.0 * (np.arange(count) + 0.5) / count
+    angles, rings = math.pi * (3.0 - 5**0.5) * np.arange(count), np.sqrt(1.0 - heights**2)
+    return np.column_stack([rings * np.cos(angles), rings * np.sin(angles), heights])

@@ -102,8 +102,9 @@ def attitude_at(imu: Any, stamp: int) -> Quaternion:
 
 
 def image_to_message(pixels: Array, header: Header) -> Image:
-    """From 8- or 16-bit grey, or 8-bit RGB."""
-    encoding = "rgb8" if pixels.ndim == 3 else f"mono{8 * pixels.itemsize}"
+    """From 8- or 16-bit grey, float32, or 8-bit RGB."""
+    grey = "32FC1" if pixels.dtype.kind == "f" else f"mono{8 * pixels.itemsize}"
+    encoding = "rgb8" if pixels.ndim == 3 else grey
     height, width = pixels.shape[:2]
     step = pixels.nbytes // height
     message = Image(header=header, height=height, width=width, encoding=encoding, step=step)

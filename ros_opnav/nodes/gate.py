@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+ONCE = 2**62  # A period so long that only the first stamp is due.
+
 
 class StampGate:
     """Lock-step: calls `callback(stamp, *messages)` once every input due at a stamp is in.

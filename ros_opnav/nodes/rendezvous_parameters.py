@@ -13,7 +13,9 @@ from ros_opnav.nodes import parameters as p
 
 
 class ModelParameters(p.Parameters):
-    target_model: Literal["satellite", "station", "tango", "tango_speed"] = "satellite"
+    target_model: Literal["satellite", "station", "tango", "tango_speed", "sphere", "asteroid"] = (
+        "satellite"
+    )
     """A built-in model of the target."""
     target_mesh_file: p.File = ""
     """A mesh in its place (STL, OBJ, PLY, GLB), with its origin at the centre of mass."""
@@ -44,7 +46,7 @@ class MassParameters(p.Parameters):
     """Principal moments, about the body's axes."""
 
 
-class ChaserParameters(MassParameters):
+class OrbitParameters(p.Parameters):
     target_altitude_km: float = Field(400.0, ge=150, le=1e5)
     """Of the target's circular orbit of the Earth, which the chaser is told."""
     target_inclination_deg: float = 51.6
@@ -55,6 +57,10 @@ class ChaserParameters(MassParameters):
         return CircularOrbit(
             1e3 * self.target_altitude_km, math.radians(self.target_inclination_deg)
         )
+
+
+class ChaserParameters(MassParameters, OrbitParameters):
+    pass
 
 
 class PortParameters(p.Parameters):

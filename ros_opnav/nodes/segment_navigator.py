@@ -15,8 +15,7 @@ from ros_opnav.navigation.monocular.mekf import Motion
 from ros_opnav.navigation.monocular.navigator import SegmentNavigator
 from ros_opnav.nodes import convert, poses, topics
 from ros_opnav.nodes.camera_navigation import OWN_STATE, CameraNavigatorNode, FilterParameters
-
-_ONCE = 2**62  # A period so long that only the first stamp is due.
+from ros_opnav.nodes.gate import ONCE
 
 
 class SegmentNavigatorNode(CameraNavigatorNode[FilterParameters]):
@@ -32,7 +31,7 @@ class SegmentNavigatorNode(CameraNavigatorNode[FilterParameters]):
         self.prepare()
         self._navigator = SegmentNavigator(params.filter)
         self._handover: Odometry | None = None
-        periods = [params.image_period] * 2 + [_ONCE] + [params.step] * 3
+        periods = [params.image_period] * 2 + [ONCE] + [params.step] * 3
         self.gather(
             self._on_step,
             dict(zip(self.inputs, periods, strict=True)),

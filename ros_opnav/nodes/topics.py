@@ -17,6 +17,7 @@ from ros_opnav.msg import (
     EdgeSegments,
     Environment,
     PlanetFix,
+    RangedFeatures,
     ScanCommand,
     StarAttitude,
     TargetStatus,
@@ -26,6 +27,7 @@ INERTIAL, BODY, PLANET, OPTICAL = "inertial", "body", "planet_fixed", "camera_op
 STAR_OPTICAL, VIEW = "star_camera_optical", "view"
 LVLH, TARGET, CHASER_INERTIAL = "lvlh", "target", "chaser_inertial"
 LIDAR, THERMAL_OPTICAL, TARGET_ESTIMATE = "lidar", "thermal_optical", "target_estimate"
+FLASH_OPTICAL, SLAM_ESTIMATE = "flash_optical", "slam_estimate"
 
 RELIABLE = QoSProfile(depth=100)
 RELIABLE_LARGE = QoSProfile(depth=5)
@@ -48,6 +50,7 @@ STEP_DONE = Topic("step_done", Header, RELIABLE)
 
 TRUE_STATE = Topic("truth/odometry", Odometry, RELIABLE)
 TRUE_TARGET = Topic("truth/target", Odometry, RELIABLE)
+TRUE_MAP = Topic("truth/map", PointCloud2, RELIABLE)
 ENVIRONMENT = Topic("truth/environment", Environment, RELIABLE)
 
 ATTITUDE = Topic("attitude", Imu, RELIABLE)
@@ -59,6 +62,10 @@ SEGMENTS = Topic("camera/segments", EdgeSegments, RELIABLE)
 CLOUD = Topic("lidar/points", PointCloud2, RELIABLE_LARGE)
 THERMAL_IMAGE = Topic("thermal/image_raw", Image, RELIABLE_LARGE)
 THERMAL_INFO = Topic("thermal/camera_info", CameraInfo, RELIABLE)
+FLASH_INTENSITY = Topic("flash/intensity", Image, RELIABLE_LARGE)
+FLASH_RANGE = Topic("flash/range", Image, RELIABLE_LARGE)
+FLASH_INFO = Topic("flash/camera_info", CameraInfo, RELIABLE)
+FEATURES = Topic("flash/features", RangedFeatures, RELIABLE)
 GYRO = Topic("imu/data_raw", Imu, RELIABLE)
 AHRS = Topic("imu/data", Imu, RELIABLE)
 WHEEL_STATE = Topic("wheels/state", JointState, RELIABLE)
@@ -73,6 +80,11 @@ TARGET_STATUS = Topic("target/status", TargetStatus, RELIABLE)
 TARGET_POSE = Topic("target/pose", PoseWithCovarianceStamped, RELIABLE)
 TARGET_STATE = Topic("target/odometry", Odometry, RELIABLE)
 HANDOVER = Topic("target/handover", Odometry, RELIABLE)
+SLAM_HANDOVER = Topic("slam/handover", Odometry, RELIABLE)
+PRIOR_MAP = Topic("slam/prior_map", PointCloud2, RELIABLE)
+SLAM_STATE = Topic("slam/odometry", Odometry, RELIABLE)
+MAP = Topic("slam/map", PointCloud2, RELIABLE)
+PARTICLES = Topic("slam/particles", PointCloud2, RELIABLE)
 SCAN_COMMAND = Topic("lidar/command", ScanCommand, RELIABLE)
 THRUST = Topic("thrusters/command", WrenchStamped, RELIABLE)
 ATTITUDE_ERROR = Topic("guidance/attitude_error", AttitudeError, RELIABLE)

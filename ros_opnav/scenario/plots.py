@@ -10,7 +10,9 @@ from ros_opnav.arrays import Array
 _UNITS = {"px": ("px", 1.0), "m": ("km", 1e-3), "m_s": ("m/s", 1.0)}
 
 
-def error_figure(table: dict[str, Array], names: Sequence[str], most: float = 75.0) -> Figure:
+def error_figure(
+    table: dict[str, Array], names: Sequence[str], most: float = 75.0, metres: bool = False
+) -> Figure:
     """Each error inside its 3σ bounds. The axes span the percentile `most` of the bounds, since the
     first are often far wider than the rest, and would flatten them."""
     across = min(len(names), 3)
@@ -20,7 +22,7 @@ def error_figure(table: dict[str, Array], names: Sequence[str], most: float = 75
         np.ravel(figure.subplots(len(names) // across, across)), names, strict=True
     ):
         label, _, suffix = name.partition("_")
-        unit, scale = _UNITS.get(suffix, (suffix, 1.0))
+        unit, scale = ("m", 1.0) if metres and suffix == "m" else _UNITS.get(suffix, (suffix, 1.0))
         error, bound = scale * table[f"error_{name}"], 3.0 * scale * table[f"sigma_{name}"]
         panel.fill_between(minutes, -bound, bound, alpha=0.2)
         panel.plot(minutes, error, ".-" if len(error) < 300 else "-", lw=0.6, ms=4)

@@ -20,7 +20,7 @@ from ros_opnav.resources import version
 RESULTS_VERSION = 1
 SCENARIO, SUMMARY, REPORT = "scenario.yaml", "summary.json", "report.html"
 HISTORY, FIXES, ORBIT = "history.csv", "fixes.csv", "orbit.csv"
-STARS, ATTITUDE, POSES = "stars.csv", "attitude.csv", "poses.csv"
+STARS, ATTITUDE, POSES, MAP = "stars.csv", "attitude.csv", "poses.csv", "map.csv"
 
 
 class Outcome(NamedTuple):
@@ -44,7 +44,7 @@ def new_run_directory(out: Path | None, name: str) -> Path:
         if out is None:
             stem = re.sub(r"[^\w-]+", "_", name)[:100] + time.strftime("-%Y%m%d-%H%M%S")
             return _numbered_directory(Path("runs"), stem).resolve()
-        for file in (SCENARIO, SUMMARY, REPORT, HISTORY, FIXES, ORBIT, STARS, ATTITUDE, POSES):
+        for file in (SCENARIO, SUMMARY, REPORT, HISTORY, FIXES, ORBIT, STARS, ATTITUDE, POSES, MAP):
             if (out / file).exists():
                 raise InputError(f"{out}: already holds {file}; choose another folder")
         out.mkdir(parents=True, exist_ok=True)

@@ -16,7 +16,7 @@ from ros_opnav.formats.meshes import load_mesh
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh, area_vectors
 from ros_opnav.geometry.rotations import turn_between
-from ros_opnav.geometry.vectors import unit_rows
+from ros_opnav.geometry.vectors import spread_directions, unit_rows
 from ros_opnav.geometry.wireframe import Wireframe
 
 _VERSION = 1
@@ -74,9 +74,7 @@ class EdgeModel:
         return np.asarray(self._directions.query(sights)[1])
 
     def _draw_views(self) -> dict[str, Array]:
-        heights = 1.0 - 2.0 * (np.arange(VIEWS) + 0.5) / VIEWS
-        angles, rings = math.pi * (3.0 - 5**0.5) * np.arange(VIEWS), np.sqrt(1.0 - heights**2)
-        sights = np.column_stack([rings * np.cos(angles), rings * np.sin(angles), heights])
+        sights = spread_directions(VIEWS)
         views = [self._draw(turn_between(tuple(sight), (0.0, 0.0, 1.0))) for sight in sights]
         axes, samples, outline, anchors = map(np.array, zip(*views, strict=True))
         batches = samples.reshape(VIEWS, -1, BATCH, 4).swapaxes(2, 3).astype(np.float32, order="C")

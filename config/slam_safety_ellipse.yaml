@@ -1,0 +1,47 @@
+# After "Simultaneous Localization and Mapping for Satellite Rendezvous and Proximity Operations
+# Using Random Finite Sets". docs/nodes.md lists every parameter.
+/**:
+  ros__parameters:
+    format_version: 1
+    description: An observer spirals from 30 m off an unknown sphere to 650 m, and maps it through clutter
+    seed: 0
+    lockstep: true
+    step_s: 10.0
+    image_period_s: 10.0
+    duration_s: 15000.0
+    target_model: sphere
+
+observer:
+  ros__parameters:
+    position_m: [149.2, 80.0, -28.76]
+    velocity_m_s: [0.0488, 0.0, 0.123]
+
+gyro:
+  ros__parameters:
+    bias_sigma_deg_h: 0.02  # Already calibrated: SLAM does not estimate a bias.
+    bias_walk_deg_h_sqrt_h: 0.005
+
+flash_lidar:
+  ros__parameters:
+    width: 256
+    height: 256
+    fov_deg: 28.07  # A focal length of 512 px.
+    features: 20
+    sigma_px: 1.0
+    range_sigma_m: 10.0
+    detection_probability: 0.9
+    clutter: 10.0
+    prior_map: false
+
+slam:
+  ros__parameters:
+    particles: 100
+    use_gyro: false
+
+slam_scorer:
+  ros__parameters:
+    stall_timeout_s: 60.0
+
+slam_visualizer:
+  ros__parameters:
+    path_points: 4000

@@ -1,0 +1,1 @@
+"""Navigating round an unknown body, and mapping it, with random finite sets."""

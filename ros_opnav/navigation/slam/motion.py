@@ -1,0 +1,41 @@
+"""How the particles move, in `lvlh`: x along the velocity, y along the orbit's normal, z up."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import expm
+
+from ros_opnav.arrays import Array
+from ros_opnav.geometry.vectors import unit_rows
+
+
+@lru_cache(maxsize=4)
+def clohessy_wiltshire(mean_motion: float, span: float) -> tuple[Array, Array]:
+    """The transition matrix of position and velocity, and the noise that a unit of white
+    acceleration adds, both by Van Loan's method."""
+    n, slopes = mean_motion, np.eye(6, k=3)
+    slopes[3, 5], slopes[5, 3], slopes[4, 1], slopes[5, 2] = -2.0 * n, 2.0 * n, -n * n, 3.0 * n * n
+    both = expm(
+        span * np.block([[-slopes, np.diag([0.0] * 3 + [1.0] * 3)], [0.0 * slopes, slopes.T]])
+    )
+    return both[6:, 6:].T, both[6:, 6:].T @ both[:6, 6:]
+
+
+def skews(vectors: Array) -> Array:
+    matrices = np.zeros((len(vectors), 3, 3))
+    matrices[:, (2, 0, 1), (1, 2, 0)], matrices[:, (1, 2, 0), (2, 0, 1)] = vectors, -vectors
+    return matrices
+
+
+def following(before: Array, after: Array) -> tuple[Array, Array, Array]:
+    """The turns of sensors that follow the origin, without rolling, from each place to the next:
+    the paper's ω = r × v / r². Then their derivatives with respect to the two places."""
+    a, b = unit_rows(before), unit_rows(after)
+    across_a, across_b = skews(a), skews(b)
+    axes = (across_a @ b[..., None])[..., 0]
+    scale, spin = 1.0 / (1.0 + (a * b).sum(axis=1))[:, None, None], skews(axes)
+    turns = np.eye(3) + spin + scale * spin @ spin
+    # A detour on the sphere of directions rolls the sensor by the area that it encloses.
+    roll = -scale * b[:, :, None] * axes[:, None]
+    ranges = (np.linalg.norm(place, axis=1)[:, None, None] for place in (before, after))
+    return turns, (roll - turns @ across_a) / next(ranges), (roll + across_b) / next(ranges)

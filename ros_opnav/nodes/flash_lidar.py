@@ -1,0 +1,39 @@
+"""The simulated flash LIDAR of the PHD-SLAM paper, which gives features and not images."""
+
+import numpy as np
+from pydantic import Field
+from std_msgs.msg import Header
+
+from ros_opnav.arrays import Array
+from ros_opnav.nodes import convert, topics
+from ros_opnav.nodes import parameters as p
+from ros_opnav.nodes.flash_sensing import FlashNode, FlashParameters
+from ros_opnav.nodes.slam_messages import features_to_message
+from ros_opnav.sensors.flash_lidar import ReturnSettings
+
+
+class FlashLidarParameters(FlashParameters):
+    sigma_px: p.Positive = 1.0
+    """Noise across and down."""
+    range_sigma_m: p.Positive = 10.0
+    """Noise in range."""
+    detection_probability: float = Field(0.9, ge=0, le=1)
+    """Of a feature in view."""
+    clutter: float = Field(10.0, ge=0, le=10000)
+    """False returns a frame, on average, spread evenly over the pixels and ranges."""
+
+
+class FlashLidarNode(FlashNode[FlashLidarParameters]):
+    """Unlabelled pixels and ranges of the features that the body does not hide, among clutter."""
+
+    executable = "flash_lidar"
+    model = FlashLidarParameters
+    outputs = (topics.FEATURES, *FlashNode.outputs)
+
+    def measure(self, header: Header, pose: tuple[Array, Array] | None) -> None:
+        params = self.params
+        sigmas = params.sigma_px, params.range_sigma_m
+        settings = ReturnSettings(*sigmas, params.detection_probability, params.clutter)
+        found = self.lidar.returns(*pose, settings) if pose else np.empty((0, 3))
+        message = features_to_message(found, header, *sigmas, params.max_range_m)
+        self.out[topics.FEATURES].publish(convert.get_stamp(header), message)
