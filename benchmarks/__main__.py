@@ -24,6 +24,8 @@ BENCHMARKS = (
     "tracking_speed",
     "monocular_seeds",
     "monocular_stress",
+    "slam_speed",
+    "slam_seeds",
 )
 
 for name in sys.argv[1:] or BENCHMARKS:

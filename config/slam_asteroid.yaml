@@ -8,7 +8,7 @@
     lockstep: true
     step_s: 10.0
     image_period_s: 10.0
-    duration_s: 11110.0
+    duration_s: 6000.0
     target_model: asteroid
 
 observer:

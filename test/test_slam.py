@@ -8,8 +8,8 @@ from ros_opnav.api import Camera, InputError, run_scenario
 from ros_opnav.dynamics.observer import CoastingObserver
 from ros_opnav.dynamics.rendezvous import CircularOrbit
 from ros_opnav.formats.meshes import load_mesh
+from ros_opnav.navigation.slam import batch, maps
 from ros_opnav.navigation.slam import layout as at
-from ros_opnav.navigation.slam import maps
 from ros_opnav.navigation.slam.front_end import extract_features
 from ros_opnav.navigation.slam.motion import clohessy_wiltshire, following
 from ros_opnav.navigation.slam.phd import reduce_map, update_map
@@ -143,10 +143,10 @@ def test_the_front_end_finds_drawn_spots_and_ignores_edges():
     for (x, y), change in zip(spots, (-90, 100), strict=True):
         light += change * np.exp(-((u - x) ** 2 + (v - y) ** 2) / 3.4**2)
     ranges[:, :40] = np.nan
-    found = extract_features(light, ranges, CAMERA, 2.0, 0.3, 10)
-    assert found[np.argsort(found[:, 0])] == pytest.approx(
-        np.column_stack([spots, [300, 300]]), abs=0.1
-    )
+    for spot, bright in zip(spots, (False, True), strict=True):
+        found = extract_features(light, ranges, CAMERA, 2.0, 0.3, 10, bright)
+        assert found == pytest.approx(np.array([[*spot, 300]]), abs=0.1)
+    assert not len(extract_features(light, ranges + u - 100, CAMERA, 2.0, 0.3, 10))  # A cliff.
     assert not len(extract_features(light, 0 * light, CAMERA, 2.0, 0.3, 10))
     with pytest.raises(InputError, match="size"):
         extract_features(light, ranges[:9], CAMERA, 2.0, 0.3, 10)
@@ -202,3 +202,16 @@ def test_an_asteroid_from_images(tmp_path):
         "metrics"
     ]
     assert metrics["position_rms_m"] < min(5.0, metrics["dead_reckoning_rms_m"] / 3)
+
+
+def test_batched_algebra_matches_scipy():
+    rng = np.random.default_rng(0)
+    a, b = Rotation.random(50, random_state=rng), Rotation.random(50, random_state=rng)
+    assert batch.mrp_product(a.as_mrp(), b.as_mrp()) == pytest.approx((a * b).as_mrp())
+    assert batch.mrp_matrices(a.as_mrp()) == pytest.approx(a.as_matrix())
+    assert batch.mrp_of_matrices(a.as_matrix()) == pytest.approx(batch.mrp_of_turns(a.as_rotvec()))
+    roots = rng.normal(0, 1, (5, 9, 12)) * np.logspace(-4, 1, 9)[:, None]
+    matrices = roots @ roots.swapaxes(1, 2)
+    inverses, logs = batch.inverses(matrices)
+    assert inverses == pytest.approx(np.linalg.inv(matrices), rel=1e-6)
+    assert logs == pytest.approx(np.linalg.slogdet(matrices)[1])

@@ -14,9 +14,7 @@ Json = Annotated[bool, typer.Option("--json", help="One JSON object a line, for 
 Overlay = Annotated[Path | None, typer.Option(metavar="DIR", help="Draw each answer on its input.")]
 Model = Annotated[
     str,
-    typer.Option(
-        metavar="MESH", help="STL, OBJ, PLY or GLB; or satellite, station, tango, tango_speed."
-    ),
+    typer.Option(metavar="MESH", help="STL, OBJ, PLY or GLB; or a built-in name, such as tango."),
 ]
 ModelScale = Annotated[float, typer.Option(help="Metres per unit of the mesh.")]
 Prior = Annotated[

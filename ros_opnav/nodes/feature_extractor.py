@@ -18,6 +18,8 @@ class FeatureExtractorParameters(p.Parameters):
     """Of the spots to look for."""
     contrast: p.Positive = 0.3
     """The least share by which one differs from its surroundings."""
+    bright: bool = False
+    """Look for bright spots, and not dark ones."""
     most_features: int = Field(60, ge=1)
     """In a frame; the strongest are kept."""
     sigma_px: p.Positive = 1.0
@@ -51,7 +53,13 @@ class FeatureExtractorNode(OpnavNode[FeatureExtractorParameters]):
             ranges = ranges * (1.0 if ranges.dtype.kind == "f" else 1e-3)
             camera = convert.camera_from_message(info)
             found = extract_features(
-                intensity, ranges, camera, params.radius_m, params.contrast, params.most_features
+                intensity,
+                ranges,
+                camera,
+                params.radius_m,
+                params.contrast,
+                params.most_features,
+                params.bright,
             )
             if self.out[topics.OVERLAY].heard:
                 drawn = draw_edges(intensity, found[:, :2], np.ones(len(found)), "")

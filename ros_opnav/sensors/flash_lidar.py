@@ -67,8 +67,11 @@ class FlashLidar:
     ) -> tuple[Array, Array]:
         """Intensity, with the fall-off with range taken out, and range, which is NaN for no return.
         The features are dark spots on a matt surface, lit from the sensor."""
-        self.in_view(attitude, position)
         distance, shape = float(np.linalg.norm(position)), self._rays.shape[:2]
+        spots = np.zeros(shape, np.uint8)  # Where it is worth looking for the nearest feature.
+        for u, v, away in self.in_view(attitude, position):
+            size = min(2.5 * spot_radius * self._camera.focal / away, 1e4)
+            cv2.circle(spots, (round(u), round(v)), math.ceil(size), 1, -1)
         rays = self._rays.reshape(-1, 3) @ attitude.T
         reach = math.sqrt(1.0 - (self._radius / distance) ** 2) if distance > self._radius else -1.0
         near = np.flatnonzero(rays @ position < -reach * distance)
@@ -77,9 +80,9 @@ class FlashLidar:
             depth, normals = self._caster.hits(position, rays[near])
             hit = depth <= self._max_range
             near, depth, normals = near[hit], depth[hit], normals[hit]
-            apart = self._tree.query(
-                position + depth[:, None] * rays[near], distance_upper_bound=3.0 * spot_radius
-            )[0]
+            apart, spotted = np.full(len(near), np.inf), spots.ravel()[near] > 0
+            places = position + depth[spotted, None] * rays[near[spotted]]
+            apart[spotted] = self._tree.query(places)[0]
             albedo = 0.7 * (1.0 - 0.6 * np.exp(-((apart / spot_radius) ** 2)))
             light[near] = -albedo * (normals * rays[near]).sum(axis=1)
             ranges[near] = depth + range_sigma * self._rng.standard_normal(len(near))

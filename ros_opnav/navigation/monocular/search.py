@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -19,6 +20,7 @@ from ros_opnav.navigation.monocular.model import VIEWS, EdgeModel
 from ros_opnav.navigation.monocular.picture import Picture
 
 PRIOR_ANGLE, PRIOR_SHARE = math.radians(20.0), 0.12  # How far off a prior may be.
+_PRIOR_PULL = 0.8  # What a pose that far from it forfeits, in the model's radii of edge.
 _WIDEST_PX = 1000
 _ANCHORS, _CORNERS, _PER_ANCHOR = 18, 12, 60
 _FITTED, _RIVALS, _POLISHED = 30, 16, 5
@@ -98,7 +100,14 @@ class Search:
         fit = fit_pose(self._picture, self._model, start, reaches, _LARGEST_PX)
         if not (len(fit.weights) and self._allowed(self._scaled(fit.pose))):
             return None
-        return self._judge.candidate(fit)
+        candidate = self._judge.candidate(fit)
+        if self._prior is None:
+            return candidate
+        shift, turn = np.linalg.norm(self._prior.step_to(fit.pose).reshape(2, 3), axis=1)
+        away = (turn / PRIOR_ANGLE) ** 2 + (
+            shift / math.hypot(*fit.pose.position) / PRIOR_SHARE
+        ) ** 2
+        return replace(candidate, worth=candidate.worth - _PRIOR_PULL * away * candidate.radius)
 
     def _anchored(self, ends: Array) -> Array:
         ends = ends[np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) > 5.0]

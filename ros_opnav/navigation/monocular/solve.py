@@ -71,7 +71,7 @@ def solve_picture(picture: Picture, model: EdgeModel, prior: Pose | None = None)
         or candidates[0].fit.breadth < breadth
     ):
         raise NotSolved(f"no pose {'near the prior ' * bool(prior)}puts the model on enough edges")
-    doubt = _doubt(candidates, math.hypot(lead, 3.0 * candidates[0].fit.scatter))
+    doubt = _doubt(candidates, max(lead, 5.0 * candidates[0].fit.scatter))
     fit = fit_pose(picture, model, candidates[0].fit.pose, (0.01,), FINEST_PX)
     points = from_fit(fit, model)
     if len(points.rays) < _FEWEST:

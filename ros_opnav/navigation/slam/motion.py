@@ -7,6 +7,7 @@ from scipy.linalg import expm
 
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.vectors import unit_rows
+from ros_opnav.navigation.slam.batch import skews
 
 
 @lru_cache(maxsize=4)
@@ -19,12 +20,6 @@ def clohessy_wiltshire(mean_motion: float, span: float) -> tuple[Array, Array]:
         span * np.block([[-slopes, np.diag([0.0] * 3 + [1.0] * 3)], [0.0 * slopes, slopes.T]])
     )
     return both[6:, 6:].T, both[6:, 6:].T @ both[:6, 6:]
-
-
-def skews(vectors: Array) -> Array:
-    matrices = np.zeros((len(vectors), 3, 3))
-    matrices[:, (2, 0, 1), (1, 2, 0)], matrices[:, (1, 2, 0), (2, 0, 1)] = vectors, -vectors
-    return matrices
 
 
 def following(before: Array, after: Array) -> tuple[Array, Array, Array]:

@@ -19,7 +19,7 @@ from scipy.spatial.transform import Rotation
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.rotations import matrix_from_turn, turn_of
-from ros_opnav.navigation.slam import layout, maps
+from ros_opnav.navigation.slam import batch, layout, maps
 from ros_opnav.navigation.slam.layout import STATES
 from ros_opnav.navigation.slam.motion import clohessy_wiltshire, following
 from ros_opnav.navigation.slam.sighting import Sensor
@@ -102,7 +102,7 @@ class PhdSlam:
     def predict(self, span: float, rate: Array | None = None) -> None:
         """`rate` is the sensor's mean inertial one, on its own axes. Without it, the sensor is
         taken to follow the origin."""
-        settings, before, attitudes = self._settings, self.states, self._attitudes()
+        settings, before = self._settings, self.states
         moving, kicks = clohessy_wiltshire(settings.mean_motion, span)
         self.states, change = before @ moving.T, np.zeros_like(self._kernels)
         change[:, :6, :6] = moving
@@ -112,13 +112,13 @@ class PhdSlam:
             change[:, 6:, :3] += by_before
         else:
             change[:, 6:, 6:] = matrix_from_turn(np.array([0.0, -settings.mean_motion * span, 0.0]))
-            attitudes = attitudes @ matrix_from_turn(rate * span)
-        self.mrps = Rotation.from_matrix(change[:, 6:, 6:] @ attitudes).as_mrp()
+            self.mrps = batch.mrp_product(self.mrps, batch.mrp_of_turns(span * rate[None]))
+        self.mrps = batch.mrp_product(batch.mrp_of_matrices(change[:, 6:, 6:]), self.mrps)
         noise = settings.attitude_noise**2 * span * np.eye(STATES)
         noise[:6, :6] = settings.acceleration_noise**2 * kicks
         shared = change @ self._kernels
         kernels = _symmetric(shared @ change.swapaxes(1, 2) + noise)
-        gains = np.ascontiguousarray(np.linalg.solve(kernels, shared).swapaxes(1, 2))
+        gains = np.ascontiguousarray(shared.swapaxes(1, 2) @ batch.inverses(kernels)[0])
         maps.carry(self._maps, self._counts, gains, _symmetric(self._kernels - gains @ shared))
         self._kernels = kernels
 
@@ -171,7 +171,7 @@ class PhdSlam:
     ) -> tuple[Array, Array]:
         """Each particle's step, and the logarithm of its prior over its posterior density there."""
         prior, steps = self._kernels, np.zeros((len(self.states), STATES))
-        doubts, information = prior, np.linalg.inv(prior)
+        doubts, (information, before) = prior, batch.inverses(prior)
         for index in range(_PASSES):
             normal = np.zeros((len(steps), STATES, STATES + 1))
             widest = maps.pull(
@@ -185,28 +185,24 @@ class PhdSlam:
                 doubts,
                 normal,
             )
-            self._kernels = _symmetric(np.linalg.inv(information + normal[..., :STATES]))
+            self._kernels, after = batch.inverses(information + normal[..., :STATES])
             steps = (self._kernels @ normal[..., STATES:])[..., 0]
             if widest < 2.0:
                 break
             doubts = self._kernels + _NARROWING ** (index + 1) * prior
-        shrunk = np.linalg.slogdet(self._kernels @ information)[1]
-        return steps, 0.5 * (
-            shrunk - (steps * (information @ steps[..., None])[..., 0]).sum(axis=1)
-        )
+        distances = (steps * (information @ steps[..., None])[..., 0]).sum(axis=1)
+        return steps, -0.5 * (before + after + distances)
 
     def estimate(self) -> Observer:
         """The mean of the mixture, and its covariance."""
-        weights, turns = self.weights, Rotation.from_mrp(self.mrps)
-        best = turns[int(np.argmax(weights))]
-        values = np.hstack([self.states, (turns * best.inv()).as_rotvec()])
+        weights, best = self.weights, self.mrps[np.argmax(self._logs), None]
+        values = np.hstack([self.states, 4.0 * batch.mrp_product(self.mrps, -best)])
         mean = weights @ values
         covariance = np.tensordot(weights, self._kernels, 1) + (values - mean).T * weights @ (
             values - mean
         )
-        return Observer(
-            mean[:3], mean[3:6], matrix_from_turn(mean[6:]) @ best.as_matrix(), covariance
-        )
+        attitude = batch.mrp_matrices(batch.mrp_product(0.25 * mean[None, 6:], best))[0]
+        return Observer(mean[:3], mean[3:6], attitude, covariance)
 
     def features(self, about: Observer) -> tuple[Array, Array]:
         """The heaviest particle's confirmed features, as they lie if the observer is at `about`;
@@ -214,7 +210,7 @@ class PhdSlam:
         best = int(np.argmax(self._logs))
         rows = self._maps[best, : self._counts[best]]
         rows = rows[rows[:, layout.EVIDENCE] >= layout.CONFIRMED]
-        turn = turn_of(about.attitude @ Rotation.from_mrp(self.mrps[best]).as_matrix().T)
+        turn = turn_of(about.attitude @ batch.mrp_matrices(self.mrps[best, None])[0].T)
         step = np.append(np.append(about.position, about.velocity) - self.states[best], turn)
         links = rows[:, layout.LINK :].reshape(-1, STATES, 3)
         own = rows[:, layout.COVARIANCE : layout.LINK].reshape(-1, 3, 3)
@@ -247,17 +243,14 @@ class PhdSlam:
 
     def _move(self, steps: Array) -> None:
         self.states = self.states + steps[:, :6]
-        self.mrps = (Rotation.from_rotvec(steps[:, 6:]) * Rotation.from_mrp(self.mrps)).as_mrp()
+        self.mrps = batch.mrp_product(batch.mrp_of_turns(steps[:, 6:]), self.mrps)
         maps.shift(self._maps, self._counts, steps)
-
-    def _attitudes(self) -> Array:
-        return np.asarray(Rotation.from_mrp(self.mrps).as_matrix())
 
     def _poses(self) -> tuple[Array, Array]:
         """Places, and the sensor's three axes side by side."""
-        return np.ascontiguousarray(self.states[:, :3]), self._attitudes().swapaxes(1, 2).reshape(
-            -1, 9
-        )
+        return np.ascontiguousarray(self.states[:, :3]), batch.mrp_matrices(self.mrps).swapaxes(
+            1, 2
+        ).reshape(-1, 9)
 
 
 def warm_up(settings: SlamSettings) -> None:
