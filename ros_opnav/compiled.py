@@ -1,10 +1,10 @@
-"""Numba for inner loops, with the functions' types kept for mypy.
+"""Numba for inner loops, with the functions' types kept for mypy."""
 
-The machine code is cached by each function's own file: after editing a function that a kernel in
-another file inlines, touch that file too.
-"""
-
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -14,12 +14,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def exact_kernel(function: Function) -> Function:
     """With IEEE arithmetic, in the order written."""
-    return cast(Function, njit(function, cache=True, error_model="numpy"))
+    return _cached(function, fastmath=False)
 
 
 def kernel(function: Function) -> Function:
     """Free to reorder arithmetic and to assume that it stays finite."""
-    return cast(Function, njit(function, cache=True, error_model="numpy", fastmath=True))
+    return _cached(function, fastmath=True)
 
 
 def helper(function: Function) -> Function:
@@ -31,3 +31,21 @@ def helper(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper of a kernel, merged into it so that its loops can be vectorised."""
     return cast(Function, njit(function, error_model="numpy", fastmath=True, inline="always"))
+
+
+def _cached(function: Function, fastmath: bool) -> Function:
+    """Numba renews its cache when a kernel's own file changes. After an upgrade it would go on
+    running the old helpers from other files, so those count too."""
+    compiled: Any = njit(function, cache=True, error_model="numpy", fastmath=fastmath)
+    with suppress(AttributeError):  # Numba has no public way to say so.
+        index, folder = compiled._cache._cache_file, Path(function.__code__.co_filename).parent
+        index._source_stamp = index._source_stamp, _checksum(folder)
+    return cast(Function, compiled)
+
+
+@cache
+def _checksum(folder: Path) -> int:
+    """Of the compiled code that a kernel in that folder may call."""
+    paths = [*sorted(folder.glob("*.py")), Path(__file__).parent / "geometry/kernel_vectors.py"]
+    sources = (path.read_bytes() for path in paths)
+    return zlib.crc32(b"".join(text for text in sources if b"ros_opnav.compiled" in text))

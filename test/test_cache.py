@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -39,3 +42,14 @@ def test_a_cache_that_cannot_be_written_only_costs_time(load, tmp_path, caplog):
     (tmp_path / "cache").touch()
     assert [load(), load()] == [True, True]
     assert "ROS_OPNAV_CACHE" in caplog.text
+
+
+def test_a_kernel_is_compiled_again_when_its_helper_changes(tmp_path):
+    imports = "from ros_opnav.compiled import helper, kernel\n"
+    (tmp_path / "outer.py").write_text(
+        f"{imports}from inner import value\n@kernel\ndef run(): return value()\nprint(run())"
+    )
+    for number in "12":
+        (tmp_path / "inner.py").write_text(f"{imports}@helper\ndef value(): return {number}")
+        printed = subprocess.check_output([sys.executable, "-B", tmp_path / "outer.py"], text=True)
+        assert printed.strip() == number

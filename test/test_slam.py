@@ -12,6 +12,7 @@ from ros_opnav.navigation.slam import batch, maps
 from ros_opnav.navigation.slam import layout as at
 from ros_opnav.navigation.slam.front_end import extract_features
 from ros_opnav.navigation.slam.motion import clohessy_wiltshire, following
+from ros_opnav.navigation.slam.particles import Frame, Observer, PhdSlam, SlamSettings
 from ros_opnav.navigation.slam.phd import reduce_map, update_map
 from ros_opnav.navigation.slam.sighting import Sensor
 from ros_opnav.scenario.slam_log import ospa
@@ -45,7 +46,7 @@ def test_a_map_update_is_stone_soups():
     sightings[:, at.BY_MEAN : at.BY_STATE] = np.eye(3).ravel()
     rows = components(weights, means, covariances)
     count = update_map(rows, sightings, returns, noise, np.full(5, 2e-3), 0.0, out)
-    ours = np.delete(out[:count, : at.LINK], at.EVIDENCE, axis=1)
+    ours = np.delete(out[:count, : at.LINK], range(at.EVIDENCE, at.MEAN), axis=1)
     assert ours[np.argsort(ours[:, 0])] == pytest.approx(
         expected[np.argsort(expected[:, 0])], abs=1e-9
     )
@@ -215,3 +216,18 @@ def test_batched_algebra_matches_scipy():
     inverses, logs = batch.inverses(matrices)
     assert inverses == pytest.approx(np.linalg.inv(matrices), rel=1e-6)
     assert logs == pytest.approx(np.linalg.slogdet(matrices)[1])
+
+
+def test_one_false_return_does_not_capture_a_lost_observer():
+    """A feature is missed, and clutter falls where an error of 2σ would put it."""
+    sigmas = np.repeat([10.0, 0.01, 1e-3], 3)
+    start = Observer(np.array([0.0, 0.0, -200.0]), np.zeros(3), np.eye(3), np.diag(sigmas**2))
+    slam = PhdSlam(SlamSettings(0.0), start, np.random.default_rng(0))
+    slam.add_features(np.array([[0.0, 0.0, -50.0]]), np.array([0.1]))
+    slam.update(Frame(CAMERA, np.array([[127.5 + 68, 127.5, 151.0]]), 1.0, 10.0, 750.0))
+    torn = slam.estimate()
+    assert abs(torn.position[0]) < 2 * np.sqrt(torn.covariance[0, 0])
+    for _ in range(4):
+        slam.predict(1.0, np.zeros(3))
+        slam.update(Frame(CAMERA, np.array([[127.5, 127.5, 150.0]]), 1.0, 10.0, 750.0))
+    assert abs(slam.estimate().position[0]) < 1.0

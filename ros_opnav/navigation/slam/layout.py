@@ -14,10 +14,12 @@ from ros_opnav.geometry.vectors import Matrix, Vector
 
 STATES = 9
 # Columns of a component. EVIDENCE counts its detections, less its misses in clear view.
-WEIGHT, EVIDENCE, MEAN, COVARIANCE, LINK, COMPONENT = 0, 1, 2, 5, 14, 41
-# Columns of its sighting: the chance of detection; whether a miss counts against it; the expected
-# measurement; and that measurement's derivatives with respect to the mean, and to δ.
-CHANCE, CLEAR, EXPECTED, BY_MEAN, BY_STATE, SIGHTING = 0, 1, 2, 5, 14, 41
+# ARM is from the sensor to where it was sighted, during an update; zero if it was not.
+WEIGHT, EVIDENCE, ARM, MEAN, COVARIANCE, LINK, COMPONENT = 0, 1, 2, 5, 8, 17, 44
+# Columns of its sighting: the chance of detection; whether a miss counts against it; whether it may
+# move the particle; the expected measurement; and that measurement's derivatives with respect to
+# the mean, and to δ.
+CHANCE, CLEAR, HEEDED, EXPECTED, BY_MEAN, BY_STATE, SIGHTING = 0, 1, 2, 3, 6, 15, 42
 CONFIRMED = 3.5  # The evidence from which a component is a feature of the map.
 FAR = 40.0  # A squared Mahalanobis distance at which a density is as good as zero.
 

@@ -7,7 +7,7 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
 from ros_opnav.geometry.kernel_vectors import add, dot, row_of
-from ros_opnav.geometry.vectors import Vector
+from ros_opnav.geometry.vectors import Matrix, Vector
 from ros_opnav.navigation.slam.layout import (
     BY_STATE,
     CHANCE,
@@ -16,6 +16,7 @@ from ros_opnav.navigation.slam.layout import (
     COVARIANCE,
     EVIDENCE,
     EXPECTED,
+    HEEDED,
     LINK,
     MEAN,
     STATES,
@@ -33,11 +34,12 @@ from ros_opnav.navigation.slam.layout import (
     vector_at,
 )
 from ros_opnav.navigation.slam.phd import claim, reduce_map, update_map
-from ros_opnav.navigation.slam.sighting import Sensor, born, sight
+from ros_opnav.navigation.slam.sighting import Sensor, born, reaim, sight
 
-_SURVIVAL = (
-    0.7  # From frame to frame, of what is not confirmed; it clears clutter that left the view.
-)
+# From frame to frame, of what is not confirmed; it clears clutter that left the view.
+_SURVIVAL = 0.7
+WIDE = 2.0  # A gate that the particle's own doubt swells by this much in volume.
+_WORTH_TRYING = 0.05  # The odds of a detection in the wide gates.
 
 
 @kernel
@@ -108,16 +110,59 @@ def pull(
         for k in range(len(returns)):
             totals[k] = clutter
         for j in range(counts[i]):
-            if own[j, EVIDENCE] >= CONFIRMED and seen[j, CHANCE] > 0.0:
-                known = innovation_covariance(own, seen, j, noise)
-                inverse, peak = inverted(plus(known, sandwiched(seen, j, BY_STATE, doubt), 1.0))
-                widest = max(widest, inverted(known)[1] / peak)
+            if seen[j, HEEDED]:
+                inverse, peak, swelling = _gate(own, seen, j, noise, doubt)
+                widest = max(widest, swelling)
                 moved = add(vector_at(seen, j, EXPECTED), times_step(seen, j, BY_STATE, step), 1.0)
-                claim(returns, moved, inverse, seen[j, CHANCE] * peak, shares, j, totals)
+                claim(returns, moved, inverse, peak, shares, j, totals)
         for j in range(counts[i]):
-            if own[j, EVIDENCE] >= CONFIRMED and seen[j, CHANCE] > 0.0:
+            if seen[j, HEEDED]:
                 _add_feature(own, seen, j, returns, noise, shares, totals, sums)
     return widest
+
+
+@kernel
+def wager(
+    maps: Array,
+    counts: Array,
+    sightings: Array,
+    returns: Array,
+    noise: Vector,
+    clutter: float,
+    doubts: Array,
+    sceptics: Array,
+    torn: Array,
+) -> None:
+    """A return in a wide gate may well be clutter, and a particle that follows it cannot come back.
+    So the `sceptics` leave those features unheeded, and later frames tell who was right. `torn`
+    marks the particles for which that was a real choice."""
+    shares, odds = np.empty((1, len(returns))), np.empty(len(returns))
+    wide = np.empty(maps.shape[1], np.bool_)
+    for i in range(len(maps)):
+        own, seen = maps[i], sightings[i]
+        odds[:], wide[:] = 0.0, False
+        for j in range(counts[i]):
+            if seen[j, HEEDED]:
+                inverse, peak, swelling = _gate(own, seen, j, noise, doubts[i])
+                wide[j] = swelling > WIDE
+                if wide[j]:
+                    expected = vector_at(seen, j, EXPECTED)
+                    claim(returns, expected, inverse, peak / clutter, shares, 0, odds)
+        torn[i] = odds.sum() > _WORTH_TRYING
+        for j in range(counts[i]):
+            if wide[j] and (sceptics[i] or not torn[i]):
+                seen[j, HEEDED] = 0.0
+
+
+@helper
+def _gate(
+    own: Array, seen: Array, j: int, noise: Vector, doubt: Array
+) -> tuple[Matrix, float, float]:
+    """A feature's inverse covariance among the returns, its peak intensity, and how many times the
+    state's `doubt` swells it."""
+    known = innovation_covariance(own, seen, j, noise)
+    inverse, peak = inverted(plus(known, sandwiched(seen, j, BY_STATE, doubt), 1.0))
+    return inverse, seen[j, CHANCE] * peak, inverted(known)[1] / peak
 
 
 @helper
@@ -210,4 +255,6 @@ def update(
                 grown[count, WEIGHT], grown[count, EVIDENCE] = intensities[1] / totals[k], 1.0
                 count += 1
         counts[i] = reduce_map(grown[:count], limits[1], maps[i])
+        for j in range(counts[i]):
+            reaim(maps[i], j, row_of(places, i))
         results[i, 0], results[i, 1] = log, stray

@@ -172,26 +172,22 @@ class PhdSlam:
         """Each particle's step, and the logarithm of its prior over its posterior density there."""
         prior, steps = self._kernels, np.zeros((len(self.states), STATES))
         doubts, (information, before) = prior, batch.inverses(prior)
-        for index in range(_PASSES):
+        given = self._maps, self._counts, self._sightings, returns, noise, clutter
+        torn = np.zeros(len(steps), bool)
+        for index in range(_PASSES + 1):
             normal = np.zeros((len(steps), STATES, STATES + 1))
-            widest = maps.pull(
-                self._maps,
-                self._counts,
-                self._sightings,
-                returns,
-                noise,
-                clutter,
-                steps,
-                doubts,
-                normal,
-            )
+            wide = maps.pull(*given, steps, doubts, normal) > maps.WIDE
+            if wide and not index:
+                maps.wager(*given, prior, self._rng.permutation(len(steps)) % 2 == 1, torn)
+                continue
             self._kernels, after = batch.inverses(information + normal[..., :STATES])
             steps = (self._kernels @ normal[..., STATES:])[..., 0]
-            if widest < 2.0:
+            if not wide:
                 break
-            doubts = self._kernels + _NARROWING ** (index + 1) * prior
+            doubts = self._kernels + _NARROWING**index * prior
         distances = (steps * (information @ steps[..., None])[..., 0]).sum(axis=1)
-        return steps, -0.5 * (before + after + distances)
+        # Each side of a wager has only half of the particles.
+        return steps, math.log(2.0) * torn - 0.5 * (before + after + distances)
 
     def estimate(self) -> Observer:
         """The mean of the mixture, and its covariance."""
@@ -258,6 +254,7 @@ def warm_up(settings: SlamSettings) -> None:
     start = Observer(np.ones(3), np.zeros(3), np.eye(3), np.eye(STATES))
     slam = PhdSlam(replace(settings, particles=1), start, np.random.default_rng(0))
     slam.predict(1.0)
+    slam.add_features(np.array([[1.0, 1.0, 2.0]]), np.full(1, 0.01))
     slam.update(Frame(Camera.from_fov(16, 16, 1.0), np.ones((1, 3)), 1.0, 1.0, 2.0))
 
 

@@ -14,6 +14,7 @@ from ros_opnav.compiled import helper, kernel
 from ros_opnav.geometry.kernel_vectors import add, dot, row_of
 from ros_opnav.geometry.vectors import Matrix, Vector
 from ros_opnav.navigation.slam.layout import (
+    ARM,
     BY_MEAN,
     BY_STATE,
     CHANCE,
@@ -109,6 +110,7 @@ def claim(
 def _detected(
     components: Array, sightings: Array, j: int, miss: Vector, noise: Vector, out: Array, row: int
 ) -> None:
+    put_vector(out, row, ARM, vector_at(components, j, ARM))
     prior = matrix_at(components, j, COVARIANCE)
     shared = times_transposed(prior, matrix_at(sightings, j, BY_MEAN))
     gain = times_transposed(
