@@ -2,7 +2,9 @@ from itertools import permutations
 
 import pytest
 
-from ros_opnav.nodes.gate import NewestGate, StampGate
+from ros_opnav.nodes import topics
+from ros_opnav.nodes.gate import LiveGate, StampGate
+from ros_opnav.nodes.inlet import Inlet, StampOrder
 
 
 @pytest.mark.parametrize("order", list(permutations(range(3))))
@@ -24,12 +26,47 @@ def test_lockstep_ignores_repeats_and_names_what_is_missing():
     assert gate.missing() == [1]
 
 
-def test_free_running_pairs_the_trigger_with_the_newest():
-    calls = []
-    gate = NewestGate(2, lambda *call: calls.append(call))
-    for index, stamp in [(0, 1), (1, 2), (1, 3), (0, 4)]:
-        gate.offer(index, stamp, stamp)
-    assert calls == [(1, 1, None), (4, 4, 3)]
+def live_gate(*order):
+    calls, inlets = [], {topic: Inlet(topic, topic.name, None) for topic in order}
+    gate = LiveGate(inlets, order, order, lambda _, *messages: calls.append(messages))
+
+    def offer(index, seconds):
+        inlets[order[index]].recent.append((round(seconds * 1e9), seconds))
+        gate.offer(index, round(seconds * 1e9), seconds)
+
+    return offer, calls
+
+
+def test_free_running_takes_the_nearest_sample_and_the_command_before():
+    offer, calls = live_gate(topics.CLOUD, topics.ATTITUDE, topics.THRUST)
+    for event in [(0, 1.0), (1, 1.1), (2, 1.1), (1, 1.2), (2, 1.2), (1, 1.3), (0, 1.19), (0, 9.0)]:
+        offer(*event)
+    assert calls == [(1.0, None, None), (1.19, 1.2, 1.1), (9.0, None, None)]
+
+
+def test_free_running_waits_for_a_calibration_and_for_the_other_image():
+    offer, calls = live_gate(topics.FLASH_INTENSITY, topics.FLASH_RANGE, topics.FLASH_INFO)
+    for event in [(0, 1), (1, 1), (2, 0), (0, 2), (1, 2), (0, 3), (0, 4), (1, 4)]:
+        offer(*event)
+    assert calls == [(1, 1, 0), (2, 2, 0), (3, None, 0), (4, 4, 0)]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "expected"),
+    [
+        ([5, 0, 5, 6, 4, 7], [None, "zero_stamp", "repeated", None, "late", None]),
+        ([5, 1e6, 6], [None, "late", None]),
+        ([5, 4.7, 4.8, 4.9, 6], [None, "late", "late", "late", None]),
+        ([5, 6, 7, 5, 6, 7, 8], [None, None, None, "late", "late", [5, 6, 7], None]),
+    ],
+    ids=["strays", "one wild stamp", "a late burst", "a loop"],
+)
+def test_stray_stamps_are_told_from_a_jump(seconds, expected):
+    order, seen = StampOrder(3600 * 10**9), []
+    for second in seconds:
+        fault = order.fault(round(second * 1e9), second)
+        seen.append([message for _, message in order.after_jump()] or fault)
+    assert seen == expected
 
 
 def test_a_lagged_input_is_awaited_one_lag_after_its_stamp():

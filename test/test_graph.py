@@ -33,6 +33,7 @@ from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.solids import box
 from ros_opnav.msg import PlanetFix, TargetStatus
 from ros_opnav.nodes import convert, lidar_messages
+from ros_opnav.nodes.image_messages import camera_to_message, image_to_message
 from ros_opnav.nodes.registry import NODES, node_class
 from ros_opnav.resources import share_directory
 from ros_opnav.scenario.load import load_scenario
@@ -172,11 +173,12 @@ def test_the_finder_runs_alone_on_a_best_effort_camera(start, observer):
     pixels = render_sphere(200, camera.fx, np.array([0, 0, 6.0]), sun, rng)
     images = observer.create_publisher(Image, "usb/image", qos_profile_sensor_data)
     infos = observer.create_publisher(CameraInfo, "camera/camera_info", qos_profile_sensor_data)
-    observer.create_timer(0.2, lambda: images.publish(convert.image_to_message(pixels, header)))
-    observer.create_timer(0.2, lambda: infos.publish(convert.camera_to_message(camera, header)))
+    headers = (convert.make_header(stamp, "usb") for stamp in itertools.count(10**18, 10**8))
+    observer.create_timer(0.2, lambda: images.publish(image_to_message(pixels, next(headers))))
+    observer.create_timer(0.2, lambda: infos.publish(camera_to_message(camera, header)))
     fixes = collect(observer, PlanetFix, "planet/fix")
     spin_until(observer, lambda: fixes and fixes[-1].solved, process)
-    assert fixes[-1].header == header
+    assert fixes[-1].header.frame_id == "usb"
     assert fixes[-1].range == pytest.approx(6 * 1737.4e3, rel=0.002)
 
 
@@ -217,7 +219,7 @@ def test_the_tracker_and_the_navigator_run_alone_on_an_uncalibrated_camera(start
     def publish():
         header = convert.make_header(next(stamps), "usb")
         imus.publish(Imu(header=header))
-        images.publish(convert.image_to_message(pixels, header))
+        images.publish(image_to_message(pixels, header))
 
     observer.create_timer(0.1, publish)
     fixes = collect(observer, NavSatFix, "celestial/fix")

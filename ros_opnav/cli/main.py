@@ -18,6 +18,21 @@ app.add_typer(solve_app, name="solve")
 Network = Annotated[
     bool, typer.Option("--network", help="Use your own DDS settings, not loopback only.")
 ]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NODE.PARAM=VALUE", help="Change a parameter; repeatable."),
+]
+Out = Annotated[
+    Path | None, typer.Option(help="Folder for the results; by default a new one in runs/.")
+]
+Record = Annotated[bool, typer.Option("--record", help="Write a rosbag2 into the folder's bag/.")]
+Remaps = Annotated[
+    list[str] | None,
+    typer.Option("--remap", metavar="FROM:=TO", help="Another name for a topic; repeatable."),
+]
+Calibration = Annotated[
+    Path | None, typer.Option("--camera", help="A ROS calibration YAML, in place of camera_info.")
+]
 
 
 @app.callback(invoke_without_command=True)
@@ -42,28 +57,68 @@ def list_scenarios() -> None:
 
 @app.command()
 def run(
-    scenario: Annotated[str, typer.Argument(help="A built-in name or a file.")],
+    scenario: Annotated[
+        str, typer.Argument(help="A built-in name or a file; or flight nodes, joined by commas.")
+    ],
     seed: Annotated[int | None, typer.Option(help="In place of the scenario's seed.")] = None,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="NODE.PARAM=VALUE", help="Change a parameter; repeatable."),
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(help="Folder for the results; by default a new one in runs/.")
-    ] = None,
+    settings: Settings = None,
+    out: Out = None,
+    record: Record = False,
     distributed: Annotated[
         bool, typer.Option("--distributed", help="A process per node, over DDS.")
     ] = False,
+    external: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NODE", help="Leave this node to a program of yours; repeatable."),
+    ] = None,
     speed: Annotated[float | None, typer.Option(help="Times real time; 0 is unlimited.")] = None,
     network: Network = False,
+    sensors: Annotated[
+        bool, typer.Option("--sensors", help="Start only the navigators, for real sensors.")
+    ] = False,
+    remaps: Remaps = None,
+    camera: Calibration = None,
+    namespace: Annotated[str, typer.Option(help="For the navigators and their topics.")] = "",
+    sim_time: Annotated[bool, typer.Option("--sim-time", help="Follow /clock.")] = False,
 ) -> None:
-    """Run a closed-loop scenario and write its report."""
-    from ros_opnav.cli.run import run_with_progress
-    from ros_opnav.scenario.load import load_scenario, parse_settings
+    """Run a closed-loop scenario and write its report, or run navigators on real sensors."""
+    from ros_opnav.cli.run import run_until_stopped, run_with_progress
+    from ros_opnav.scenario.load import load_scenario, names_nodes, parse_settings
+    from ros_opnav.scenario.sensors import wire
 
     chosen = parse_settings(settings or []) | ({} if seed is None else {"seed": seed})
-    loaded = load_scenario(scenario, chosen, speed)
-    run_with_progress(loaded, out, distributed, network)
+    if sensors or names_nodes(scenario):
+        if external or speed is not None:
+            raise InputError("--external and --speed are for a simulation, not for real sensors")
+        wiring = wire(scenario, chosen, remaps or [], camera, namespace, sim_time)
+        run_until_stopped(wiring, out, record, network)
+    elif remaps or camera or namespace or sim_time:
+        raise InputError("--remap, --camera, --namespace and --sim-time go with --sensors")
+    else:
+        loaded = load_scenario(scenario, chosen, speed)
+        options = {"distributed": distributed, "network": network, "record": record}
+        run_with_progress(loaded, out, external=external or [], **options)
+
+
+@app.command()
+def replay(
+    bag: Annotated[Path, typer.Argument(help="A rosbag2 folder, or a .mcap, .db3 or .bag file.")],
+    scenario: Annotated[
+        str | None,
+        typer.Option(help="A name, a file or flight nodes; by default the one that was recorded."),
+    ] = None,
+    remaps: Remaps = None,
+    settings: Settings = None,
+    camera: Calibration = None,
+    out: Out = None,
+    record: Record = False,
+) -> None:
+    """Feed a bag to a scenario's flight nodes, and write their estimates and a report."""
+    from ros_opnav.cli.run import replay_with_progress
+    from ros_opnav.scenario.load import parse_settings
+
+    chosen = parse_settings(settings or [])
+    replay_with_progress(bag, scenario, out, chosen, remaps or [], camera=camera, record=record)
 
 
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
@@ -82,11 +137,13 @@ def node(
 
     from ros_opnav.nodes.standalone import run_node
     from ros_opnav.scenario.network import loopback_environment
+    from ros_opnav.scenario.results import watching_the_disk
 
     if not network:
         os.environ.update(loopback_environment())
     folder = ["--ros-args", "-p", f"out_dir:={json.dumps(out, ensure_ascii=False)}", "--"]
-    run_node(name, wait_for or [], (folder if out else []) + context.args)
+    with watching_the_disk(Path(out or "runs")):
+        run_node(name, wait_for or [], (folder if out else []) + context.args)
 
 
 def main() -> None:

@@ -1,42 +1,87 @@
-"""What `opnav run` shows."""
+"""What `opnav run` and `opnav replay` show."""
 
 import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from ros_opnav.errors import RunError
+from ros_opnav.nodes.registry import node_class
 from ros_opnav.scenario.load import Scenario
-from ros_opnav.scenario.results import REPORT
+from ros_opnav.scenario.results import BAG, REPORT
 from ros_opnav.scenario.run import run
+from ros_opnav.scenario.sensors import Wiring, run_on_sensors
 
 
-def run_with_progress(
-    scenario: Scenario, out: Path | None, distributed: bool, network: bool
-) -> None:
-    name, console = scenario.shared.name, Console(stderr=True)
-    text = TextColumn("{task.description}", markup=False)
+@contextmanager
+def progress_bar(out: Path | None) -> Iterator[Callable[[float, str], None]]:
+    """Gives what shows the share that is done, with a label."""
+    text, console = TextColumn("{task.description}", markup=False), Console(stderr=True)
     columns = text, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     bar = Progress(*columns, console=console, refresh_per_second=4, disable=not console.is_terminal)
-    task = bar.add_task("starting (the first run compiles)", total=scenario.shared.duration_s)
+    task = bar.add_task("starting (the first run compiles)", total=1.0)
 
-    def show(seconds: float) -> None:
-        if seconds:
-            label = f"{name} on ROS domain {os.environ['ROS_DOMAIN_ID']}"
-            bar.update(task, completed=seconds, description=label)
+    def show(share: float, label: str) -> None:
+        if share and console.is_terminal:
+            bar.update(task, completed=share, description=label)
 
     try:
         with bar:
-            directory, summary = run(
-                scenario, out, distributed=distributed, network=network, progress=show
-            )
+            yield show
     except KeyboardInterrupt:
         raise RunError(f"interrupted; the results so far are in {out or 'runs/'}") from None
 
-    from ros_opnav.scenario.report import format_value
 
-    print(f"{name}: {summary['simulated_s']:g} s simulated in {summary['loop_s']:.1f} s")
+def run_with_progress(scenario: Scenario, out: Path | None, **options: Any) -> None:
+    def follow(seconds: float) -> None:
+        label = f"{scenario.shared.name} on ROS domain {os.environ['ROS_DOMAIN_ID']}"
+        show(seconds / scenario.shared.duration_s, label)
+
+    with progress_bar(out) as show:
+        results = run(scenario, out, progress=follow, **options)
+    _print_results(*results)
+
+
+def replay_with_progress(
+    bag: Path, source: str | None, out: Path | None, *rest: Any, **options: Any
+) -> None:
+    from ros_opnav.scenario.replay import replay  # It imports rosbags.
+
+    with progress_bar(out) as show:
+        directory, summary = replay(
+            bag, source, out, *rest, progress=lambda share: show(share, bag.name), **options
+        )
+    _print_results(directory, summary)
+    if not any(summary["replay"]["estimates"].values()):
+        raise RunError("nothing in the bag was solved")
+
+
+def run_until_stopped(wiring: Wiring, out: Path | None, record: bool, network: bool) -> None:
+    def started(directory: Path) -> None:
+        for name in wiring.scenario.nodes:
+            node = node_class(name)
+            heard, said = (" ".join(map(wiring.name_of, t)) for t in (node.inputs, node.outputs))
+            print(f"{name}\n  in:  {heard}\n  out: {said}")
+        into = f", into {directory / BAG}" if record else ""
+        print(
+            f"Running on ROS domain {os.environ['ROS_DOMAIN_ID']}{into}; Ctrl-C ends it.",
+            flush=True,
+        )
+
+    with suppress(KeyboardInterrupt):
+        run_on_sensors(wiring, out, record, network, started)
+
+
+def _print_results(directory: Path, summary: dict[str, Any]) -> None:
+    from ros_opnav.scenario.report import format_value, pace
+
+    print(f"{summary['scenario']}: {pace(summary)}")
     for metric, value in summary["metrics"].items():
-        print(f"  {metric:28} {format_value(value)}")
+        print(f"  {metric:36} {format_value(value)}")
+    for note in summary.get("replay", {}).get("notes", ()):
+        print(note)
     print(f"Report: {directory / REPORT}")

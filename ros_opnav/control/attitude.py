@@ -14,14 +14,34 @@ from ros_opnav.control.guidance import TrackingError
 from ros_opnav.dynamics.wheels import Wheels
 from ros_opnav.geometry.vectors import Matrix, Vector, cross, transform
 
+_PATIENCE = 5  # Steps in which a wheel was asked for a fair torque.
+
 
 class AttitudeController:
     def __init__(self, inertia: Array, wheels: Wheels, stiffness: float, damping: float) -> None:
         self._inertia: Matrix = inertia.tolist()
         self._stiffness, self._damping, self._max_torque = stiffness, damping, wheels.max_torque
         self._momenta: list[Vector] = (wheels.inertia * wheels.axes).tolist()
-        # The least-squares split; a motor's torque pushes the body the other way.
-        self._shares: list[Vector] = (-np.linalg.pinv(wheels.axes.T)).tolist()
+        self._axes, self._idle = wheels.axes, [0] * len(wheels.axes)
+        self._share_among(np.ones(len(wheels.axes), bool))
+
+    def notice_failures(self, commanded: Sequence[float], applied: Sequence[float]) -> list[int]:
+        """The wheels that it gives up now: they keep giving no torque while others do."""
+        if not any(applied) or len(applied) != len(commanded):
+            return []
+        for i, (asked, given) in enumerate(zip(commanded, applied, strict=True)):
+            self._idle[i] = 0 if given else self._idle[i] + (abs(asked) > 0.02 * self._max_torque)
+        lost = self._working & (np.array(self._idle) >= _PATIENCE)
+        if not lost.any() or np.linalg.matrix_rank(self._axes[self._working & ~lost]) < 3:
+            return []
+        self._share_among(self._working & ~lost)
+        return list(np.flatnonzero(lost))
+
+    def _share_among(self, working: Array) -> None:
+        """The least-squares split; a motor's torque pushes the body the other way."""
+        self._working, shares = working, np.zeros_like(self._axes)
+        shares[working] = -np.linalg.pinv(self._axes[working].T)
+        self._shares: list[Vector] = shares.tolist()
 
     def motor_torques(self, error: TrackingError, wheel_speeds: Sequence[float]) -> list[float]:
         # Written out by component: this runs every step.

@@ -10,7 +10,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.formats.files import read_bytes, read_text
 
-MAX_CLOUD_BYTES = 1 << 30
+MAX_CLOUD_BYTES, MAX_POINTS = 1 << 30, 20_000_000
 _TEXT = (".xyz", ".csv", ".txt", ".tsv", ".asc")
 
 
@@ -24,6 +24,11 @@ def read_cloud(path: str | PathLike[str]) -> Array:
     return _read_with_header(path)
 
 
+def check_point_count(count: int, source: object) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"{source}: more than the limit of {MAX_POINTS // 10**6} million points")
+
+
 def _read_with_header(path: Path) -> Array:
     data = read_bytes(path, MAX_CLOUD_BYTES)
     damaged = InputError(f"{path}: not a whole {path.suffix[1:].upper()} file of x, y, z points")
@@ -31,6 +36,7 @@ def _read_with_header(path: Path) -> Array:
     body = re.search(rb"(?:end_header|DATA\s+\w+)[ \r]*\n", data[:10000])
     if not count or not body:
         raise damaged
+    check_point_count(int(count[1]), path)
     # Open3D fills in what a file that was cut short lacks, without a word.
     header, size = data[: body.end()], len(data) - body.end()
     if re.search(rb"(?:format|DATA)\s+ascii", header):
@@ -63,7 +69,9 @@ def _record_size(header: bytes) -> int:
 def _read_text(path: Path) -> Array:
     """The first three columns, or those that a header names x, y and z."""
     columns, rows, named = [0, 1, 2], list[list[float]](), list[str]()
-    for number, line in enumerate(read_text(path, MAX_CLOUD_BYTES).splitlines(), 1):
+    text = read_text(path, MAX_CLOUD_BYTES)
+    check_point_count(text.count("\n") - 1, path)
+    for number, line in enumerate(text.splitlines(), 1):
         cells = _cells(line)
         # A header can only come before the first point.
         names = [] if rows else [re.split(r"[\W_]", c.lower().strip("#/ "))[0] for c in cells]

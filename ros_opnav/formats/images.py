@@ -1,29 +1,99 @@
-"""Image files."""
+"""Image files: PNG, JPEG, TIFF and FITS."""
 
+import io
+import warnings
 from os import PathLike
 from pathlib import Path
 
 import cv2
 import numpy as np
+from PIL import Image
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.formats.files import read_bytes
 
-MAX_IMAGE_BYTES = 1 << 30
+MAX_IMAGE_BYTES, MAX_PIXELS = 1 << 30, 160_000_000
+# OpenCV names a pattern by the second row's second and third pixels.
+_BAYER = {
+    "rggb": cv2.COLOR_BayerBG2RGB,
+    "bggr": cv2.COLOR_BayerRG2RGB,
+    "gbrg": cv2.COLOR_BayerGR2RGB,
+    "grbg": cv2.COLOR_BayerGB2RGB,
+}
+_TOO_MANY = f"more than the limit of {MAX_PIXELS // 10**6} million pixels"
 
 
 def read_image(path: str | PathLike[str]) -> Array:
     """Grey or RGB at the file's own depth, as stored: a calibration knows no EXIF rotation."""
-    data = np.frombuffer(read_bytes(Path(path), MAX_IMAGE_BYTES), np.uint8)
+    data = read_bytes(Path(path), MAX_IMAGE_BYTES)
+    try:
+        return _decode_fits(data) if data.startswith(b"SIMPLE  =") else decode_image(data)
+    except InputError as error:
+        raise InputError(f"{Path(path)}: {error}") from None
+
+
+def decode_image(data: bytes) -> Array:
+    _check_header(data)
     flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR | cv2.IMREAD_IGNORE_ORIENTATION
     try:
-        image = cv2.imdecode(data, flags)
+        image = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
     except cv2.error:
         image = None
     if image is None:
-        raise InputError(f"{path}: not a readable PNG, JPEG or TIFF image")
+        raise InputError("not a readable PNG, JPEG, TIFF or FITS image")
+    check_pixel_count(*image.shape[1::-1])
     return np.asarray(image if image.ndim == 2 else image[..., 2::-1])
+
+
+def check_pixel_count(width: int, height: int) -> None:
+    if width * height > MAX_PIXELS:
+        raise InputError(f"{width} × {height} is {_TOO_MANY}")
+
+
+def _check_header(data: bytes) -> None:
+    """A small file can unpack to gigabytes, and OpenCV cannot be asked for the size alone."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            size = Image.open(io.BytesIO(data)).size
+    except Image.DecompressionBombError:
+        raise InputError(f"the image has {_TOO_MANY}") from None
+    except (OSError, ValueError):  # OpenCV knows kinds of TIFF that Pillow does not.
+        return
+    check_pixel_count(*size)
+
+
+def _decode_fits(data: bytes) -> Array:
+    """The first image in the file. Its first row is the top one, unless ROWORDER says otherwise."""
+    from astropy.io import fits  # It takes half a second.
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            with fits.open(io.BytesIO(data)) as units:
+                unit = next(u for u in units if u.is_image and len(u.shape) >= 2)
+                check_pixel_count(unit.shape[-1], int(np.prod(unit.shape[:-1])))
+                image, header = np.squeeze(unit.data), unit.header
+    except InputError:
+        raise
+    except (OSError, ValueError, TypeError, KeyError, StopIteration):
+        raise InputError("not a whole FITS file with an image in it") from None
+    image = image.astype(image.dtype.newbyteorder("="))
+    if image.ndim == 3 and len(image) == 3:
+        image = np.moveaxis(image, 0, -1)
+    elif image.ndim != 2:
+        raise InputError(f"the FITS image is {image.shape}, not one grey or RGB frame")
+    elif (pattern := str(header.get("BAYERPAT", "")).strip().lower()) in _BAYER:
+        image = demosaic(image, pattern) if image.dtype.kind == "u" else image
+    return np.ascontiguousarray(image[::-1] if header.get("ROWORDER") == "BOTTOM-UP" else image)
+
+
+def demosaic(mosaic: Array, pattern: str) -> Array:
+    """To RGB. `pattern` names the top-left four pixels, by rows."""
+    if pattern not in _BAYER or mosaic.itemsize > 2:
+        raise InputError(f"unsupported Bayer image: {pattern} of {8 * mosaic.itemsize} bits")
+    return np.asarray(cv2.cvtColor(mosaic, _BAYER[pattern]))
 
 
 def encode_png(image: Array) -> bytes:

@@ -62,6 +62,7 @@ class ApproachGuidanceNode(OpnavNode[ApproachGuidanceParameters]):
     model = ApproachGuidanceParameters
     inputs = (topics.TARGET_STATUS, topics.TARGET_STATE, topics.ATTITUDE)
     outputs = (topics.THRUST,)
+    essential = (topics.TARGET_STATUS, topics.TARGET_STATE, topics.ATTITUDE)
 
     def set_up(self) -> None:
         params = self.params

@@ -22,12 +22,14 @@ class AttitudeControllerParameters(p.WheelParameters):
 
 
 class AttitudeControllerNode(OpnavNode[AttitudeControllerParameters]):
-    """MRP feedback, shared among the wheels. The command's `effort` is motor torque."""
+    """MRP feedback, shared among the wheels. The command's `effort` is motor torque. A wheel
+    whose own `effort` stays zero is given up, if the others suffice."""
 
     executable = "attitude_controller"
     model = AttitudeControllerParameters
     inputs = (topics.ATTITUDE_ERROR, topics.WHEEL_STATE)
     outputs = (topics.WHEEL_COMMAND,)
+    essential = (topics.ATTITUDE_ERROR, topics.WHEEL_STATE)
 
     def set_up(self) -> None:
         params = self.params
@@ -50,6 +52,9 @@ class AttitudeControllerNode(OpnavNode[AttitudeControllerParameters]):
             convert.get_vector(message.reference_rate),
         )
         command = self._command
+        if 0.0 in wheels.effort:
+            for wheel in self._controller.notice_failures(command.effort, wheels.effort):
+                self.get_logger().warning(f"{command.name[wheel]} has failed: doing without it")
         command.header.stamp = message.header.stamp
         command.effort = array.array("d", self._controller.motor_torques(error, wheels.velocity))
         self.out[topics.WHEEL_COMMAND].publish(stamp, command)

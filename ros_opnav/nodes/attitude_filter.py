@@ -46,6 +46,7 @@ class AttitudeFilterNode(OpnavNode[AttitudeFilterParameters]):
     model = AttitudeFilterParameters
     inputs = (topics.GYRO, topics.STAR_ATTITUDE, topics.ORBIT)
     outputs = (topics.ATTITUDE,)
+    essential = (topics.GYRO, topics.STAR_ATTITUDE)
 
     def set_up(self) -> None:
         params = self.params

@@ -1,6 +1,7 @@
 """What all of our nodes share: parameters, and the wiring of their topics."""
 
 import array
+import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, ClassVar, Generic
@@ -9,26 +10,37 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.context import Context
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.task import Future
+from sensor_msgs.msg import CameraInfo
+from tf2_msgs.msg import TFMessage
 
-from ros_opnav.nodes import topics
+from ros_opnav.formats.calibration import read_calibration
+from ros_opnav.nodes import health, topics
 from ros_opnav.nodes.bus import Bus, Callback, Output
-from ros_opnav.nodes.convert import get_stamp
-from ros_opnav.nodes.gate import NewestGate, StampGate
+from ros_opnav.nodes.checks import all_finite
+from ros_opnav.nodes.convert import get_stamp, make_header
+from ros_opnav.nodes.gate import LiveGate, StampGate
+from ros_opnav.nodes.image_messages import camera_to_message
+from ros_opnav.nodes.inlet import Inlet
+from ros_opnav.nodes.live import LiveInputs
 from ros_opnav.nodes.parameters import P, validate
 from ros_opnav.nodes.shared import SharedParameters
+from ros_opnav.nodes.subscription import DriverSubscription
 from ros_opnav.nodes.topics import Topic
 
 _RCLPY_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
 class OpnavNode(Node, Generic[P]):
-    """Subclasses name their parameters and topics, and build their parts in `set_up`."""
+    """Subclasses name their parameters and topics, and build their parts in `set_up`. Outside
+    lock-step, a flight node starts afresh by running that again."""
 
     executable: ClassVar[str]
     model: type[P]
     inputs: ClassVar[tuple[Topic, ...]]
     outputs: ClassVar[tuple[Topic, ...]]
+    essential: ClassVar[tuple[Topic, ...]] = ()  # The inputs that a flight node cannot do without.
 
     def __init__(
         self, params: P | None = None, bus: Bus | None = None, context: Context | None = None
@@ -49,7 +61,21 @@ class OpnavNode(Node, Generic[P]):
             )
             for topic in self.outputs
         }
+        self.inlets: dict[Topic, Inlet] = {}
+        self.live = None if self.params.lockstep else LiveInputs(self)
+        self._health, self._drivers = health.Health(self), list[DriverSubscription]()
+        diagnostics = topics.DIAGNOSTICS
+        self._diagnostics = self.create_publisher(diagnostics.type, diagnostics.name, 10)
+        self._next_report = time.monotonic()
+        self._slots: list[tuple[list[Callback], int, Inlet]] = []
+        if self.live:
+            self._go_live(self.live)
         self.set_up()
+
+    @classmethod
+    def needs(cls, params: P) -> tuple[Topic, ...]:
+        calibrated = getattr(params, "calibration_file", "")
+        return tuple(t for t in cls.essential if not (calibrated and t.type is CameraInfo))
 
     def set_up(self) -> None:
         raise NotImplementedError
@@ -60,38 +86,84 @@ class OpnavNode(Node, Generic[P]):
     def close(self) -> None:
         """Called once at the end, however the run ended."""
 
-    def look_for_listeners(self) -> None:
+    def look_around(self) -> None:
+        """Call it a few times a second, to follow the graph and to report on /diagnostics."""
         for output in self.out.values():
             output.look_for_listeners()
+        for driver in self._drivers:
+            driver.adapt()
+        watched = self._diagnostics.get_subscription_count() > 0
+        for callbacks, index, inlet in self._slots:  # Timing would slow a composed run by a fifth.
+            callbacks[index] = inlet.deliver if watched else inlet.callback
+        if time.monotonic() >= self._next_report:
+            self._next_report = time.monotonic() + 0.9 * health.PERIOD_S
+            if watched or not self._bus:
+                self._diagnostics.publish(self._health.report())
 
     def listen(self, topic: Topic, callback: Callback) -> None:
         assert topic in self.inputs, "the start-up barrier relies on `inputs`"
-        if self._bus:
-            self._bus.subscribers[self.resolve_topic_name(topic.name)].append(callback)
+        if topic in self.inlets:
+            self.inlets[topic].callback = callback
+            return
+        inlet = self.inlets[topic] = Inlet(topic, self.resolve_topic_name(topic.name), callback)
+        if topic.type is CameraInfo and (file := getattr(self.params, "calibration_file", "")):
+            own = camera_to_message(read_calibration(file), make_header(0, ""))
+            inlet.recent.append((0, own))
+            inlet.callback = lambda stamp, _: callback(stamp, own)
+            if self.live:
+                return
+        if self._bus and self.live:
+            self._bus.subscribers[inlet.name].append(partial(self.live.receive, inlet))
+        elif self._bus:
+            callbacks = self._bus.subscribers[inlet.name]
+            self._slots.append((callbacks, len(callbacks), inlet))
+            callbacks.append(inlet.callback)
+        elif self.live:
+            self._drivers.append(DriverSubscription(self, self.live, inlet))
         else:
-            qos = topic.qos if self.params.lockstep else topics.ANY_DRIVER
 
             def receive(message: Any) -> None:
-                callback(get_stamp(getattr(message, "header", message)), message)
+                inlet.deliver(get_stamp(getattr(message, "header", message)), message)
 
-            self.create_subscription(topic.type, topic.name, receive, qos)
+            self.create_subscription(topic.type, topic.name, receive, topic.qos)
 
     def gather(
         self,
         callback: Callable[..., None],
         periods: Mapping[Topic, int],
         lags: Mapping[Topic, int] | None = None,
-    ) -> StampGate | NewestGate:
+    ) -> StampGate | LiveGate:
         """Call `callback(stamp, *messages)`, with the messages in the order of `periods`."""
-        gate: StampGate | NewestGate
+        gate: StampGate | LiveGate
         if self.params.lockstep:
             late = [(lags or {}).get(topic, 0) for topic in periods]
             gate = StampGate(self.params.start, list(periods.values()), callback, late)
         else:
-            gate = NewestGate(len(periods), callback)
+            gate = LiveGate(self.inlets, list(periods), self.needs(self.params), callback)
         for index, topic in enumerate(periods):
             self.listen(topic, partial(gate.offer, index))
         return gate
+
+    def _go_live(self, live: LiveInputs) -> None:
+        if not self.essential:
+            return
+        for output in self.out.values():
+            output.vet = self._vet
+        if self._bus:
+            self._bus.subscribers[topics.TF_STATIC.name].append(lambda _, tf: live.frames.add(tf))
+        else:
+            self.create_subscription(
+                TFMessage, topics.TF_STATIC.name, live.frames.add, topics.ALL_LATCHED
+            )
+
+    def _vet(self, stamp: int, message: Any) -> Any:
+        if not all_finite(message):
+            raise FloatingPointError("the answer was not a finite number")
+        self._health.answered(stamp)
+        # On the bus, others keep it to pair with later ones, while this node fills it again.
+        return (
+            deserialize_message(serialize_message(message), type(message)) if self._bus else message
+        )
 
     def _read_overrides(self) -> P:
         for_others = SharedParameters.model_fields.keys() - self.model.model_fields.keys()

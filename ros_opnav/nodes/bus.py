@@ -20,6 +20,7 @@ class Bus:
     def __init__(self) -> None:
         self.queue: deque[tuple[list[Callback], int, Any]] = deque()
         self.subscribers: defaultdict[str, list[Callback]] = defaultdict(list)
+        self.recorded: set[str] = set()
 
     def drain(self) -> None:
         """Deliver until no callback publishes anything more."""
@@ -36,15 +37,20 @@ class Output:
     def __init__(self, publisher: "Publisher[Any]", bus: Bus | None, latched: bool) -> None:
         self._publisher = publisher
         self._queue = bus.queue if bus else deque()
-        self._local = bus.subscribers[publisher.topic_name] if bus else []
-        self._always = latched or bus is None
-        self.heard = False  # Lets a node skip building a message that is only for show.
+        self.local = bus.subscribers[publisher.topic_name] if bus else []
+        self._always = self._to_dds = latched or bus is None
+        self._recorded = bool(bus and publisher.topic_name in bus.recorded)
+        self.heard = self._recorded  # Lets a node skip building a message that is only for show.
+        self.last: Any = None
+        self.vet: Callable[[int, Any], Any] | None = None  # Gives the message to send in its place.
 
     def look_for_listeners(self) -> None:
-        self.heard = self._publisher.get_subscription_count() > 0
+        listening = self._publisher.get_subscription_count() > 0
+        self.heard, self._to_dds = listening or self._recorded, listening or self._always
 
     def publish(self, stamp: int, message: Any) -> None:
-        if self._local:
-            self._queue.append((self._local, stamp, message))
-        if self.heard or self._always:
+        self.last = message = self.vet(stamp, message) if self.vet else message
+        if self.local:
+            self._queue.append((self.local, stamp, message))
+        if self._to_dds:
             self._publisher.publish(message)

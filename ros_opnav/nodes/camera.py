@@ -12,11 +12,13 @@ from ros_opnav.formats.meshes import read_mesh
 from ros_opnav.geometry.images import to_grey
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.rotations import multiply, rotate, to_matrix
+from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import add, unit
 from ros_opnav.msg import Environment
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.image_messages import camera_to_message, image_to_message
 from ros_opnav.nodes.imager import ImagerParameters
 from ros_opnav.seeds import random_stream
 from ros_opnav.sensors.detector import Detector
@@ -38,6 +40,8 @@ class CameraParameters(p.PlanetParameters, p.MountParameters, ImagerParameters):
     """Reflectance law, from Lambert (0) to Lommel-Seeliger (1)."""
     exposure: p.NonNegative = 0.7
     """Share of full scale that the brightest terrain gives when lit and seen head-on."""
+    outages_s: p.Spans = []
+    """Pairs of start and end, between which the frames are dark."""
 
     def check_files(self) -> None:
         self.camera(), self.texture(), self.mesh()
@@ -59,7 +63,7 @@ class CameraNode(OpnavNode[CameraParameters]):
 
     def set_up(self) -> None:
         params, rng = self.params, random_stream(self.params.seed, self.get_name())
-        self._camera = params.camera()
+        self._camera, self._rng = params.camera(), rng
         self._renderer = self._make_renderer()
         self._detector = Detector((self._camera.height, self._camera.width), params.detector, rng)
         self.gather(self._on_truth, dict.fromkeys(self.inputs, params.image_period))
@@ -88,7 +92,10 @@ class CameraNode(OpnavNode[CameraParameters]):
             planet_from_inertial @ to_matrix(multiply(attitude, self.params.body_from_camera)),
             planet_from_inertial @ unit(convert.get_vector(environment.sun_position)),
         )
-        pixels = self._detector.expose(self._renderer.render(view))
+        light, seconds = self._renderer.render(view), (stamp - self.params.start) / SECOND
+        if p.in_spans(self.params.outages_s, seconds):
+            light = np.zeros_like(light)
+        pixels = self.params.spoilt(self._detector.expose(light), seconds, self._rng)
         header = convert.make_header(stamp, topics.OPTICAL)
-        self.out[topics.CAMERA_INFO].publish(stamp, convert.camera_to_message(self._camera, header))
-        self.out[topics.IMAGE].publish(stamp, convert.image_to_message(pixels, header))
+        self.out[topics.CAMERA_INFO].publish(stamp, camera_to_message(self._camera, header))
+        self.out[topics.IMAGE].publish(stamp, image_to_message(pixels, header))

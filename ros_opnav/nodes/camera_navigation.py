@@ -9,6 +9,7 @@ from nav_msgs.msg import Odometry
 from pydantic import Field
 from sensor_msgs.msg import Imu
 
+from ros_opnav.arrays import Array
 from ros_opnav.dynamics.bodies import PLANETS
 from ros_opnav.dynamics.relative_elements import is_ellipse
 from ros_opnav.dynamics.tumbling import inertia_ratios
@@ -27,7 +28,7 @@ from ros_opnav.nodes.rendezvous_parameters import MassParameters
 OWN_STATE = (topics.ATTITUDE, topics.ORBIT, topics.THRUST)
 
 
-class FilterParameters(MassParameters, p.MountParameters):
+class FilterParameters(p.CalibratedParameters, MassParameters, p.MountParameters):
     acceleration_noise: p.NonNegative = 1e-3
     """Of unmodelled forces, in m/s² per root hertz. The default suits a test bench."""
     angular_acceleration_noise: p.NonNegative = 3e-3
@@ -82,8 +83,7 @@ class CameraNavigatorNode(OpnavNode[F]):
         if imu is not None and convert.has_attitude(imu):
             self._attitude = to_matrix(convert.attitude_at(imu, stamp))
             if orbit is not None and orbit.pose.covariance[0] < UNKNOWN:
-                state = poses.orbit_of(orbit)
-                state = state if is_ellipse(state, PLANETS["earth"].mu) else None
+                state = _carried(orbit, stamp)
         force = convert.get_vector(thrust.wrench.force) if thrust else ZERO
         burn = before @ force * span / self.params.chaser_mass_kg
         place = self._attitude @ self.params.camera_position_m
@@ -122,3 +122,14 @@ class CameraNavigatorNode(OpnavNode[F]):
             motion.covariance[6:, 6:], motion.attitude.T
         ).ravel()
         self._pose.pose.covariance[:] = covariance.ravel()
+
+
+def _carried(orbit: Odometry, stamp: int) -> Array | None:
+    """A receiver's fix, at the image's time."""
+    state, earth = poses.orbit_of(orbit), PLANETS["earth"]
+    if not is_ellipse(state, earth.mu):
+        return None
+    if span := (stamp - convert.get_stamp(orbit.header)) / SECOND:
+        pull = -earth.mu * state[:3] / np.linalg.norm(state[:3]) ** 3
+        state += span * np.append(state[3:] + 0.5 * span * pull, pull)
+    return state

@@ -1,7 +1,7 @@
 """Stars and the AHRS to a place on the Earth."""
 
 import math
-from collections import deque
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -11,8 +11,8 @@ from std_msgs.msg import Header
 
 from ros_opnav.dynamics import earth
 from ros_opnav.errors import NotSolved
-from ros_opnav.geometry.aircraft import FRD_FROM_FLU, mount_from_euler
-from ros_opnav.geometry.rotations import from_matrix
+from ros_opnav.geometry.aircraft import FRD_FROM_FLU, mount_from_euler, mount_to_euler
+from ros_opnav.geometry.rotations import from_matrix, to_matrix
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.msg import StarAttitude
 from ros_opnav.navigation.celestial.ahrs_noise import AhrsNoise
@@ -58,6 +58,10 @@ class CelestialNavigatorParameters(AhrsNoiseParameters, p.StarParameters):
     ut1_minus_utc_s: float = Field(0.0, ge=-1, le=1)
     """From IERS Bulletin A; each second is 460 m of longitude at the equator."""
 
+    def mounted(self, turn: list[float], place: list[float]) -> dict[str, Any]:
+        angles = mount_to_euler(FRD_FROM_FLU @ to_matrix(p.as_quaternion(turn)))
+        return {"mount_deg": np.degrees(angles).tolist()}
+
     @property
     def settings(self) -> NavigatorSettings:
         return NavigatorSettings(
@@ -79,27 +83,19 @@ class CelestialNavigatorNode(OpnavNode[CelestialNavigatorParameters]):
     model = CelestialNavigatorParameters
     inputs = (topics.STAR_ATTITUDE, topics.AHRS)
     outputs = (topics.FIX, topics.FRAME_FIX, topics.MOUNT)
+    essential = (topics.STAR_ATTITUDE, topics.AHRS)
 
     def set_up(self) -> None:
         params = self.params
         self._navigator = CelestialNavigator(params.settings)
         self._fix: CelestialFix | None = None
         self._solved_at = 0
-        if params.lockstep:
-            self.gather(self._on_stars, dict.fromkeys(self.inputs, params.star_period))
-        else:  # Stars come late, by which time the aircraft has turned.
-            self._recent: deque[tuple[int, Imu]] = deque(maxlen=2000)
-            self.listen(topics.AHRS, lambda stamp, imu: self._recent.append((stamp, imu)))
-            self.listen(topics.STAR_ATTITUDE, self._on_live_stars)
-
-    def _on_live_stars(self, stamp: int, stars: StarAttitude) -> None:
-        time, imu = min(self._recent, key=lambda kept: abs(kept[0] - stamp), default=(0, None))
-        if abs(time - stamp) > _AHRS_GAP:
-            imu = None
-            self.get_logger().warning("no AHRS sample near an image", throttle_duration_sec=5.0)
-        self._on_stars(stamp, stars, imu)
+        self.gather(self._on_stars, dict.fromkeys(self.inputs, params.star_period))
 
     def _on_stars(self, stamp: int, stars: StarAttitude, imu: Imu | None) -> None:
+        if imu is None or abs(convert.get_stamp(imu.header) - stamp) > _AHRS_GAP:
+            imu = None
+            self.get_logger().warning("no AHRS sample near an image", throttle_duration_sec=5.0)
         header = convert.make_header(stamp, topics.BODY)
         alone = star_messages.no_fix(header)
         if stars.solved and imu is not None and convert.has_attitude(imu):

@@ -1,17 +1,15 @@
-"""Between messages and the library's types. Images follow cv_bridge's conventions."""
+"""Between messages and the library's types."""
 
 import array
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
-from sensor_msgs.msg import CameraInfo, Image, Imu
+from sensor_msgs.msg import Imu
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from ros_opnav.arrays import Array
-from ros_opnav.errors import InputError
-from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.rotations import Quaternion, from_rotation_vector, multiply
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import Vector, scaled
@@ -21,18 +19,6 @@ from ros_opnav.nodes.topics import BODY
 
 UNKNOWN = 1e30  # A variance, for what is not estimated.
 NOT_MEASURED = -1.0  # In the first entry of a covariance, as sensor_msgs/Imu has it.
-
-_ENCODINGS = {
-    "mono8": ("u1", 1),
-    "mono16": ("u2", 1),
-    "rgb8": ("u1", 3),
-    "bgr8": ("u1", 3),
-    "rgba8": ("u1", 4),
-    "bgra8": ("u1", 4),
-    "8UC1": ("u1", 1),
-    "16UC1": ("u2", 1),
-    "32FC1": ("f4", 1),
-}
 
 
 def get_stamp(header: Any) -> int:
@@ -99,52 +85,6 @@ def attitude_at(imu: Any, stamp: int) -> Quaternion:
     """An Imu's inertial_from_body, carried to a nearby time by its rate."""
     turn = scaled(get_vector(imu.angular_velocity), (stamp - get_stamp(imu.header)) / SECOND)
     return multiply(get_quaternion(imu.orientation), from_rotation_vector(turn))
-
-
-def image_to_message(pixels: Array, header: Header) -> Image:
-    """From 8- or 16-bit grey, float32, or 8-bit RGB."""
-    grey = "32FC1" if pixels.dtype.kind == "f" else f"mono{8 * pixels.itemsize}"
-    encoding = "rgb8" if pixels.ndim == 3 else grey
-    height, width = pixels.shape[:2]
-    step = pixels.nbytes // height
-    message = Image(header=header, height=height, width=width, encoding=encoding, step=step)
-    # Into the message's own array: assigning one would copy it again.
-    little_endian = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("<"))
-    message.data.frombytes(little_endian.data.cast("B"))
-    return message
-
-
-def image_from_message(message: Image) -> Array:
-    """A view of the message's pixels, with the channels in its own order."""
-    if message.encoding not in _ENCODINGS:
-        raise InputError(f"unsupported image encoding '{message.encoding}'")
-    code, channels = _ENCODINGS[message.encoding]
-    dtype = np.dtype((">" if message.is_bigendian else "<") + code)
-    row = message.width * channels * dtype.itemsize
-    if not 0 < row <= message.step or not 0 < message.height * message.step <= len(message.data):
-        raise InputError("the image's data does not match its size and step")
-    rows = np.frombuffer(message.data, np.uint8, message.height * message.step)
-    pixels = np.ascontiguousarray(rows.reshape(message.height, -1)[:, :row]).view(dtype)
-    return pixels if channels == 1 else pixels.reshape(message.height, message.width, channels)
-
-
-def camera_to_message(camera: Camera, header: Header) -> CameraInfo:
-    return CameraInfo(
-        header=header,
-        width=camera.width,
-        height=camera.height,
-        distortion_model=camera.distortion_model,
-        d=list(camera.distortion or (0.0,) * 5),
-        k=camera.matrix.ravel(),
-        r=np.eye(3).ravel(),
-        p=(camera.matrix @ np.eye(3, 4)).ravel(),
-    )
-
-
-def camera_from_message(message: CameraInfo) -> Camera:
-    fx, _, cx, _, fy, cy, *_ = map(float, message.k)
-    model = message.distortion_model or "plumb_bob"
-    return Camera(message.width, message.height, fx, fy, cx, cy, tuple(message.d), model)
 
 
 def fix_to_message(fix: PlanetFix, header: Header) -> PlanetFixMessage:

@@ -8,16 +8,22 @@ from tf2_msgs.msg import TFMessage
 
 from ros_opnav.errors import RunError
 from ros_opnav.geometry.rotations import Quaternion
+from ros_opnav.geometry.time import nanoseconds
 from ros_opnav.geometry.vectors import Vector
 from ros_opnav.msg import Environment
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 
 
-def torques_of(command: JointState, count: int) -> "array.array[float]":
+def torques_of(
+    command: JointState, count: int, wheels: p.WheelFaultParameters, elapsed: int
+) -> "array.array[float]":
+    """What the motors make of a command."""
     torques = array.array("d", command.effort)
     if len(torques) != count or not math.isfinite(sum(torques)):
         raise RunError(f"wheels/command must hold {count} finite efforts")
+    if wheels.failed_wheel and elapsed >= nanoseconds(wheels.wheel_failure_s):
+        torques[wheels.failed_wheel - 1] = 0.0
     return torques
 
 

@@ -19,7 +19,9 @@ from ros_opnav.nodes.clock import ClockNode, PaceParameters
 from ros_opnav.nodes.craft_messages import camera_link, make_environment, torques_of
 
 
-class DynamicsParameters(p.PlanetParameters, p.MountParameters, p.WheelParameters, PaceParameters):
+class DynamicsParameters(
+    p.PlanetParameters, p.MountParameters, p.WheelFaultParameters, PaceParameters
+):
     semi_major_axis_km: float = 18000.0
     """Negative for a hyperbola. The elements are on ICRS axes."""
     eccentricity: p.NonNegative = 0.0
@@ -116,7 +118,7 @@ class DynamicsNode(ClockNode[DynamicsParameters]):
         super().begin()
 
     def _on_command(self, command: JointState) -> None:
-        self._torques = torques_of(command, len(self._torques))
+        self._torques = torques_of(command, len(self._torques), self.params, self.elapsed)
 
     def advance(self) -> None:
         params, push = self.params, ZERO

@@ -7,13 +7,14 @@ from sensor_msgs.msg import CameraInfo, Image
 from ros_opnav.errors import InputError
 from ros_opnav.navigation.monocular.overlay import draw_edges
 from ros_opnav.navigation.slam.front_end import extract_features
-from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
+from ros_opnav.nodes import topics
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.image_messages import camera_from_message, image_from_message, image_to_message
 from ros_opnav.nodes.slam_messages import features_to_message
 
 
-class FeatureExtractorParameters(p.Parameters):
+class FeatureExtractorParameters(p.CalibratedParameters):
     radius_m: p.Positive = 2.0
     """Of the spots to look for."""
     contrast: p.Positive = 0.3
@@ -38,6 +39,7 @@ class FeatureExtractorNode(OpnavNode[FeatureExtractorParameters]):
     model = FeatureExtractorParameters
     inputs = (topics.FLASH_INTENSITY, topics.FLASH_RANGE, topics.FLASH_INFO)
     outputs = (topics.FEATURES, topics.OVERLAY)
+    essential = (topics.FLASH_INTENSITY, topics.FLASH_RANGE, topics.FLASH_INFO)
 
     def set_up(self) -> None:
         self.gather(self._on_images, dict.fromkeys(self.inputs, self.params.image_period))
@@ -49,9 +51,9 @@ class FeatureExtractorNode(OpnavNode[FeatureExtractorParameters]):
         try:
             if depth is None or info is None:
                 raise InputError("waiting for the range image and the calibration")
-            intensity, ranges = map(convert.image_from_message, (image, depth))
+            intensity, ranges = map(image_from_message, (image, depth))
             ranges = ranges * (1.0 if ranges.dtype.kind == "f" else 1e-3)
-            camera = convert.camera_from_message(info)
+            camera = camera_from_message(info)
             found = extract_features(
                 intensity,
                 ranges,
@@ -63,9 +65,7 @@ class FeatureExtractorNode(OpnavNode[FeatureExtractorParameters]):
             )
             if self.out[topics.OVERLAY].heard:
                 drawn = draw_edges(intensity, found[:, :2], np.ones(len(found)), "")
-                self.out[topics.OVERLAY].publish(
-                    stamp, convert.image_to_message(drawn, image.header)
-                )
+                self.out[topics.OVERLAY].publish(stamp, image_to_message(drawn, image.header))
         except InputError as error:
             self.get_logger().warning(str(error), throttle_duration_sec=5.0)
         message = features_to_message(

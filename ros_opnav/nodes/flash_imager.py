@@ -7,6 +7,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.flash_sensing import FlashNode, FlashParameters
+from ros_opnav.nodes.image_messages import image_to_message
 
 
 class FlashImagerParameters(FlashParameters):
@@ -33,6 +34,4 @@ class FlashImagerNode(FlashNode[FlashImagerParameters]):
                 *pose, params.spot_radius_m, params.range_sigma_m, params.intensity_noise
             )
         for topic, pixels in zip(self.outputs, images, strict=False):
-            self.out[topic].publish(
-                convert.get_stamp(header), convert.image_to_message(pixels, header)
-            )
+            self.out[topic].publish(convert.get_stamp(header), image_to_message(pixels, header))

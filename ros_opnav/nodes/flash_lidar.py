@@ -5,6 +5,7 @@ from pydantic import Field
 from std_msgs.msg import Header
 
 from ros_opnav.arrays import Array
+from ros_opnav.geometry.time import SECOND
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.flash_sensing import FlashNode, FlashParameters
@@ -21,6 +22,8 @@ class FlashLidarParameters(FlashParameters):
     """Of a feature in view."""
     clutter: float = Field(10.0, ge=0, le=10000)
     """False returns a frame, on average, spread evenly over the pixels and ranges."""
+    outlier_bursts_s: p.Spans = []
+    """Pairs of start and end, between which there are 200 more."""
 
 
 class FlashLidarNode(FlashNode[FlashLidarParameters]):
@@ -33,7 +36,9 @@ class FlashLidarNode(FlashNode[FlashLidarParameters]):
     def measure(self, header: Header, pose: tuple[Array, Array] | None) -> None:
         params = self.params
         sigmas = params.sigma_px, params.range_sigma_m
-        settings = ReturnSettings(*sigmas, params.detection_probability, params.clutter)
+        seconds = (convert.get_stamp(header) - params.start) / SECOND
+        clutter = params.clutter + 200.0 * p.in_spans(params.outlier_bursts_s, seconds)
+        settings = ReturnSettings(*sigmas, params.detection_probability, clutter)
         found = self.lidar.returns(*pose, settings) if pose else np.empty((0, 3))
         message = features_to_message(found, header, *sigmas, params.max_range_m)
         self.out[topics.FEATURES].publish(convert.get_stamp(header), message)

@@ -12,6 +12,7 @@ from ros_opnav.geometry.time import SECOND
 from ros_opnav.nodes import convert, poses, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.image_messages import camera_to_message
 from ros_opnav.nodes.imager import LensParameters
 from ros_opnav.nodes.lidar_messages import cloud_to_message
 from ros_opnav.nodes.rendezvous_parameters import ModelParameters
@@ -57,7 +58,7 @@ class FlashNode(OpnavNode[F]):
         self.lidar = FlashLidar(
             camera, params.max_range_m, params.target_mesh(), params.features, rng
         )
-        self._info = convert.camera_to_message(camera, convert.make_header(0, topics.FLASH_OPTICAL))
+        self._info = camera_to_message(camera, convert.make_header(0, topics.FLASH_OPTICAL))
         self.listen(topics.TRUE_STATE, self._on_truth)
 
     def _on_truth(self, stamp: int, truth: Odometry) -> None:

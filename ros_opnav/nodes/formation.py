@@ -30,7 +30,9 @@ from ros_opnav.seeds import random_stream
 _EARTH = PLANETS["earth"]
 
 
-class FormationParameters(MassParameters, p.MountParameters, p.WheelParameters, PaceParameters):
+class FormationParameters(
+    MassParameters, p.MountParameters, p.WheelFaultParameters, PaceParameters
+):
     semi_major_axis_km: p.Positive = 7078.1
     """The servicer's osculating elements, on ICRS axes."""
     eccentricity: float = Field(0.001, ge=0, le=0.95)
@@ -152,7 +154,7 @@ class FormationNode(ClockNode[FormationParameters]):
         super().begin()
 
     def _on_torques(self, command: JointState) -> None:
-        self._torques = torques_of(command, len(self._torques))
+        self._torques = torques_of(command, len(self._torques), self.params, self.elapsed)
 
     def _on_thrust(self, command: WrenchStamped) -> None:
         self._force = poses.wrench_of(command)[:3]

@@ -32,6 +32,7 @@ class GuidanceNode(OpnavNode[GuidanceParameters]):
     model = GuidanceParameters
     inputs = (topics.ATTITUDE, topics.PLANET_FIX)
     outputs = (topics.ATTITUDE_ERROR,)
+    essential = (topics.ATTITUDE, topics.PLANET_FIX)
 
     def set_up(self) -> None:
         params = self.params

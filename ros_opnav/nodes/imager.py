@@ -3,12 +3,15 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 from pydantic import Field
 
+from ros_opnav.arrays import Array
 from ros_opnav.formats.calibration import read_calibration
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.nodes import parameters as p
 from ros_opnav.sensors.detector import DetectorSettings
+from ros_opnav.sensors.faults import with_hits, with_sun
 
 _DETECTOR = DetectorSettings()
 
@@ -53,6 +56,16 @@ class ImagerParameters(LensParameters):
     """Share of pixels that glow in every frame."""
     bits: int = Field(_DETECTOR.bits, ge=4, le=16)
     """Up to 8 gives mono8; more gives mono16."""
+    glare_s: p.Spans = []
+    """Pairs of start and end, between which the Sun shines into the lens."""
+    outlier_bursts_s: p.Spans = []
+    """The same for storms of particles, which strike 0.3% of the pixels."""
+
+    def spoilt(self, pixels: Array, seconds: float, rng: np.random.Generator) -> Array:
+        """With the faults that are due."""
+        if p.in_spans(self.outlier_bursts_s, seconds):
+            pixels = with_hits(pixels, 2**self.bits - 1, rng)
+        return with_sun(pixels, 2**self.bits - 1) if p.in_spans(self.glare_s, seconds) else pixels
 
     @property
     def detector(self) -> DetectorSettings:

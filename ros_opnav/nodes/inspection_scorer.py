@@ -10,8 +10,9 @@ from ros_opnav.geometry.rotations import to_matrix
 from ros_opnav.geometry.wireframe import Wireframe
 from ros_opnav.msg import TargetStatus
 from ros_opnav.navigation.monocular.overlay import draw_edges
-from ros_opnav.nodes import convert, poses, topics
+from ros_opnav.nodes import poses, topics
 from ros_opnav.nodes.convert import UNKNOWN
+from ros_opnav.nodes.image_messages import camera_from_message, image_from_message
 from ros_opnav.nodes.monocular_scorer import MonocularScorerNode
 
 _FRAMES = 12
@@ -43,7 +44,7 @@ class InspectionScorerNode(MonocularScorerNode):
         image: Image,
         info: CameraInfo,
     ) -> None:
-        camera, pixels = convert.camera_from_message(info), np.empty((0, 2))
+        camera, pixels = camera_from_message(info), np.empty((0, 2))
         if estimate.pose.covariance[35] < UNKNOWN:
             seen, mount = poses.state_of(estimate), to_matrix(self.params.body_from_camera)
             rotation = (own.attitude @ mount).T @ seen.attitude
@@ -51,5 +52,5 @@ class InspectionScorerNode(MonocularScorerNode):
             points = self._wireframe.pieces(rotation, position, camera, 10.0).points
             pixels = camera.project(points @ rotation.T + position)
         tracked = np.full(len(pixels), status.mode == TargetStatus.TRACK)
-        drawn = draw_edges(convert.image_from_message(image), pixels, tracked, "")
+        drawn = draw_edges(image_from_message(image), pixels, tracked, "")
         self._log.frames.append((f"{seconds / 60.0:.0f} min: {status.reason or 'tracking'}", drawn))

@@ -25,7 +25,7 @@ from ros_opnav.sensors.target import Target
 class LidarParameters(TargetParameters):
     points: int = Field(1024, ge=16, le=1_000_000)
     """Beams in a scan, of which there is one a step."""
-    scan_time_s: p.NonNegative = 0.1
+    scan_time_s: float = Field(0.1, ge=0, le=9)
     """It ends at the stamp, so the field `time` is negative."""
     fov_deg: float = Field(40.0, gt=0, le=170)
     """Across and down."""
@@ -47,6 +47,8 @@ class LidarParameters(TargetParameters):
     """Share whose range is wrong, by up to the target's radius."""
     outages_s: p.Spans = []
     """The start and end of each span in which nothing returns."""
+    outlier_bursts_s: p.Spans = []
+    """The same for spans in which nine ranges in ten are wrong."""
 
     @property
     def scanner(self) -> LidarModel:
@@ -109,6 +111,8 @@ class LidarNode(OpnavNode[LidarParameters]):
             pattern = PATTERNS[command.pattern % len(PATTERNS)]
         if target is not None and not p.in_spans(params.outages_s, seconds):
             seen = sighting(chaser, target, np.array(params.lidar_position_m))
+            burst = p.in_spans(params.outlier_bursts_s, seconds)
+            self._lidar.outliers = 0.9 if burst else params.outlier_fraction
             points, times = self._lidar.scan(seconds, seen, window, pattern)
         header = convert.make_header(stamp, topics.LIDAR)
         self.out[topics.CLOUD].publish(stamp, cloud_to_message(points, times, header))

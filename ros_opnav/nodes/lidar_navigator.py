@@ -18,7 +18,9 @@ from ros_opnav.navigation.lidar.navigator import LidarNavigator, Mode, Platform
 from ros_opnav.navigation.lidar.solve import warm_up
 from ros_opnav.nodes import convert, lidar_messages, poses, topics
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.checks import all_finite
 from ros_opnav.nodes.convert import UNKNOWN
+from ros_opnav.nodes.image_messages import camera_from_message, image_from_message
 from ros_opnav.nodes.lidar_settings import LidarNavigatorParameters
 
 _AT_REST = Platform(np.eye(3), 0.0, np.zeros(3), np.zeros(3), np.zeros((3, 3)))
@@ -39,6 +41,7 @@ class LidarNavigatorNode(OpnavNode[LidarNavigatorParameters]):
         topics.THERMAL_INFO,
     )
     outputs = (topics.TARGET_STATUS, topics.TARGET_POSE, topics.TARGET_STATE, topics.SCAN_COMMAND)
+    essential = (topics.CLOUD,)
 
     def set_up(self) -> None:
         params = self.params
@@ -57,11 +60,15 @@ class LidarNavigatorNode(OpnavNode[LidarNavigatorParameters]):
             dict(zip(self.inputs, periods, strict=True)),
             {topics.THRUST: params.step},
         )
-        if not params.lockstep:
+        self._mount, self._at_rest = params.body_from_lidar, _AT_REST
+
+    def begin(self) -> None:
+        if not self.params.lockstep:
             self.create_subscription(PoseStamped, "target/prior", self._on_prior, topics.ANY_DRIVER)
 
     def _on_prior(self, message: PoseStamped) -> None:
-        self._navigator.prior = poses.pose_of(message.pose)
+        if all_finite(message) and any(convert.get_quaternion(message.pose.orientation)):
+            self._navigator.prior = poses.pose_of(message.pose)
 
     def _on_scan(
         self,
@@ -108,17 +115,19 @@ class LidarNavigatorNode(OpnavNode[LidarNavigatorParameters]):
         if image is None or info is None or image is self._used or self._navigator.motion:
             return None
         self._used = image
-        return warm_direction(convert.image_from_message(image), convert.camera_from_message(info))
+        return warm_direction(image_from_message(image), camera_from_message(info))
 
     def _platform(self, stamp: int, imu: Imu | None, thrust: WrenchStamped | None) -> Platform:
         if imu is None or not convert.has_attitude(imu):
-            return _AT_REST
+            return self._at_rest
         attitude = to_matrix(convert.attitude_at(imu, stamp))
         force = convert.get_vector(thrust.wrench.force) if thrust else ZERO
+        # Should the attitude fall silent, the LIDAR stands still where it was.
+        self._at_rest = _AT_REST._replace(attitude=attitude @ self._mount)
         return Platform(
-            attitude,
+            self._at_rest.attitude,
             float(imu.orientation_covariance[0]),
-            np.array(convert.get_vector(imu.angular_velocity)),
+            convert.get_vector(imu.angular_velocity) @ self._mount,
             attitude @ force / self.params.chaser_mass_kg,
             self._orbit.gradient((stamp - self._start) / SECOND),
         )
@@ -134,7 +143,7 @@ class LidarNavigatorNode(OpnavNode[LidarNavigatorParameters]):
             status.range = math.hypot(*position)
             status.closing_rate = -float(position @ velocity) / status.range
 
-    def _fill_estimate(self, stamp: int, inertial_from_body: Array) -> None:
+    def _fill_estimate(self, stamp: int, inertial_from_lidar: Array) -> None:
         navigator, state, motion = self._navigator, self._state, self._navigator.motion
         convert.set_stamp(state.header, stamp)
         covariances = state.pose.covariance, state.twist.covariance, self._pose.pose.covariance
@@ -150,6 +159,6 @@ class LidarNavigatorNode(OpnavNode[LidarNavigatorParameters]):
         pose[:3, :3] += navigator.position_bias**2 * np.eye(3)
         covariances[0][:] = pose.ravel()
         covariances[1][:] = turned_covariance(motion.covariance[6:, 6:], motion.attitude.T).ravel()
-        covariances[2][:] = turned_covariance(pose, inertial_from_body.T).ravel()
+        covariances[2][:] = turned_covariance(pose, inertial_from_lidar.T).ravel()
         for covariance in () if navigator.has_attitude else covariances:
             covariance[21::7] = UNKNOWN

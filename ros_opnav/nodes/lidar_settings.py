@@ -1,7 +1,7 @@
 """The LIDAR navigator's parameters."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -17,6 +17,8 @@ from ros_opnav.nodes.rendezvous_parameters import ChaserParameters, TargetParame
 
 
 class LidarNavigatorParameters(ChaserParameters, TargetParameters):
+    body_from_lidar_xyzw: p.UnitQuaternion = [0.0, 0.0, 0.0, 1.0]
+    """Takes a real LIDAR's frame to the body frame. The simulated one is not turned."""
     pattern: Literal["lissajous", "rosette", "spiral", "raster"] = "lissajous"
     """What it asks the scanner for while it tracks."""
     scan_areas_m: list[float] = []
@@ -60,6 +62,13 @@ class LidarNavigatorParameters(ChaserParameters, TargetParameters):
             raise ValueError("corridor_axis must not be zero")
         return self
 
+    def mounted(self, turn: list[float], place: list[float]) -> dict[str, Any]:
+        return {"body_from_lidar_xyzw": turn, "lidar_position_m": place}
+
+    @property
+    def body_from_lidar(self) -> Array:
+        return to_matrix(p.as_quaternion(self.body_from_lidar_xyzw))
+
     @property
     def prior(self) -> tuple[Array, Array] | None:
         if not self.prior_pose:
@@ -76,7 +85,7 @@ class LidarNavigatorParameters(ChaserParameters, TargetParameters):
             math.radians(self.rate_sigma_deg_s),
         )
         return LidarSettings(
-            np.array(self.lidar_position_m),
+            self.lidar_position_m @ self.body_from_lidar,
             noise,
             self.search_range_m or 10.0 * model_size,
             self.min_inliers,

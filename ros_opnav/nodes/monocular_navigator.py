@@ -10,9 +10,10 @@ from ros_opnav.navigation.monocular.image_navigator import ImageNavigator, Image
 from ros_opnav.navigation.monocular.model import USUAL_TOLERANCE, EdgeModel
 from ros_opnav.navigation.monocular.overlay import draw_edges
 from ros_opnav.navigation.monocular.solve import warm_up
-from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
+from ros_opnav.nodes import topics
 from ros_opnav.nodes.camera_navigation import OWN_STATE, CameraNavigatorNode, FilterParameters
+from ros_opnav.nodes.image_messages import camera_from_message, image_from_message, image_to_message
 from ros_opnav.nodes.rendezvous_parameters import ModelParameters
 
 
@@ -36,6 +37,7 @@ class MonocularNavigatorNode(CameraNavigatorNode[MonocularNavigatorParameters]):
     model = MonocularNavigatorParameters
     inputs = (topics.IMAGE, topics.CAMERA_INFO, *OWN_STATE)
     outputs = (*CameraNavigatorNode.outputs, topics.OVERLAY)
+    essential = (topics.IMAGE, topics.CAMERA_INFO)
 
     def set_up(self) -> None:
         params, model = self.params, EdgeModel(self.params.target_mesh())
@@ -73,9 +75,9 @@ class MonocularNavigatorNode(CameraNavigatorNode[MonocularNavigatorParameters]):
     def _observe(self, stamp: int, image: Image, info: CameraInfo | None) -> None:
         if info is None:
             raise InputError(f"waiting for {topics.CAMERA_INFO.name}")
-        pixels, camera = convert.image_from_message(image), convert.camera_from_message(info)
+        pixels, camera = image_from_message(image), camera_from_message(info)
         self._navigator.observe(pixels, camera)
         if self.out[topics.OVERLAY].heard:
             points, found = self._navigator.marks
             drawn = draw_edges(pixels, camera.project(points), found, self._navigator.reason)
-            self.out[topics.OVERLAY].publish(stamp, convert.image_to_message(drawn, image.header))
+            self.out[topics.OVERLAY].publish(stamp, image_to_message(drawn, image.header))

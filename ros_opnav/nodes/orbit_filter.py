@@ -14,6 +14,7 @@ from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
 from ros_opnav.nodes.convert import UNKNOWN
+from ros_opnav.nodes.live import longest_gap
 
 
 class OrbitFilterParameters(p.PlanetParameters, p.MountParameters):
@@ -50,6 +51,7 @@ class OrbitFilterNode(OpnavNode[OrbitFilterParameters]):
     model = OrbitFilterParameters
     inputs = (topics.PLANET_FIX, topics.ATTITUDE)
     outputs = (topics.ORBIT,)
+    essential = (topics.PLANET_FIX, topics.ATTITUDE)
 
     def set_up(self) -> None:
         params = self.params
@@ -59,13 +61,21 @@ class OrbitFilterNode(OpnavNode[OrbitFilterParameters]):
                 params.acceleration_noise, params.correlated_share, params.correlation_time_s
             ),
         )
-        if params.position_km:
+        self._guessed = bool(params.position_km)
+        self.gather(self._on_fix, dict.fromkeys(self.inputs, params.image_period))
+
+    def _start_from_guess(self, stamp: int) -> None:
+        params, self._guessed = self.params, False
+        if 0 <= stamp - params.start <= longest_gap(params.image_period):
             guess = np.append(1e3 * np.array(params.position_km), params.velocity_m_s)
             sigmas = 1e3 * params.position_sigma_km, params.velocity_sigma_m_s
             self._filter.start(params.start, guess, *sigmas)
-        self.gather(self._on_fix, dict.fromkeys(self.inputs, params.image_period))
+        else:
+            self.get_logger().warning(f"the guess is for {params.epoch}: starting from a fix")
 
     def _on_fix(self, stamp: int, fix: PlanetFix, imu: Imu | None) -> None:
+        if self._guessed:
+            self._start_from_guess(stamp)
         self._filter.predict(stamp)
         if fix.solved and imu is not None and convert.has_attitude(imu):
             body_from_camera = to_matrix(self.params.body_from_camera)

@@ -27,6 +27,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.dynamics.bodies import PLANETS, Planet
 from ros_opnav.dynamics.wheels import Wheels, cone_axes
 from ros_opnav.errors import InputError, suggest
+from ros_opnav.formats.calibration import read_calibration
 from ros_opnav.geometry.rotations import Quaternion
 from ros_opnav.geometry.time import SECOND, nanoseconds, parse_utc
 from ros_opnav.geometry.vectors import Vector
@@ -111,7 +112,9 @@ class Parameters(BaseModel):
     image_period_s: Positive = 60.0
     """Period of the camera: a whole number of steps."""
     lockstep: bool = False
-    """Wait for every input due at a stamp. When false, use the newest of each, for real sensors."""
+    """Wait for every input due at a stamp. When false, take what comes, as from real sensors."""
+    body_frame: str = "base_link"
+    """Outside lock-step: where /tf_static links a sensor to this frame, that is its mounting."""
 
     @field_validator("*", mode="before")
     @classmethod
@@ -162,6 +165,20 @@ class Parameters(BaseModel):
     def check_files(self) -> None:
         """Read the files named here, so that a damaged one stops a run before it starts."""
 
+    def mounted(self, turn: list[float], place: list[float]) -> dict[str, Any]:
+        """The values that put the node's sensor at that pose in the body frame."""
+        return {}
+
+
+class CalibratedParameters(Parameters):
+    calibration_file: File = ""
+    """A ROS calibration YAML, in place of the camera's own `camera_info`."""
+
+    def check_files(self) -> None:
+        super().check_files()
+        if self.calibration_file:
+            read_calibration(self.calibration_file)
+
 
 class PlanetParameters(Parameters):
     body: str = "mars"
@@ -202,6 +219,9 @@ class MountParameters(Parameters):
     def body_from_camera(self) -> Quaternion:
         return as_quaternion(self.body_from_camera_xyzw)
 
+    def mounted(self, turn: list[float], place: list[float]) -> dict[str, Any]:
+        return {"body_from_camera_xyzw": turn, "camera_position_m": place}
+
 
 class WheelParameters(Parameters):
     wheel_azimuths_deg: list[float] = [45.0, 135.0, 225.0, 315.0]
@@ -232,6 +252,19 @@ class WheelParameters(Parameters):
         return [f"wheel_{i + 1}" for i in range(len(self.wheel_azimuths_deg))]
 
 
+class WheelFaultParameters(WheelParameters):
+    failed_wheel: int = Field(0, ge=0)
+    """The wheel whose motor fails, counted from 1; 0 is none. It coasts from then on."""
+    wheel_failure_s: NonNegative = 0.0
+    """When it fails."""
+
+    @model_validator(mode="after")
+    def _wheel_exists(self) -> Self:
+        if self.failed_wheel > len(self.wheel_names):
+            raise ValueError(f"failed_wheel must be at most {len(self.wheel_names)}")
+        return self
+
+
 class StarParameters(Parameters):
     star_period_s: NonNegative = 0.0
     """Period of the star camera: a whole number of steps, or 0 for every step."""
@@ -254,6 +287,9 @@ class StarMountParameters(StarParameters):
     @property
     def body_from_star_camera(self) -> Quaternion:
         return as_quaternion(self.body_from_star_camera_xyzw)
+
+    def mounted(self, turn: list[float], place: list[float]) -> dict[str, Any]:
+        return {"body_from_star_camera_xyzw": turn}
 
 
 class RunParameters(Parameters):

@@ -16,11 +16,12 @@ from ros_opnav.navigation.limb.hough import HoughSettings
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.image_messages import camera_from_message, image_from_message
 
 _HOUGH = HoughSettings()
 
 
-class PlanetFinderParameters(p.PlanetParameters, p.MountParameters):
+class PlanetFinderParameters(p.CalibratedParameters, p.PlanetParameters, p.MountParameters):
     method: Literal["limb", "hough"] = "limb"
     """The sub-pixel limb fit, or the paper's Hough circle."""
     use_ephemeris: bool = True
@@ -43,6 +44,7 @@ class PlanetFinderNode(OpnavNode[PlanetFinderParameters]):
     model = PlanetFinderParameters
     inputs = (topics.IMAGE, topics.CAMERA_INFO, topics.ATTITUDE)
     outputs = (topics.PLANET_FIX,)
+    essential = (topics.IMAGE, topics.CAMERA_INFO)
 
     def set_up(self) -> None:
         params, hough = self.params, None
@@ -56,7 +58,7 @@ class PlanetFinderNode(OpnavNode[PlanetFinderParameters]):
         try:
             if info is None:
                 raise NotSolved("no camera_info has come")
-            pixels, camera = convert.image_from_message(image), convert.camera_from_message(info)
+            pixels, camera = image_from_message(image), camera_from_message(info)
             fix = self._finder.find(pixels, camera, self._target(stamp, imu))
             answer = convert.fix_to_message(fix, image.header)
         except (NotSolved, InputError) as failure:

@@ -54,6 +54,12 @@ NODES = {
     "monocular_visualizer": "MonocularVisualizerNode",
     "slam_visualizer": "SlamVisualizerNode",
 }
+# The flight nodes, each after those that it rests on.
+NAVIGATORS = (
+    *("star_tracker", "attitude_filter", "celestial_navigator", "planet_finder", "orbit_filter"),
+    *("lidar_navigator", "monocular_navigator", "segment_navigator", "feature_extractor", "slam"),
+)
+FLIGHT = (*NAVIGATORS, "guidance", "target_pointing", "approach_guidance", "attitude_controller")
 
 
 def node_class(name: str) -> type["OpnavNode[Any]"]:

@@ -11,6 +11,7 @@ from ros_opnav.msg import AttitudeError, Environment, PlanetFix
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.convert import UNKNOWN
+from ros_opnav.nodes.image_messages import camera_from_message, image_from_message
 from ros_opnav.nodes.scoring import ScoringNode, ScoringParameters
 from ros_opnav.scenario.pointing_log import Frame, PointingLog, Truth
 from ros_opnav.scenario.pointing_metrics import pointing_outcome
@@ -84,10 +85,10 @@ class ScorerNode(ScoringNode[ScorerParameters]):
     def _score_image(
         self, truth: Truth, image: Image, info: CameraInfo, fix: PlanetFix, orbit: Odometry
     ) -> None:
-        pixels = convert.image_from_message(image)
+        pixels = image_from_message(image)
         self._log.add_frame(Frame(truth.time, pixels, fix.reason, convert.fix_marks(fix)))
         if fix.solved:
-            self._log.add_fix(truth, convert.camera_from_message(info), *convert.fix_position(fix))
+            self._log.add_fix(truth, camera_from_message(info), *convert.fix_position(fix))
         if orbit.pose.covariance[0] < UNKNOWN:
             self._log.add_orbit(
                 truth,

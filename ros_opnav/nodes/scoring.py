@@ -75,8 +75,12 @@ class ScoringNode(OpnavNode[S]):
             silent = ", ".join(self.inputs[i].name for i in self._gate.missing())
             self.finished.set_exception(RunError(f"the run stalled, waiting for {silent}"))
 
+    @property
+    def has_scored(self) -> bool:
+        return self._stamp >= 0
+
     def close(self) -> None:
-        if self._stamp >= 0:
+        if self.has_scored:
             write_results(
                 self.directory,
                 self.outcome(),

@@ -14,6 +14,7 @@ from ros_opnav.msg import EdgeSegments
 from ros_opnav.nodes import convert, poses, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.image_messages import camera_to_message
 from ros_opnav.nodes.imager import LensParameters
 from ros_opnav.nodes.rendezvous_parameters import ModelParameters
 from ros_opnav.seeds import random_stream
@@ -27,6 +28,8 @@ class SegmentCameraParameters(ModelParameters, p.MountParameters, LensParameters
     """Noise of each end, per axis."""
     outages_s: p.Spans = []
     """Pairs of start and end, between which there are none."""
+    outlier_bursts_s: p.Spans = []
+    """The same for spans in which each is matched to another's edge."""
     position_error_m: p.Triple = [0.1, 0.1, 0.1]
     """Of the handover, on the camera's axes. It gives each kind's largest as its σ."""
     attitude_error_deg: p.Triple = [1.0, 1.0, 10.0]
@@ -58,7 +61,7 @@ class SegmentCameraNode(OpnavNode[SegmentCameraParameters]):
         params, rng = self.params, random_stream(self.params.seed, self.get_name())
         camera, wireframe = params.camera(), Wireframe(params.target_mesh())
         self._sensor = SegmentSensor(camera, wireframe, params.segments, params.sigma_px, rng)
-        self._info = convert.camera_to_message(camera, convert.make_header(0, topics.OPTICAL))
+        self._info = camera_to_message(camera, convert.make_header(0, topics.OPTICAL))
         self._start, self._period, self._handed = params.start, params.image_period, False
         self.gather(self._on_truth, dict.fromkeys(self.inputs, self._period))
 
@@ -70,8 +73,9 @@ class SegmentCameraNode(OpnavNode[SegmentCameraParameters]):
             self._hand_over(stamp, poses.state_of(own), poses.state_of(target), axes)
         convert.set_stamp(self._info.header, stamp)
         message = EdgeSegments(header=self._info.header, sigma_px=self.params.sigma_px)
-        if not p.in_spans(self.params.outages_s, (stamp - self._start) / SECOND):
-            found = self._sensor.measure(rotation, position)
+        if not p.in_spans(self.params.outages_s, seconds := (stamp - self._start) / SECOND):
+            edges, pixels = self._sensor.measure(rotation, position)
+            found = np.roll(edges, p.in_spans(self.params.outlier_bursts_s, seconds), 0), pixels
             message.edges, message.pixels = (array.array("d", part.tobytes()) for part in found)
         self.out[topics.CAMERA_INFO].publish(stamp, self._info)
         self.out[topics.SEGMENTS].publish(stamp, message)

@@ -13,9 +13,10 @@ from ros_opnav.msg import EdgeSegments
 from ros_opnav.navigation.monocular.line_normals import LinePoints, from_segments
 from ros_opnav.navigation.monocular.mekf import Motion
 from ros_opnav.navigation.monocular.navigator import SegmentNavigator
-from ros_opnav.nodes import convert, poses, topics
+from ros_opnav.nodes import poses, topics
 from ros_opnav.nodes.camera_navigation import OWN_STATE, CameraNavigatorNode, FilterParameters
 from ros_opnav.nodes.gate import ONCE
+from ros_opnav.nodes.image_messages import camera_from_message
 
 
 class SegmentNavigatorNode(CameraNavigatorNode[FilterParameters]):
@@ -25,6 +26,7 @@ class SegmentNavigatorNode(CameraNavigatorNode[FilterParameters]):
     executable = "segment_navigator"
     model = FilterParameters
     inputs = (topics.SEGMENTS, topics.CAMERA_INFO, topics.HANDOVER, *OWN_STATE)
+    essential = (topics.SEGMENTS, topics.CAMERA_INFO, topics.HANDOVER)
 
     def set_up(self) -> None:
         params = self.params
@@ -85,5 +87,5 @@ def _points_of(message: EdgeSegments, info: CameraInfo | None) -> LinePoints:
         raise InputError("each segment takes four numbers in pixels and six in edges")
     if not (math.isfinite(edges.sum() + pixels.sum()) and 0.0 < message.sigma_px < math.inf):
         raise InputError("the segments must be finite, and sigma_px positive")
-    camera = convert.camera_from_message(info)
+    camera = camera_from_message(info)
     return from_segments(edges.reshape(-1, 2, 3), pixels, message.sigma_px, camera)

@@ -13,6 +13,7 @@ from ros_opnav.errors import InputError
 from ros_opnav.msg import RangedFeatures
 from ros_opnav.navigation.slam.particles import Frame, Observer
 from ros_opnav.nodes import convert, poses
+from ros_opnav.nodes.image_messages import camera_from_message
 
 _POSE = np.ix_([0, 1, 2, 6, 7, 8], [0, 1, 2, 6, 7, 8])
 
@@ -39,7 +40,7 @@ def frame_from_message(message: RangedFeatures, info: CameraInfo) -> Frame:
         )
     rows = np.reshape(message.features, (-1, 3))
     return Frame(
-        convert.camera_from_message(info),
+        camera_from_message(info),
         rows[np.isfinite(rows).all(axis=1) & (rows[:, 2] > 0.0)],
         *sizes,
     )

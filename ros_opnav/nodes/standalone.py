@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import rclpy
+from rclpy.clock import Clock
+from rclpy.clock_type import ClockType
 from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
@@ -29,8 +31,9 @@ def run_node(name: str, listeners: Sequence[str], ros_arguments: Sequence[str]) 
             _await_listeners(node, listeners)
             executor = fastest_executor(node.context)
             executor.add_node(node)
-            node.look_for_listeners()
-            node.create_timer(0.25, node.look_for_listeners)
+            node.look_around()
+            # Not the node's clock: that stands still while /clock does.
+            node.create_timer(0.25, node.look_around, clock=Clock(clock_type=ClockType.STEADY_TIME))
             node.begin()
             while not node.finished.done():
                 executor.spin_until_future_complete(node.finished, timeout_sec=0.2)

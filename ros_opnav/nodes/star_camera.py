@@ -13,6 +13,7 @@ from ros_opnav.geometry.vectors import ZERO
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.image_messages import camera_to_message, image_to_message
 from ros_opnav.nodes.imager import ImagerParameters
 from ros_opnav.seeds import random_stream
 from ros_opnav.sensors.star_camera import Motion, StarCamera, StarCameraSettings
@@ -63,7 +64,7 @@ class StarCameraNode(OpnavNode[StarCameraParameters]):
         )
         rng = random_stream(params.seed, self.get_name())
         self._sensor = StarCamera(self._camera, settings, params.detector, rng)
-        self._start, self._period = params.start, params.star_period
+        self._start, self._period, self._rng = params.start, params.star_period, rng
         self.listen(topics.TRUE_STATE, self._on_truth)
 
     def begin(self) -> None:
@@ -74,14 +75,15 @@ class StarCameraNode(OpnavNode[StarCameraParameters]):
     def _on_truth(self, stamp: int, truth: Odometry) -> None:
         if (stamp - self._start) % self._period:
             return
-        if p.in_spans(self.params.outages_s, (stamp - self._start) / SECOND):
+        if p.in_spans(self.params.outages_s, seconds := (stamp - self._start) / SECOND):
             pixels = self._sensor.white_out()
         else:
             pixels = self._sensor.take(stamp, self._motion(truth))
+            pixels = self.params.spoilt(pixels, seconds, self._rng)
         header = convert.make_header(stamp, topics.STAR_OPTICAL)
-        info = convert.camera_to_message(self._camera, header)
+        info = camera_to_message(self._camera, header)
         self.out[topics.STAR_CAMERA_INFO].publish(stamp, info)
-        self.out[topics.STAR_IMAGE].publish(stamp, convert.image_to_message(pixels, header))
+        self.out[topics.STAR_IMAGE].publish(stamp, image_to_message(pixels, header))
 
     def _motion(self, truth: Odometry) -> Motion:
         pose, twist, mount = truth.pose.pose, truth.twist.twist, self.params.body_from_star_camera

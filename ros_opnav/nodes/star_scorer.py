@@ -7,6 +7,7 @@ from sensor_msgs.msg import Image
 from ros_opnav.msg import StarAttitude
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
+from ros_opnav.nodes.image_messages import image_from_message
 from ros_opnav.nodes.scorer import ScorerNode, ScorerParameters
 from ros_opnav.nodes.star_messages import star_marks
 from ros_opnav.scenario.attitude_log import AttitudeLog
@@ -49,4 +50,4 @@ class StarScorerNode(ScorerNode):
 
 def log_stars(log: StarLog, seconds: float, stars: StarAttitude, image: Image) -> None:
     if log.add(seconds, len(stars.hip), stars.tracked, stars.rms):
-        log.keep(seconds, convert.image_from_message(image), stars.reason, *star_marks(stars))
+        log.keep(seconds, image_from_message(image), stars.reason, *star_marks(stars))

@@ -10,15 +10,16 @@ from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.msg import StarAttitude
 from ros_opnav.navigation.stars.tracker import StarTracker, TrackerSettings, warm_up
-from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
+from ros_opnav.nodes import topics
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.image_messages import camera_from_message, image_from_message
 from ros_opnav.nodes.star_messages import solution_to_message
 
 _TRACKER = TrackerSettings()
 
 
-class StarTrackerParameters(p.PlanetParameters, p.StarParameters):
+class StarTrackerParameters(p.CalibratedParameters, p.PlanetParameters, p.StarParameters):
     fov_deg: float = Field(0.0, ge=0, le=160)
     """For a camera with no calibration: the field across the width, to 10%. 0 uses camera_info."""
     window_px: int = Field(_TRACKER.window_px, ge=7, le=201)
@@ -35,6 +36,11 @@ class StarTrackerNode(OpnavNode[StarTrackerParameters]):
     model = StarTrackerParameters
     inputs = (topics.STAR_IMAGE, topics.STAR_CAMERA_INFO)
     outputs = (topics.STAR_ATTITUDE,)
+    essential = (topics.STAR_IMAGE, topics.STAR_CAMERA_INFO)
+
+    @classmethod
+    def needs(cls, params: StarTrackerParameters) -> tuple[topics.Topic, ...]:
+        return (topics.STAR_IMAGE,) if params.fov_deg else super().needs(params)
 
     def set_up(self) -> None:
         warm_up()
@@ -44,7 +50,7 @@ class StarTrackerNode(OpnavNode[StarTrackerParameters]):
     def _on_image(self, stamp: int, image: Image, info: CameraInfo | None) -> None:
         params = self.params
         try:
-            pixels, camera = convert.image_from_message(image), self._camera(image, info)
+            pixels, camera = image_from_message(image), self._camera(image, info)
             observer = observer_on(params.planet, stamp)
             solution = self._tracker.update(stamp, pixels, camera, not params.fov_deg, observer)
             answer = solution_to_message(solution, image.header)
@@ -57,4 +63,4 @@ class StarTrackerNode(OpnavNode[StarTrackerParameters]):
             return Camera.from_fov(image.width, image.height, math.radians(self.params.fov_deg))
         if info is None:
             raise NotSolved("no camera_info has come, and fov_deg is not set")
-        return convert.camera_from_message(info)
+        return camera_from_message(info)

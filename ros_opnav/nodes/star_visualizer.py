@@ -5,9 +5,10 @@ from typing import Any
 
 from ros_opnav.geometry.time import nanoseconds
 from ros_opnav.navigation.stars.overlay import draw_stars
-from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
+from ros_opnav.nodes import topics
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.image_messages import image_from_message, image_to_message
 from ros_opnav.nodes.star_messages import star_marks
 
 _WIDTH_PX = 1024
@@ -44,6 +45,6 @@ class StarVisualizerNode(OpnavNode[StarVisualizerParameters]):
         ):
             self._next = stamp + nanoseconds(self.params.period_s)
             caption = stars.reason or ("tracking" if stars.tracked else "identified")
-            pixels = convert.image_from_message(image)
+            pixels = image_from_message(image)
             drawn = draw_stars(pixels, caption, *star_marks(stars), _WIDTH_PX)
-            output.publish(stamp, convert.image_to_message(drawn, image.header))
+            output.publish(stamp, image_to_message(drawn, image.header))

@@ -11,6 +11,7 @@ from ros_opnav.msg import Environment
 from ros_opnav.nodes import convert, poses, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.image_messages import camera_to_message, image_to_message
 from ros_opnav.nodes.imager import ImagerParameters
 from ros_opnav.nodes.rendezvous_parameters import ModelParameters
 from ros_opnav.seeds import random_stream
@@ -46,7 +47,7 @@ class TargetCameraNode(OpnavNode[TargetCameraParameters]):
         from ros_opnav.sensors.spacecraft_camera import SpacecraftRenderer  # It imports Open3D.
 
         params, rng = self.params, random_stream(self.params.seed, self.get_name())
-        self._camera = params.camera()
+        self._camera, self._rng = params.camera(), rng
         self._renderer = SpacecraftRenderer(self._camera, params.target_mesh(), params.albedo)
         self._detector = Detector((self._camera.height, self._camera.width), params.detector, rng)
         self._earth = CloudyEarth(rng, params.cloud_cover) if params.earth else None
@@ -60,7 +61,7 @@ class TargetCameraNode(OpnavNode[TargetCameraParameters]):
         params, sun = self.params, unit_rows(np.array(convert.get_vector(environment.sun_position)))
         axes, place, rotation, position = poses.seen_by_camera(own, target, params)
         light, backdrop = np.array([environment.sunlight * sun, np.zeros(3)]), None
-        if p.in_spans(params.outages_s, (stamp - params.start) / SECOND):
+        if p.in_spans(params.outages_s, seconds := (stamp - params.start) / SECOND):
             light[:] = 0.0
         elif self._earth:
             fixed = to_matrix(convert.get_quaternion(environment.inertial_from_planet)).T
@@ -72,6 +73,7 @@ class TargetCameraNode(OpnavNode[TargetCameraParameters]):
         pixels = self._detector.expose(
             self._renderer.render(rotation, position, light[0] @ axes, light[1] @ axes, backdrop)
         )
+        pixels = params.spoilt(pixels, seconds, self._rng)
         header = convert.make_header(stamp, topics.OPTICAL)
-        self.out[topics.CAMERA_INFO].publish(stamp, convert.camera_to_message(self._camera, header))
-        self.out[topics.IMAGE].publish(stamp, convert.image_to_message(pixels, header))
+        self.out[topics.CAMERA_INFO].publish(stamp, camera_to_message(self._camera, header))
+        self.out[topics.IMAGE].publish(stamp, image_to_message(pixels, header))

@@ -43,6 +43,7 @@ class TargetPointingNode(OpnavNode[TargetPointingParameters]):
     model = TargetPointingParameters
     inputs = (topics.ATTITUDE, topics.ORBIT, topics.TARGET_STATE)
     outputs = (topics.ATTITUDE_ERROR, topics.THRUST)
+    essential = (topics.ATTITUDE, topics.ORBIT, topics.TARGET_STATE)
 
     def set_up(self) -> None:
         params = self.params

@@ -13,6 +13,7 @@ from ros_opnav.geometry.vectors import ZERO
 from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.image_messages import camera_to_message, image_to_message
 from ros_opnav.nodes.lidar import sighting
 from ros_opnav.nodes.rendezvous_parameters import TargetParameters
 from ros_opnav.seeds import random_stream
@@ -58,7 +59,5 @@ class ThermalImagerNode(OpnavNode[ThermalImagerParameters]):
         seen = sighting(chaser, target, np.array(self.params.lidar_position_m))
         pixels = self._imager.take((stamp - self._start) / SECOND, seen)
         header = convert.make_header(stamp, topics.THERMAL_OPTICAL)
-        self.out[topics.THERMAL_INFO].publish(
-            stamp, convert.camera_to_message(self._camera, header)
-        )
-        self.out[topics.THERMAL_IMAGE].publish(stamp, convert.image_to_message(pixels, header))
+        self.out[topics.THERMAL_INFO].publish(stamp, camera_to_message(self._camera, header))
+        self.out[topics.THERMAL_IMAGE].publish(stamp, image_to_message(pixels, header))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped, WrenchStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -33,7 +34,9 @@ RELIABLE = QoSProfile(depth=100)
 RELIABLE_LARGE = QoSProfile(depth=5)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Outside lock-step, subscribe so as to match best-effort and reliable drivers alike.
-ANY_DRIVER = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
+ANY_DRIVER = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+NEWEST_FRAME = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+ALL_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +44,13 @@ class Topic:
     name: str
     type: Any
     qos: QoSProfile
+    standing: bool = False  # A message holds until the next, whatever its stamp.
 
 
 CLOCK = Topic("/clock", Clock, RELIABLE)
 TF = Topic("/tf", TFMessage, RELIABLE)
 TF_STATIC = Topic("/tf_static", TFMessage, LATCHED)
+DIAGNOSTICS = Topic("/diagnostics", DiagnosticArray, RELIABLE)
 STEP_DONE = Topic("step_done", Header, RELIABLE)
 
 TRUE_STATE = Topic("truth/odometry", Odometry, RELIABLE)
@@ -55,16 +60,16 @@ ENVIRONMENT = Topic("truth/environment", Environment, RELIABLE)
 
 ATTITUDE = Topic("attitude", Imu, RELIABLE)
 IMAGE = Topic("camera/image_raw", Image, RELIABLE_LARGE)
-CAMERA_INFO = Topic("camera/camera_info", CameraInfo, RELIABLE)
+CAMERA_INFO = Topic("camera/camera_info", CameraInfo, RELIABLE, standing=True)
 STAR_IMAGE = Topic("star_camera/image_raw", Image, RELIABLE_LARGE)
-STAR_CAMERA_INFO = Topic("star_camera/camera_info", CameraInfo, RELIABLE)
+STAR_CAMERA_INFO = Topic("star_camera/camera_info", CameraInfo, RELIABLE, standing=True)
 SEGMENTS = Topic("camera/segments", EdgeSegments, RELIABLE)
 CLOUD = Topic("lidar/points", PointCloud2, RELIABLE_LARGE)
 THERMAL_IMAGE = Topic("thermal/image_raw", Image, RELIABLE_LARGE)
-THERMAL_INFO = Topic("thermal/camera_info", CameraInfo, RELIABLE)
+THERMAL_INFO = Topic("thermal/camera_info", CameraInfo, RELIABLE, standing=True)
 FLASH_INTENSITY = Topic("flash/intensity", Image, RELIABLE_LARGE)
 FLASH_RANGE = Topic("flash/range", Image, RELIABLE_LARGE)
-FLASH_INFO = Topic("flash/camera_info", CameraInfo, RELIABLE)
+FLASH_INFO = Topic("flash/camera_info", CameraInfo, RELIABLE, standing=True)
 FEATURES = Topic("flash/features", RangedFeatures, RELIABLE)
 GYRO = Topic("imu/data_raw", Imu, RELIABLE)
 AHRS = Topic("imu/data", Imu, RELIABLE)
@@ -79,9 +84,9 @@ MOUNT = Topic("celestial/mount", PoseWithCovarianceStamped, RELIABLE)
 TARGET_STATUS = Topic("target/status", TargetStatus, RELIABLE)
 TARGET_POSE = Topic("target/pose", PoseWithCovarianceStamped, RELIABLE)
 TARGET_STATE = Topic("target/odometry", Odometry, RELIABLE)
-HANDOVER = Topic("target/handover", Odometry, RELIABLE)
-SLAM_HANDOVER = Topic("slam/handover", Odometry, RELIABLE)
-PRIOR_MAP = Topic("slam/prior_map", PointCloud2, RELIABLE)
+HANDOVER = Topic("target/handover", Odometry, RELIABLE, standing=True)
+SLAM_HANDOVER = Topic("slam/handover", Odometry, RELIABLE, standing=True)
+PRIOR_MAP = Topic("slam/prior_map", PointCloud2, RELIABLE, standing=True)
 SLAM_STATE = Topic("slam/odometry", Odometry, RELIABLE)
 MAP = Topic("slam/map", PointCloud2, RELIABLE)
 PARTICLES = Topic("slam/particles", PointCloud2, RELIABLE)
@@ -93,3 +98,11 @@ WHEEL_COMMAND = Topic("wheels/command", JointState, RELIABLE)
 MARKERS = Topic("view/markers", MarkerArray, RELIABLE_LARGE)
 STAR_OVERLAY = Topic("view/stars", Image, RELIABLE_LARGE)
 OVERLAY = Topic("view/overlay", Image, RELIABLE_LARGE)
+
+COMMANDS = (THRUST, WHEEL_COMMAND, SCAN_COMMAND)
+CALIBRATIONS = {
+    IMAGE: CAMERA_INFO,
+    STAR_IMAGE: STAR_CAMERA_INFO,
+    THERMAL_IMAGE: THERMAL_INFO,
+    FLASH_INTENSITY: FLASH_INFO,
+}

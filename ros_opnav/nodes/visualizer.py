@@ -22,6 +22,7 @@ from ros_opnav.nodes import convert, topics
 from ros_opnav.nodes import parameters as p
 from ros_opnav.nodes.base import OpnavNode
 from ros_opnav.nodes.convert import UNKNOWN
+from ros_opnav.nodes.image_messages import camera_from_message, image_from_message, image_to_message
 from ros_opnav.nodes.markers import BLUE, GREEN, RUST, WHITE, YELLOW, marker, point, scene
 
 _TRAIL_POINTS = 1000
@@ -75,8 +76,8 @@ class VisualizerNode(OpnavNode[VisualizerParameters]):
         image, fix = self._newest.get(topics.IMAGE), self._newest.get(topics.PLANET_FIX)
         if image and fix and image.header == fix.header:
             caption = f"range {fix.range / 1e3:,.0f} km" if fix.solved else fix.reason
-            drawn = draw_overlay(convert.image_from_message(image), caption, convert.fix_marks(fix))
-            self.out[topics.OVERLAY].publish(stamp, convert.image_to_message(drawn, image.header))
+            drawn = draw_overlay(image_from_message(image), caption, convert.fix_marks(fix))
+            self.out[topics.OVERLAY].publish(stamp, image_to_message(drawn, image.header))
 
     def _on_truth(self, stamp: int, truth: Odometry) -> None:
         if stamp < self._next:
@@ -120,7 +121,7 @@ class VisualizerNode(OpnavNode[VisualizerParameters]):
 
 def _frustum(info: CameraInfo, depth: float) -> Array:
     """Pairs of line ends in the optical frame: four edges, the far rim and the axis."""
-    camera = convert.camera_from_message(info)
+    camera = camera_from_message(info)
     rim, apex = 0.4 * depth * camera.rays(camera.corners()), np.zeros(3)
     ends = [end for i in range(4) for end in (apex, rim[i], rim[i], rim[i - 1])]
     return np.array([*ends, apex, (0.0, 0.0, depth)])

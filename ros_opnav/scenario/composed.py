@@ -1,9 +1,10 @@
-"""All of a scenario's nodes in this process."""
+"""Nodes in this process, and a scenario's run with all of them there."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import rclpy
 from rclpy.context import Context
@@ -11,32 +12,66 @@ from rclpy.signals import SignalHandlerOptions
 
 from ros_opnav.errors import RunError
 from ros_opnav.geometry.time import SECOND
+from ros_opnav.interrupts import uninterrupted
 from ros_opnav.nodes import topics
+from ros_opnav.nodes.base import OpnavNode
 from ros_opnav.nodes.bus import Bus
+from ros_opnav.nodes.parameters import Parameters
 from ros_opnav.nodes.registry import node_class
 from ros_opnav.nodes.standalone import fastest_executor
 from ros_opnav.scenario.load import Scenario
+from ros_opnav.scenario.results import BAG
 
 _POLL_S = 0.25
 
 
+def own_context(stack: ExitStack) -> Context:
+    context = Context()
+    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    stack.callback(context.try_shutdown)
+    return context
+
+
+def compose(
+    nodes: Mapping[str, Parameters], directory: Path, bus: Bus, context: Context, stack: ExitStack
+) -> dict[str, OpnavNode[Any]]:
+    made = {}
+    for name, params in nodes.items():
+        if topics.STEP_DONE in node_class(name).outputs:
+            params = params.model_copy(update={"out_dir": str(directory)})
+        made[name] = node_class(name)(params, bus, context)
+        stack.callback(made[name].destroy_node)
+    return made
+
+
+def record_into(directory: Path, scenario: Scenario, bus: Bus, stack: ExitStack) -> None:
+    from ros_opnav.bags.recorder import record_bus, recorded_topics  # They import rosbags.
+    from ros_opnav.bags.writer import BagWriter
+
+    recorded = recorded_topics(scenario.nodes)
+    writer = BagWriter(directory / BAG, recorded, scenario.to_yaml())
+    stack.callback(writer.close)
+    record_bus(bus, writer, recorded)
+
+
 def run_composed(
-    scenario: Scenario, directory: Path, progress: Callable[[float], None], audible: bool
+    scenario: Scenario,
+    directory: Path,
+    progress: Callable[[float], None],
+    audible: bool,
+    record: bool = False,
 ) -> None:
     """With `audible`, topics also go out over DDS while anything there subscribes."""
-    bus, context, nodes = Bus(), Context(), {}
-    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
     with ExitStack() as stack:
-        stack.callback(context.try_shutdown)
+        bus, context = Bus(), own_context(stack)
+        if record:
+            record_into(directory, scenario, bus, stack)
+        nodes = compose(scenario.nodes, directory, bus, context, stack)
         # It serves only the parameter services and timers; topics take the bus.
         executor = fastest_executor(context)
         stack.callback(executor.shutdown)
-        for name, params in scenario.nodes.items():
-            if name == scenario.scorer:
-                params = params.model_copy(update={"out_dir": str(directory)})
-            nodes[name] = node = node_class(name)(params, bus, context)
-            stack.callback(node.destroy_node)
-            stack.callback(node.close)
+        for node in nodes.values():
+            stack.callback(uninterrupted()(node.close))
             executor.add_node(node)
 
         scorer = nodes[scenario.scorer]
@@ -46,7 +81,7 @@ def run_composed(
             progress((stamp - start) / SECOND)
             executor.spin_once(timeout_sec=0.0)
             for node in nodes.values() if audible else ():
-                node.look_for_listeners()
+                node.look_around()
 
         def on_step(stamp: int, _done: object) -> None:
             nonlocal next_poll

@@ -1,18 +1,16 @@
-"""A process per node, over DDS, without `ros2 launch`."""
+"""A scenario's run with a process per node, over DDS, without `ros2 launch`."""
 
-import signal
-import subprocess
-import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import ExitStack
 from pathlib import Path
 
-from ros_opnav.errors import RunError
+from ros_opnav.errors import InputError, suggest
+from ros_opnav.nodes.registry import node_class
 from ros_opnav.scenario.load import Scenario
+from ros_opnav.scenario.processes import NodeProcesses, record_over_dds
 from ros_opnav.scenario.results import HISTORY, SCENARIO
 from ros_opnav.scenario.tables import last_time
-
-_STOP_TIMEOUT_S = 30.0  # The scorer may still have a report to draw.
 
 
 def node_arguments(scenario: Scenario, name: str, directory: Path) -> list[str]:
@@ -23,37 +21,36 @@ def node_arguments(scenario: Scenario, name: str, directory: Path) -> list[str]:
     return [*own, "--ros-args", "--params-file", str(directory / SCENARIO), "--"]
 
 
-def run_distributed(scenario: Scenario, directory: Path, progress: Callable[[float], None]) -> None:
-    processes: dict[str, subprocess.Popen[bytes]] = {}
-    try:
-        for name in scenario.nodes:
-            arguments = node_arguments(scenario, name, directory)
-            arguments.insert(0, "--network")  # The environment already says which network.
-            # Not the caller's folder: `-m` would import a checkout there in place of this package.
-            processes[name] = subprocess.Popen(
-                [sys.executable, "-m", "ros_opnav", "node", name, *arguments], cwd=directory
-            )
-        while processes[scenario.scorer].poll() != 0:
-            for name, process in processes.items():
-                status = process.poll()
-                if status is not None and (name, status) != (scenario.scorer, 0):
-                    cause = f"signal {-status}" if status < 0 else f"status {status}"
-                    raise RunError(f"node {name} ended early, with {cause}")
+def own_nodes(scenario: Scenario, external: Collection[str]) -> list[str]:
+    """Those that we start. The user starts the `external` ones."""
+    allowed = scenario.nodes.keys() - {scenario.scorer}
+    for name in set(external) - allowed:
+        raise InputError(f"external node '{name}' cannot be replaced; {suggest(name, allowed)}")
+    return [name for name in scenario.nodes if name not in external]
+
+
+def run_distributed(
+    scenario: Scenario,
+    directory: Path,
+    progress: Callable[[float], None],
+    record: bool = False,
+    external: Collection[str] = (),
+) -> None:
+    with ExitStack() as stack:
+        wait: Callable[[float], None] = time.sleep
+        awaited = {}
+        if record:
+            from ros_opnav.bags.recorder import RECORDER, recorded_topics  # It imports rosbags.
+
+            names = {topic: topic.name for topic in recorded_topics(scenario.nodes)}
+            wait = record_over_dds(directory, scenario, names, stack)
+            awaited = {topic: f"--wait-for={topic.name}:{RECORDER}" for topic in names}
+        processes = NodeProcesses(directory, scenario.scorer)
+        stack.callback(processes.stop)
+        for name in own_nodes(scenario, external):
+            first = [awaited[topic] for topic in node_class(name).outputs if topic in awaited]
+            processes.start(name, first + node_arguments(scenario, name, directory))
+        while not processes.finished():
             progress(last_time(directory / HISTORY))
-            time.sleep(0.1)
+            wait(0.1)
         progress(scenario.shared.duration_s)
-    finally:
-        _stop(list(processes.values()))
-
-
-def _stop(processes: list["subprocess.Popen[bytes]"]) -> None:
-    for process in processes:
-        process.send_signal(signal.SIGTERM)
-    deadline = time.monotonic() + _STOP_TIMEOUT_S
-    try:
-        while any(p.poll() is None for p in processes) and time.monotonic() < deadline:
-            time.sleep(0.05)
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()

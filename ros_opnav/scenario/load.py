@@ -16,7 +16,7 @@ from ros_opnav.nodes.parameters import (
     Parameters,
     validate,
 )
-from ros_opnav.nodes.registry import node_class
+from ros_opnav.nodes.registry import FLIGHT, node_class
 from ros_opnav.nodes.shared import SharedParameters
 from ros_opnav.resources import builtin_scenarios
 
@@ -34,6 +34,14 @@ class Scenario:
         """The node that ends the run and writes its results."""
         return _publishers(topics.STEP_DONE, self.nodes)[0]
 
+    def changed(self, names: Iterable[str], **shared: Any) -> "Scenario":
+        """With those nodes alone, and other values of shared parameters."""
+        common, nodes = validate(SharedParameters, self.shared.model_dump() | shared, ""), {}
+        for name in names:
+            known = shared.keys() & type(self.nodes[name]).model_fields.keys()
+            nodes[name] = self.nodes[name].model_copy(update={key: shared[key] for key in known})
+        return Scenario(common, nodes)
+
     def listeners(self, node: str) -> list[str]:
         """The `topic:node` pairs that subscribe to what `node` publishes."""
         return [
@@ -43,12 +51,14 @@ class Scenario:
             if topic in node_class(other).inputs
         ]
 
-    def to_yaml(self) -> str:
-        """With every default written out, in the subset of YAML that rcl's parser reads."""
+    def to_yaml(self, prefix: str = "") -> str:
+        """With every default written out, in the subset of YAML that rcl's parser reads. `prefix`
+        goes before each node's name."""
         used = {key for params in self.nodes.values() for key in type(params).model_fields}
+        used |= {"format_version", "name", "description"}
         sections = {ALL_NODES: self.shared.model_dump(include=used)}
         for name, params in self.nodes.items():
-            sections[name] = params.model_dump(exclude={*_SHARED, "out_dir"})
+            sections[prefix + name] = params.model_dump(exclude={*_SHARED, "out_dir"})
         lines = []
         for name, values in sections.items():
             lines += [f"{name}:", "  ros__parameters:"]
@@ -82,23 +92,49 @@ def load_scenario(
     """`source` is a built-in name or a file; `settings` maps `node.param` to new values, and
     `speed` goes to the node that keeps the time."""
     path = _locate(source)
-    shared, nodes = _read_sections(path)
-    shared = {"name": path.stem, "lockstep": True} | shared
-    for key, value in (settings or {}).items():
-        _apply(key, value, shared, nodes)
+    shared, nodes = _sections(read_yaml(path), path)
     for name in _publishers(topics.CLOCK, nodes) if speed is not None else ():
-        nodes[name]["speed"] = speed
-
-    common = validate(SharedParameters, shared, "")
-    if not common.lockstep:
+        settings = {**(settings or {}), f"{name}.speed": speed}
+    scenario = _checked({"name": path.stem, "lockstep": True} | shared, nodes, settings or {})
+    if not scenario.shared.lockstep:
         raise InputError("lockstep: a simulated scenario always runs in lock-step")
-    validated = {}
+    _check_wiring(path, list(nodes))
+    return scenario
+
+
+def names_nodes(source: str | Path) -> bool:
+    """Whether it is a list of flight nodes, such as `star_tracker,attitude_filter`."""
+    return ("," in str(source) and not Path(source).exists()) or str(source) in FLIGHT
+
+
+def load_flight(source: str | Path, settings: Mapping[str, Any], text: str = "") -> Scenario:
+    """For real data: the flight nodes that `source` names, or those of a scenario, which then needs
+    no simulators. Its scorer stays too. With `text`, that is the file's content."""
+    if names_nodes(source):
+        nodes: dict[str, dict[str, Any]] = {name.strip(): {} for name in str(source).split(",")}
+        for name in nodes.keys() - FLIGHT:
+            raise InputError(f"'{name}' is not a flight node; {suggest(name, FLIGHT)}")
+        return _checked({"name": "_".join(nodes)}, nodes, settings)
+    path = Path(source) if text else _locate(source)
+    shared, nodes = _sections(parse_yaml(text, str(path)) if text else read_yaml(path), path)
+    kept = [*FLIGHT, *_publishers(topics.STEP_DONE, nodes)]
+    nodes = {name: nodes[name] for name in kept if name in nodes}
+    if not nodes.keys() & FLIGHT:
+        raise InputError(f"{path}: the scenario has no flight node")
+    return _checked({"name": path.stem} | shared, nodes, settings)
+
+
+def _checked(
+    shared: dict[str, Any], nodes: dict[str, dict[str, Any]], settings: Mapping[str, Any]
+) -> Scenario:
+    for key, value in settings.items():
+        _apply(key, value, shared, nodes)
+    common, validated = validate(SharedParameters, shared, ""), {}
     for name, values in nodes.items():
         model = node_class(name).model
         inherited = common.model_dump(include=set(model.model_fields))
         validated[name] = validate(model, inherited | values, name)
         validated[name].check_files()
-    _check_wiring(path, list(nodes))
     return Scenario(common, validated)
 
 
@@ -107,14 +143,16 @@ def _locate(source: str | Path) -> Path:
     if str(source) in builtin:
         return builtin[str(source)]
     if not path.exists() and not path.suffix and len(path.parts) == 1:
-        raise InputError(f"unknown scenario '{source}'; {suggest(str(source), builtin)}")
+        raise InputError(
+            f"unknown scenario '{source}'; {suggest(str(source), [*builtin, *FLIGHT])}"
+        )
     return path
 
 
-def _read_sections(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+def _sections(document: Any, path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     """The shared parameters, and each node's own."""
     sections = {}
-    for key, section in read_yaml(path).items():
+    for key, section in document.items():
         section = section or {"ros__parameters": None}
         if not isinstance(section, dict) or list(section) != ["ros__parameters"]:
             raise InputError(f"{path}: '{key}' must hold one entry, 'ros__parameters'")

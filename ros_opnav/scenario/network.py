@@ -25,15 +25,20 @@ def loopback_environment() -> dict[str, str]:
     }
 
 
+def chosen_domain() -> int | None:
+    chosen = os.environ.get("ROS_DOMAIN_ID", "").strip()
+    if chosen and not (chosen.isdecimal() and int(chosen) <= 232):
+        raise InputError(f"ROS_DOMAIN_ID must be 0 to 232, not '{chosen}'")
+    return int(chosen) if chosen else None
+
+
 def claim_domain() -> tuple[int, socket.socket | None]:
     """The DDS domain to use, and a lock on it that lasts until closed or the process ends.
 
     That is ROS_DOMAIN_ID if set, with no lock if another run holds it; else the first free one.
     """
-    chosen = os.environ.get("ROS_DOMAIN_ID", "").strip()
-    if chosen and not (chosen.isdecimal() and int(chosen) <= 232):
-        raise InputError(f"ROS_DOMAIN_ID must be 0 to 232, not '{chosen}'")
-    for domain in [int(chosen)] if chosen else _DOMAINS:
+    chosen = chosen_domain()
+    for domain in _DOMAINS if chosen is None else [chosen]:
         # An abstract socket: like DDS ports it belongs to a network namespace, and leaves no file.
         lock = socket.socket(socket.AF_UNIX)
         try:
@@ -49,10 +54,10 @@ def domain_taken(domain: int) -> RunError:
 
 
 @contextmanager
-def dds_environment(network: bool) -> Iterator[tuple[int, bool]]:
+def dds_environment(network: bool, claim: bool = True) -> Iterator[tuple[int, bool]]:
     """Set the variables for this process and its children. Yields the domain, and whether this
     run has it to itself."""
-    domain, lock = claim_domain()
+    domain, lock = claim_domain() if claim else (chosen_domain() or 0, None)
     changes = {"ROS_DOMAIN_ID": str(domain)} | ({} if network else loopback_environment())
     before = {name: os.environ[name] for name in changes if name in os.environ}
     os.environ.update(changes)

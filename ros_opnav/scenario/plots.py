@@ -8,6 +8,12 @@ from matplotlib.figure import Figure
 from ros_opnav.arrays import Array
 
 _UNITS = {"px": ("px", 1.0), "m": ("km", 1e-3), "m_s": ("m/s", 1.0)}
+_VECTORS = {
+    "position [m]": ("x_m", "y_m", "z_m"),
+    "quaternion": ("qx", "qy", "qz", "qw"),
+    "velocity [m/s]": ("vx_m_s", "vy_m_s", "vz_m_s"),
+    "centre [px]": ("u_px", "v_px"),
+}
 
 
 def error_figure(
@@ -45,4 +51,26 @@ def star_count_figure(stars: dict[str, Array]) -> Figure:
     panel.set(xlabel="time [min]", ylabel="stars matched")
     panel.grid(alpha=0.3)
     panel.legend(loc="upper right")
+    return figure
+
+
+def estimate_figure(table: dict[str, Array]) -> Figure:
+    """A panel for each vector of a table, and one for each of its other columns."""
+    groups: dict[str, list[str]] = {}
+    for column in list(table)[2:]:
+        label = next((name for name, parts in _VECTORS.items() if column in parts), column)
+        if np.isfinite(table[column]).any():
+            groups.setdefault(label, []).append(column)
+    down = -(-len(groups) // 3)
+    figure = Figure(figsize=(11, 2.5 * down), layout="constrained")
+    for index, (label, columns) in enumerate(groups.items()):
+        panel, style = figure.add_subplot(down, 3, index + 1), ".-"[len(table["time_s"]) > 300 :]
+        for column in columns:
+            panel.plot(table["time_s"], table[column], style, lw=0.7, ms=3, label=column)
+        panel.set(xlabel="time [s]", ylabel=label)
+        panel.grid(alpha=0.3)
+        if "sigma" in label and np.nanmin(table[label]) > 0.0:
+            panel.set_yscale("log")
+        if len(columns) > 1:
+            panel.legend(fontsize="small", loc="upper right")
     return figure

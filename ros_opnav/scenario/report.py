@@ -28,6 +28,11 @@ def format_value(value: Any) -> str:
     return "none" if value is None else str(value)
 
 
+def pace(summary: Mapping[str, Any]) -> str:
+    verb = "replayed" if "replay" in summary else "simulated"
+    return f"{summary['simulated_s']:g} s {verb} in {summary['loop_s']:.1f} s"
+
+
 def render_report(
     summary: Mapping[str, Any],
     meanings: Mapping[str, str],
@@ -39,9 +44,9 @@ def render_report(
     parts = [
         f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title>',
         f"<style>{_STYLE}</style><h1>{title}</h1><p>{escape(summary['description'])}</p>",
-        f"<p>Seed {summary['seed']}: {summary['simulated_s']:g} s simulated in "
-        f"{summary['loop_s']:.1f} s.",
+        f"<p>Seed {summary['seed']}: {pace(summary)}.",
         "" if summary["completed"] else "<strong>The run was stopped early.</strong>",
+        *(f"<br>{escape(note)}" for note in summary.get("replay", {}).get("notes", ())),
         "</p><table>",
         *(
             f"<tr><td>{name}<td>{format_value(value)}<td>{escape(meanings[name])}"

@@ -1,11 +1,13 @@
 """A run's folder, and what is written there at the end."""
 
+import errno
 import itertools
 import json
 import platform
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.errors import InputError
+from ros_opnav.errors import InputError, RunError
 from ros_opnav.formats.images import encode_png
 from ros_opnav.resources import version
 
@@ -21,6 +23,21 @@ RESULTS_VERSION = 1
 SCENARIO, SUMMARY, REPORT = "scenario.yaml", "summary.json", "report.html"
 HISTORY, FIXES, ORBIT = "history.csv", "fixes.csv", "orbit.csv"
 STARS, ATTITUDE, POSES, MAP = "stars.csv", "attitude.csv", "poses.csv", "map.csv"
+BAG, ESTIMATES = "bag", "estimates"
+_RESULTS = (
+    SCENARIO,
+    SUMMARY,
+    REPORT,
+    HISTORY,
+    FIXES,
+    ORBIT,
+    STARS,
+    ATTITUDE,
+    POSES,
+    MAP,
+    BAG,
+    ESTIMATES,
+)
 
 
 class Outcome(NamedTuple):
@@ -44,13 +61,24 @@ def new_run_directory(out: Path | None, name: str) -> Path:
         if out is None:
             stem = re.sub(r"[^\w-]+", "_", name)[:100] + time.strftime("-%Y%m%d-%H%M%S")
             return _numbered_directory(Path("runs"), stem).resolve()
-        for file in (SCENARIO, SUMMARY, REPORT, HISTORY, FIXES, ORBIT, STARS, ATTITUDE, POSES, MAP):
+        for file in _RESULTS:
             if (out / file).exists():
                 raise InputError(f"{out}: already holds {file}; choose another folder")
         out.mkdir(parents=True, exist_ok=True)
         return out.resolve()
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
+
+
+@contextmanager
+def watching_the_disk(directory: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        advice = "free some space, or choose another folder"
+        raise RunError(f"cannot write to {directory}: {error.strerror}; {advice}") from None
 
 
 def _numbered_directory(parent: Path, stem: str) -> Path:
@@ -75,7 +103,8 @@ def write_results(
     simulated_s: float,
     loop_s: float,
     completed: bool,
-) -> None:
+    replay: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
     summary = {
         "format_version": RESULTS_VERSION,
         "scenario": name,
@@ -85,6 +114,7 @@ def write_results(
         "simulated_s": simulated_s,
         "loop_s": loop_s,
         "metrics": {key: np.asarray(value).tolist() for key, value in outcome.metrics.items()},
+        **({"replay": replay} if replay else {}),
         "versions": _versions(),
     }
     (directory / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
@@ -94,6 +124,7 @@ def write_results(
     frames = [(caption, encode_png(pixels)) for caption, pixels in outcome.frames]
     report = render_report(summary, outcome.meanings, frames, outcome.figures())
     (directory / REPORT).write_text(report, encoding="utf-8")
+    return summary
 
 
 def _versions() -> dict[str, str]:

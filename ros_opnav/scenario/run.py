@@ -2,21 +2,22 @@
 
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
 from ros_opnav.errors import RunError
 from ros_opnav.scenario.composed import run_composed
-from ros_opnav.scenario.distributed import run_distributed
+from ros_opnav.scenario.distributed import own_nodes, run_distributed
 from ros_opnav.scenario.load import Scenario
 from ros_opnav.scenario.network import dds_environment, domain_taken
-from ros_opnav.scenario.results import SCENARIO, SUMMARY, new_run_directory
+from ros_opnav.scenario.results import SCENARIO, SUMMARY, new_run_directory, watching_the_disk
 
 
 def prepare_directory(scenario: Scenario, out: Path | None) -> Path:
     directory = new_run_directory(out, scenario.shared.name)
-    (directory / SCENARIO).write_text(scenario.to_yaml(), encoding="utf-8")
+    with watching_the_disk(directory):
+        (directory / SCENARIO).write_text(scenario.to_yaml(), encoding="utf-8")
     return directory
 
 
@@ -26,19 +27,23 @@ def run(
     *,
     distributed: bool = False,
     network: bool = False,
+    record: bool = False,
+    external: Collection[str] = (),
     progress: Callable[[float], None] = lambda seconds: None,
 ) -> tuple[Path, dict[str, Any]]:
     """The run's folder and its summary."""
+    distributed = len(own_nodes(scenario, external)) < len(scenario.nodes) or distributed
     with dds_environment(network) as (domain, alone):
         if distributed and not alone:
             raise domain_taken(domain)
         if not alone:
             logging.warning("another run is using ROS domain %d: this one will not publish", domain)
         directory = prepare_directory(scenario, out)
-        if distributed:
-            run_distributed(scenario, directory, progress)
-        else:
-            run_composed(scenario, directory, progress, audible=alone)
+        with watching_the_disk(directory):
+            if distributed:
+                run_distributed(scenario, directory, progress, record, external)
+            else:
+                run_composed(scenario, directory, progress, alone, record)
     path = directory / SUMMARY
     summary: dict[str, Any] = json.loads(path.read_text("utf-8")) if path.exists() else {}
     if not summary.get("completed"):

@@ -1,6 +1,7 @@
 """CSV tables of numbers, written as a run goes so that memory stays flat."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,9 +35,10 @@ class TableWriter:
 
 
 def read_table(path: Path) -> dict[str, Array]:
-    header, *lines = path.read_text("utf-8").splitlines()
-    columns = header.split(",")
-    rows = np.loadtxt(lines, delimiter=",", ndmin=2) if lines else np.empty((0, len(columns)))
+    with path.open(encoding="utf-8") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # Of a table with no rows.
+        columns = file.readline().strip().split(",")
+        rows = np.loadtxt(file, delimiter=",", ndmin=2).reshape(-1, len(columns))
     return dict(zip(columns, rows.T, strict=True))
 
 

@@ -62,6 +62,7 @@ class Sighting(NamedTuple):
 class Lidar:
     def __init__(self, model: LidarModel, target: Target, rng: np.random.Generator) -> None:
         self._model, self._target, self._rng, self._scans = model, target, rng, 0
+        self.outliers = model.outliers
         self._times = model.scan_time * ((np.arange(model.points) + 1.0) / model.points - 1.0)
 
     def scan(
@@ -93,7 +94,7 @@ class Lidar:
         near = model.triangulation_sigma * ranges**2
         sigma = np.where(ranges < model.handover_range, near, model.flight_sigma)
         ranges = ranges + sigma * rng.standard_normal(len(hit))
-        wrong = np.flatnonzero(rng.random(len(hit)) < model.outliers)
+        wrong = np.flatnonzero(rng.random(len(hit)) < self.outliers)
         reach = np.minimum(self._target.radius, 0.5 * ranges[wrong])
         ranges[wrong] += reach * rng.uniform(-1.0, 1.0, len(wrong))
         return beams[hit] * ranges[:, None], self._times[hit]

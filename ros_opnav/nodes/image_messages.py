@@ -1,0 +1,115 @@
+"""Between image and calibration messages and the library's types, in cv_bridge's conventions."""
+
+import re
+from typing import Any
+
+import numpy as np
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
+from std_msgs.msg import Header
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import InputError
+from ros_opnav.formats.images import check_pixel_count, decode_image, demosaic
+from ros_opnav.geometry.camera import Camera
+
+_CHANNELS = {"mono": 1, "rgb": 3, "bgr": 3, "rgba": 4, "bgra": 4}
+_LUMA_BYTE = {"yuv422": 1, "uyvy": 1, "yuv422_yuy2": 0, "yuyv": 0}
+_DEPTHS = {"8u": "u1", "16u": "u2", "16s": "i2", "32s": "i4", "32f": "f4", "64f": "f8"}
+
+
+def image_to_message(pixels: Array, header: Header) -> Image:
+    """From 8- or 16-bit grey or RGB, or float32 grey."""
+    grey = "32FC1" if pixels.dtype.kind == "f" else f"mono{8 * pixels.itemsize}"
+    encoding = f"rgb{8 * pixels.itemsize}" if pixels.ndim == 3 else grey
+    height, width = pixels.shape[:2]
+    step = pixels.nbytes // height
+    message = Image(header=header, height=height, width=width, encoding=encoding, step=step)
+    # Into the message's own array: assigning one would copy it again.
+    little_endian = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("<"))
+    message.data.frombytes(little_endian.data.cast("B"))
+    return message
+
+
+def image_from_message(message: Image) -> Array:
+    """Grey or RGB. Plain grey is a view of the message's own data."""
+    pixels, encoding = stored_pixels(message), message.encoding.lower()
+    if not pixels.dtype.isnative:
+        pixels = pixels.astype(pixels.dtype.newbyteorder("="))
+    if encoding in _LUMA_BYTE:
+        return np.ascontiguousarray(pixels[..., _LUMA_BYTE[encoding]])
+    if encoding.startswith("bayer_"):
+        return demosaic(pixels, encoding[6:10])
+    if pixels.ndim == 2:
+        return pixels
+    return pixels[..., :3] if encoding.startswith("rgb") else pixels[..., 2::-1]
+
+
+def stored_pixels(message: Image) -> Array:
+    """As the message has them, less the rows' padding."""
+    code, channels = _layout(message.encoding)
+    check_pixel_count(message.width, message.height)
+    dtype = np.dtype((">" if message.is_bigendian else "<") + code)
+    row = message.width * channels * dtype.itemsize
+    if not 0 < row <= message.step or not 0 < message.height * message.step <= len(message.data):
+        raise InputError("the image's data does not match its size and step")
+    rows = np.frombuffer(message.data, np.uint8, message.height * message.step)
+    pixels = np.ascontiguousarray(rows.reshape(message.height, -1)[:, :row]).view(dtype)
+    return pixels if channels == 1 else pixels.reshape(message.height, message.width, channels)
+
+
+def _layout(encoding: str) -> tuple[str, int]:
+    """NumPy's code for a sample, and the samples in a pixel."""
+    name = encoding.lower()
+    if name in _LUMA_BYTE:
+        return "u1", 2
+    if parts := re.fullmatch(r"(mono|rgba?|bgra?|bayer_(?:rggb|bggr|gbrg|grbg))(8|16)", name):
+        return _DEPTHS[f"{parts[2]}u"], _CHANNELS.get(parts[1], 1)
+    if (parts := re.fullmatch(r"(\d+[usf])c([134])", name)) and parts[1] in _DEPTHS:
+        return _DEPTHS[parts[1]], int(parts[2])
+    raise InputError(f"unsupported image encoding '{encoding}'")
+
+
+def decompressed(message: CompressedImage) -> Image:
+    """image_transport's `format` gives the encoding before compression, then the codec."""
+    encoding, _, codec = message.format.lower().partition(";")
+    if "compresseddepth" in codec:
+        raise InputError("compressedDepth is not supported: use the raw range image")
+    pixels = decode_image(bytes(message.data))
+    if pixels.ndim == 2 and encoding.startswith("bayer_"):
+        pixels = demosaic(pixels, encoding[6:10])
+    return image_to_message(pixels, message.header)
+
+
+def camera_to_message(camera: Camera, header: Header) -> CameraInfo:
+    return CameraInfo(
+        header=header,
+        width=camera.width,
+        height=camera.height,
+        distortion_model=camera.distortion_model,
+        d=list(camera.distortion or (0.0,) * 5),
+        k=camera.matrix.ravel(),
+        r=np.eye(3).ravel(),
+        p=(camera.matrix @ np.eye(3, 4)).ravel(),
+    )
+
+
+def camera_from_message(message: CameraInfo) -> Camera:
+    """Of the images as they are sent: cut to the region of interest, and then binned."""
+    fx, _, cx, _, fy, cy, *_ = map(float, message.k)
+    if not (fx or fy):
+        raise InputError("camera_info is all zeros: calibrate the camera, or set calibration_file")
+    roi: Any = message.roi
+    across, down = max(message.binning_x, 1), max(message.binning_y, 1)
+    model, terms = message.distortion_model.strip().lower() or "plumb_bob", tuple(message.d)
+    if model == "equidistant" and not any(terms[4:]):  # Some drivers always send five.
+        terms = terms[:4]
+    return Camera(
+        (roi.width or message.width) // across,
+        (roi.height or message.height) // down,
+        fx / across,
+        fy / down,
+        (cx - roi.x_offset + 0.5) / across - 0.5 if across > 1 else cx - roi.x_offset,
+        (cy - roi.y_offset + 0.5) / down - 0.5 if down > 1 else cy - roi.y_offset,
+        terms,
+        model,
+    )

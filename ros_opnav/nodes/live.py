@@ -1,0 +1,104 @@
+"""A node's inputs outside lock-step, where anything may come: checked, put in order and mounted."""
+
+import time
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sensor_msgs.msg import CameraInfo, Image, Imu, PointCloud2
+
+from ros_opnav.errors import InputError, RunError
+from ros_opnav.geometry.rotations import from_matrix
+from ros_opnav.geometry.time import SECOND
+from ros_opnav.msg import EdgeSegments, PlanetFix, RangedFeatures, StarAttitude
+from ros_opnav.nodes import topics
+from ros_opnav.nodes.checks import checked
+from ros_opnav.nodes.inlet import LATE, MALFORMED, Inlet, StampOrder
+from ros_opnav.nodes.mounting import StaticFrames, on_body_axes
+
+if TYPE_CHECKING:
+    from ros_opnav.nodes.base import OpnavNode
+
+_SIGHTINGS = (Image, PointCloud2, PlanetFix, StarAttitude, EdgeSegments, RangedFeatures)
+_QUIET_S = 5.0  # Between warnings of one kind.
+
+
+def longest_gap(image_period: int) -> int:
+    """A longer step forward is a jump of the clock, and no filter coasts over it."""
+    return max(3600 * SECOND, 20 * image_period)
+
+
+class LiveInputs:
+    def __init__(self, node: "OpnavNode[Any]") -> None:
+        self._node, self.frames, self.resets = node, StaticFrames(), 0
+        self._gap = longest_gap(node.params.image_period)
+        self._orders = {topic: StampOrder(self._gap) for topic in node.inputs}
+        self._sensor = next((topic for topic in node.inputs if topic.type in _SIGHTINGS), None)
+        self._sound: set[topics.Topic] = set()  # Those that have had a good message.
+        self._mount, self._warned = np.zeros((4, 4)), dict[str, float]()
+
+    def receive(self, inlet: Inlet, stamp: int, message: Any) -> None:
+        topic, order = inlet.topic, self._orders[inlet.topic]
+        try:
+            message = checked(topic, message)
+            self._sound.add(topic)
+        except InputError as error:
+            self.skip(inlet, MALFORMED, str(error))
+            # With no good calibration yet, the node's answers give this one's fault as the reason.
+            if topic.type is not CameraInfo or topic in self._sound:
+                return
+        if topic.standing or not (fault := order.fault(stamp, message)):
+            self._pass_on(inlet, stamp, message)
+        elif since := order.after_jump():
+            inlet.skipped[LATE] -= len(since) - 1
+            inlet.recent.clear()
+            if topic is self._node.inputs[0]:
+                self._reset(f"time jumped on {inlet.name}")
+            for kept in since:
+                self._pass_on(inlet, *kept)
+        else:
+            self.skip(inlet, fault, fault.replace("_", " "))
+
+    def skip(self, inlet: Inlet, fault: str, cause: str, count: int = 1) -> None:
+        inlet.skipped[fault] += count
+        text = f"{inlet.name}: skipped a message: {cause} ({inlet.skipped[fault]} so far)"
+        self.warn(f"{inlet.name} {fault}", text)
+
+    def warn(self, kind: str, text: str) -> None:
+        """rclpy throttles by the line of code, so one input's warnings would hide another's."""
+        if time.monotonic() >= self._warned.get(kind, 0.0):
+            self._warned[kind] = time.monotonic() + _QUIET_S
+            self._node.get_logger().warning(text)
+
+    def _pass_on(self, inlet: Inlet, stamp: int, message: Any) -> None:
+        try:
+            message = self._mounted(inlet.topic, message)
+            inlet.recent.append((stamp, message))
+            inlet.deliver(stamp, message)
+        except (InputError, RunError) as error:
+            self.skip(inlet, MALFORMED, str(error))
+        except Exception as error:  # No check foresees every value that can spoil a filter.
+            self.skip(inlet, MALFORMED, f"{type(error).__name__}: {error}")
+            self._reset(f"a message on {inlet.name} could not be used")
+
+    def _reset(self, cause: str) -> None:
+        if self._node.essential:  # A simulator keeps its own time.
+            self.resets += 1
+            self.warn("reset", f"{cause}: starting afresh")
+            self._node.set_up()
+
+    def _mounted(self, topic: topics.Topic, message: Any) -> Any:
+        node = self._node
+        if not (node.params.body_frame and (topic.type is Imu or topic is self._sensor)):
+            return message
+        link = self.frames.between(node.params.body_frame, frame := message.header.frame_id)
+        if link is None or frame == node.params.body_frame:
+            return message
+        if topic.type is Imu:
+            return on_body_axes(message, link[:3, :3])
+        if not np.array_equal(link, self._mount):
+            self._mount, turn = link, list(from_matrix(link[:3, :3]))
+            if changes := node.params.mounted(turn, link[:3, 3].tolist()):
+                node.get_logger().info(f"the mounting of {frame}, from /tf_static: {changes}")
+                node.params = node.params.model_copy(update=changes)
+                node.set_up()
+        return message

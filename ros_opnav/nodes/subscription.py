@@ -1,0 +1,74 @@
+"""Listening to a driver over DDS, however it publishes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import CompressedImage, Image
+
+from ros_opnav.nodes import topics
+from ros_opnav.nodes.convert import get_stamp
+from ros_opnav.nodes.inlet import DROPPED, MALFORMED, Inlet
+from ros_opnav.nodes.live import LiveInputs
+
+COMPRESSED = "/compressed"  # What image_transport adds to a topic's name.
+
+
+class DriverSubscription:
+    """Of frames it keeps only the newest, and counts the rest by the gaps in DDS's numbering."""
+
+    def __init__(self, node: Node, live: LiveInputs, inlet: Inlet) -> None:
+        self._node, self._live, self._inlet = node, live, inlet
+        self._qos = topics.NEWEST_FRAME if inlet.is_frame else topics.ANY_DRIVER
+        self._pending: bytes | None = None
+        self._number, self._latched = 0, False
+        # A frame goes to the back of the executor's queue, behind the samples that it pairs with.
+        self._ready = node.create_guard_condition(self._take)
+        packed = inlet.topic.type is Image and inlet.name.endswith(COMPRESSED)
+        self._subscribe(CompressedImage if packed else inlet.topic.type, inlet.name, self._qos)
+
+    def adapt(self) -> None:
+        """To the publishers that there are now."""
+        node, name = self._node, self._inlet.name
+        offers = node.get_publishers_info_by_topic(name)
+        if self._type is Image:
+            name += "" if offers else COMPRESSED
+            kinds = {offer.topic_type for offer in node.get_publishers_info_by_topic(name)}
+            if kinds == {"sensor_msgs/msg/CompressedImage"}:
+                node.destroy_subscription(self._subscription)
+                self._subscribe(CompressedImage, name, self._qos)
+        elif self._inlet.topic.standing and not (self._latched or self._inlet.count):
+            durabilities = {offer.qos_profile.durability for offer in offers}
+            if DurabilityPolicy.TRANSIENT_LOCAL in durabilities:
+                self._latched = True
+                self._subscribe(self._type, name, topics.LATCHED)
+
+    def _subscribe(self, kind: Any, name: str, qos: QoSProfile) -> None:
+        # Raw, since a message that cannot be decoded would raise inside the executor.
+        self._type = kind
+        self._subscription = self._node.create_subscription(kind, name, self._hear, qos, raw=True)
+
+    def _hear(self, data: bytes, info: Mapping[str, Any]) -> None:
+        if not self._inlet.is_frame:
+            self._pending = data
+            self._take()
+            return
+        before, self._number = self._number, info.get("publication_sequence_number") or 0
+        if lost := max(self._number - before - 1, 0) * bool(before) + bool(self._pending):
+            self._live.skip(self._inlet, DROPPED, "a newer one had come", lost)
+        self._pending = data
+        self._ready.trigger()
+
+    def _take(self) -> None:
+        data, self._pending = self._pending, None
+        if data is None:
+            return
+        try:
+            message = deserialize_message(data, self._type)
+        except (RuntimeError, ValueError, MemoryError):
+            self._live.skip(self._inlet, MALFORMED, f"it is not a {self._type.__name__}")
+        else:
+            stamp = get_stamp(getattr(message, "header", message))
+            self._live.receive(self._inlet, stamp, message)

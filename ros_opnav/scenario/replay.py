@@ -1,0 +1,150 @@
+"""Feeding a bag to a scenario's flight nodes, from start to report."""
+
+import shutil
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ros_opnav.bags.reader import Bag
+from ros_opnav.bags.writer import SCENARIO_KEY
+from ros_opnav.errors import InputError
+from ros_opnav.formats.files import parse_yaml, read_text
+from ros_opnav.geometry.time import SECOND
+from ros_opnav.interrupts import uninterrupted
+from ros_opnav.nodes import topics
+from ros_opnav.nodes.base import OpnavNode
+from ros_opnav.nodes.bus import Bus
+from ros_opnav.nodes.scoring import ScoringNode
+from ros_opnav.scenario.composed import compose, own_context, record_into
+from ros_opnav.scenario.estimate_log import EstimateLog
+from ros_opnav.scenario.load import ALL_NODES, Scenario, load_flight
+from ros_opnav.scenario.network import dds_environment
+from ros_opnav.scenario.replay_feed import Feed
+from ros_opnav.scenario.replay_plan import Plan, plan_replay
+from ros_opnav.scenario.results import (
+    BAG,
+    HISTORY,
+    SCENARIO,
+    watching_the_disk,
+    write_results,
+)
+from ros_opnav.scenario.run import prepare_directory
+from ros_opnav.scenario.sensors import with_calibration
+
+
+def replay(
+    path: Path,
+    source: str | None,
+    out: Path | None,
+    settings: Mapping[str, Any],
+    remaps: Sequence[str] = (),
+    *,
+    camera: Path | None = None,
+    record: bool = False,
+    progress: Callable[[float], None] = lambda share: None,
+) -> tuple[Path, dict[str, Any]]:
+    """The results' folder and their summary."""
+    with ExitStack() as stack:
+        bag = Bag(path, stack)
+        plan = plan_replay(bag, with_calibration(_scenario(bag, source, settings), camera), remaps)
+        stack.enter_context(dds_environment(network=False))
+        directory = prepare_directory(plan.scenario, out)
+        stack.enter_context(watching_the_disk(directory))
+        bus, context = Bus(), own_context(stack)
+        if record:
+            record_into(directory, plan.scenario, bus, stack)
+        nodes = list(compose(plan.scenario.nodes, directory, bus, context, stack).values())
+        for node in nodes:
+            for topic in node.out.keys() & topics.COMMANDS:
+                node.out[topic].local = []  # Those who need them get the bag's.
+        played = _Replay(
+            directory, plan, nodes, Feed(bag, plan, bus), EstimateLog(directory, nodes, bus)
+        )
+        try:
+            played.play(progress)
+        finally:
+            with uninterrupted():
+                summary = played.write_results(bag.path)
+    return directory, summary
+
+
+def _scenario(bag: Bag, source: str | None, settings: Mapping[str, Any]) -> Scenario:
+    """A recording of a run is replayed with that run's own parameters, unless given a file."""
+    beside = bag.path.parent / SCENARIO  # `ros2 bag record` keeps no scenario in the bag.
+    text = bag.custom.get(SCENARIO_KEY, "")
+    if not text and bag.path.name == BAG and beside.is_file():
+        text = read_text(beside)
+    try:
+        name = parse_yaml(text, str(bag.path))[ALL_NODES]["ros__parameters"]["name"]
+    except (TypeError, KeyError):
+        name = None
+    if name is not None and source in (None, name):
+        return load_flight(bag.path / SCENARIO, settings, text)
+    if source is None:
+        raise InputError(f"{bag.path}: it is not a recording of a run, so give --scenario")
+    return load_flight(source, settings)
+
+
+class _Replay:
+    def __init__(
+        self, directory: Path, plan: Plan, nodes: list[OpnavNode[Any]], feed: Feed, log: EstimateLog
+    ) -> None:
+        self._directory, self._plan, self._nodes = directory, plan, nodes
+        self._feed, self._log = feed, log
+        self._count, self._loop_s, self._completed = 0, 0.0, False
+
+    def play(self, progress: Callable[[float], None]) -> None:
+        total, began = sum(s.count for s in self._plan.sources.values()), time.perf_counter()
+        for _ in self._feed.run():
+            self._count, self._loop_s = self._count + 1, time.perf_counter() - began
+            progress(self._count / total)
+        self._completed = True
+
+    def write_results(self, bag: Path) -> dict[str, Any]:
+        log, shared = self._log, self._plan.scenario.shared
+        log.close()
+        outcome = log.outcome()
+        scorer = next((n for n in self._nodes if isinstance(n, ScoringNode) and n.has_scored), None)
+        if scorer:
+            outcome = scorer.outcome().followed_by(outcome._replace(metrics={}))
+        elif log.main_table:
+            shutil.copyfile(log.main_table, self._directory / HISTORY)
+        skipped, resets = self._skipped(), sum(n.live.resets for n in self._nodes if n.live)
+        notes = [*self._plan.notes]
+        for topic, faults in skipped.items():
+            counts = ", ".join(f"{n} {fault.replace('_', ' ')}" for fault, n in faults.items())
+            notes.append(f"Skipped on {topic}: {counts}.")
+        notes += [f"Nodes started afresh {resets} times."] * bool(resets)
+        notes += [f"Not solved, {n} times: {reason}." for reason, n in log.reasons.most_common(3)]
+        return write_results(
+            self._directory,
+            outcome,
+            name=shared.name,
+            description=shared.description,
+            seed=shared.seed,
+            simulated_s=log.span / SECOND,
+            loop_s=self._loop_s,
+            completed=self._completed,
+            replay={
+                "bag": str(bag),
+                "lockstep": shared.lockstep,
+                "messages": self._count,
+                "estimates": {topic.name: log.solved[topic] for topic in log.answers},
+                "skipped": skipped,
+                "resets": resets,
+                "notes": notes,
+            },
+        )
+
+    def _skipped(self) -> dict[str, dict[str, int]]:
+        """Nodes that share a topic skip the same messages, so those count once."""
+        by_nodes: Counter[tuple[str, str]] = Counter()
+        for inlet in (inlet for node in self._nodes for inlet in node.inlets.values()):
+            by_nodes |= Counter({(inlet.name, fault): n for fault, n in inlet.skipped.items()})
+        skipped: dict[str, dict[str, int]] = {}
+        for (topic, fault), count in sorted((by_nodes + self._feed.skipped).items()):
+            skipped.setdefault(topic, {})[fault] = count
+        return skipped

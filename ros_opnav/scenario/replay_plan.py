@@ -1,0 +1,171 @@
+"""What a bag can feed: which nodes, from which of its topics, and whether in lock-step."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sensor_msgs.msg import CompressedImage, Image
+
+from ros_opnav.bags.definitions import type_name
+from ros_opnav.bags.reader import Bag
+from ros_opnav.bags.writer import absolute
+from ros_opnav.errors import InputError
+from ros_opnav.geometry.time import SECOND
+from ros_opnav.nodes import topics
+from ros_opnav.nodes.checks import checked
+from ros_opnav.nodes.convert import get_stamp
+from ros_opnav.nodes.registry import FLIGHT, NAVIGATORS, node_class
+from ros_opnav.nodes.subscription import COMPRESSED
+from ros_opnav.nodes.topics import Topic
+from ros_opnav.scenario.load import Scenario
+from ros_opnav.scenario.remaps import calibrations_beside, parse_remaps
+
+_ONCE = (topics.HANDOVER, topics.SLAM_HANDOVER, topics.PRIOR_MAP)
+_STARS = (topics.STAR_IMAGE, topics.STAR_CAMERA_INFO, topics.STAR_ATTITUDE)
+_WITH_IMAGES = (
+    *(topics.IMAGE, topics.CAMERA_INFO, topics.ENVIRONMENT, topics.SEGMENTS, topics.PLANET_FIX),
+    *(topics.THERMAL_IMAGE, topics.THERMAL_INFO, topics.FLASH_INTENSITY, topics.FLASH_RANGE),
+    *(topics.FLASH_INFO, topics.FEATURES, topics.TRUE_MAP),
+)
+_TRUTH = (topics.TRUE_STATE, topics.TRUE_TARGET)
+
+
+@dataclass
+class Source:
+    """A topic of the bag, and how its stamps run."""
+
+    topic: Topic
+    name: str
+    kind: Any
+    count: int = 0
+    first: Any = None  # The first sound message.
+    stamps: list[int] = field(default_factory=list)  # The first and the last of the even run.
+    period: int = 0
+    strays: int = 0  # In a row.
+    even: bool = True
+
+    def read(self, bag: Bag, data: bytes) -> tuple[int, Any]:
+        message = bag.decode(data, self.kind)
+        return get_stamp(message.header) if hasattr(message, "header") else 0, message
+
+    def note(self, bag: Bag, data: bytes) -> None:
+        """A stray among even stamps is skipped. A gap, or a run of strays, ends the evenness."""
+        self.count += 1
+        if not self.even and self.first is not None:
+            return
+        try:
+            stamp, message = self.read(bag, data)
+            message = checked(self.topic, message)
+        except InputError:
+            return
+        self.first = self.first or message
+        if stamp <= (self.stamps or [0])[-1]:
+            self.strays += 1
+            self.even &= self.strays < 3
+        elif self.stamps:
+            self.period, self.strays = self.period or stamp - self.stamps[0], 0
+            self.even &= stamp == self.stamps[-1] + self.period
+            self.stamps[1:] = [stamp]
+        else:
+            self.stamps = [stamp]
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario  # With the nodes that run.
+    sources: dict[str, Source]  # By the bag's names.
+    notes: list[str]
+
+
+def plan_replay(bag: Bag, scenario: Scenario, remaps: Sequence[str]) -> Plan:
+    heard = [t for name in scenario.nodes for t in node_class(name).inputs]
+    heard = list(dict.fromkeys([*heard, *_TRUTH, topics.TF_STATIC]))
+    found, notes = _find(bag, heard, parse_remaps(remaps, heard)), list[str]()
+    names, made = list[str](), set[Topic]()
+    for name in (name for name in FLIGHT if name in scenario.nodes):
+        node = node_class(name)
+        # What a node of the scenario would make is never taken from an earlier run's estimates.
+        have = made | {t for t in found if not _made_by(t, scenario.nodes)}
+        if not (lacking := [t for t in node.needs(scenario.nodes[name]) if t not in have]):
+            names.append(name)
+            made |= set(node.outputs)
+        elif name in NAVIGATORS or len(scenario.nodes) == 1:
+            notes.append(f"{name} needs {' and '.join(map(absolute, lacking))}")
+    listing = ", ".join(
+        f"{name} ({kind.split('/')[-1]})" for name, kind in sorted(bag.types.items())
+    )
+    if not names or (notes and not set(names) & set(NAVIGATORS)):
+        cause = notes[0] if notes else "the nodes lack their inputs"
+        raise InputError(f"{bag.path}: {cause}; the bag has {listing}. Use --remap")
+    if notes:
+        notes = [f"Not run: {'; '.join(notes)}. The bag has {listing}."]
+
+    used = {t for name in names for t in node_class(name).inputs}
+    scorers = scenario.nodes.keys() - FLIGHT
+    judged = {t for name in scorers for t in node_class(name).inputs}
+    wanted = {*used, *judged, *_TRUTH, topics.TF_STATIC}
+    found = {t: s for t, s in found.items() if t in wanted and not _made_by(t, scenario.nodes)}
+    sources = {source.name: source for source in found.values()}
+    for entry in bag.entries(sources):
+        sources[entry.topic].note(bag, entry.data)
+
+    # The vehicle obeyed the recorded commands, whatever a retuned node would ask for now.
+    made -= set(topics.COMMANDS)
+    for needed, nodes in ((used | judged, [*names, *scorers]), (used, names)):
+        due = [found.get(topic) for topic in needed - made]
+        if timing := _timing(due, scenario):
+            return Plan(scenario.changed(nodes, lockstep=True, **timing), sources, notes)
+    if topics.TRUE_STATE in found:
+        notes.append("Not scored: the stamps are not a lock-step run's, or a topic has gaps.")
+    return Plan(scenario.changed(names, lockstep=False), sources, notes)
+
+
+def _made_by(topic: Topic, nodes: Mapping[str, Any]) -> bool:
+    return topic not in topics.COMMANDS and any(topic in node_class(n).outputs for n in nodes)
+
+
+def _find(bag: Bag, wanted: Sequence[Topic], remaps: Mapping[Topic, str]) -> dict[Topic, Source]:
+    found, beside = {}, calibrations_beside(remaps)
+    for topic in wanted:
+        stems = [remaps[topic]] if topic in remaps else [beside.get(topic, topic.name), topic.name]
+        choices = [f"/{stem.lstrip('/')}{end}" for stem in stems for end in ("", COMPRESSED)]
+        if not (name := next((name for name in choices if name in bag.types), None)):
+            continue
+        kinds = [topic.type, *[CompressedImage] * (topic.type is Image)]
+        # ROS 1's first tf package had a message of the same layout.
+        held = bag.types[name].replace("tf/msg/tfMessage", type_name(topics.TF.type))
+        if not (kind := next((kind for kind in kinds if type_name(kind) == held), None)):
+            raise InputError(f"{bag.path}: {name} holds {held}, not {type_name(topic.type)}")
+        found[topic] = Source(topic, name, kind)
+    return found
+
+
+def _timing(due: Sequence[Source | None], scenario: Scenario) -> dict[str, float] | None:
+    """The periods and the duration with which the bag fills every step from the epoch, if any."""
+    shared = scenario.shared
+    if not all(source and source.even and source.stamps[:1] == [shared.start] for source in due):
+        return None
+    usual = {"step_s": shared.step, "image_period_s": shared.image_period}
+    usual["star_period_s"], periods, ends = shared.star_period, dict[str, int](), []
+    timed = [(s, _period_of(s.topic)) for s in due if s and s.topic not in _ONCE]
+    for source, key in timed:
+        if source.period and periods.setdefault(key, source.period) != source.period:
+            return None
+    periods = usual | periods
+    step = periods["step_s"]
+    ends = [source.stamps[-1] + periods[key] - step for source, key in timed]
+    last = max(source.stamps[-1] for source, _ in timed)
+    if any(period % step for period in periods.values()) or not (
+        shared.start < min(ends) >= last - 2 * step
+    ):
+        return None
+    changed = {key: period / SECOND for key, period in periods.items() if period != usual[key]}
+    return changed | {
+        "duration_s": (max(min(*ends, last), shared.start + step) - shared.start) / SECOND
+    }
+
+
+def _period_of(topic: Topic) -> str:
+    if topic in _STARS:
+        return "star_period_s"
+    return "image_period_s" if topic in _WITH_IMAGES else "step_s"
