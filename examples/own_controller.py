@@ -20,10 +20,8 @@ from ros_opnav.msg import AttitudeError
 
 STIFFNESS, DAMPING = 3.5, 30.0
 AZIMUTHS, ELEVATION = np.radians([45, 135, 225, 315]), np.radians(40)
-AXES = [
-    *np.cos(ELEVATION) * np.array([np.cos(AZIMUTHS), np.sin(AZIMUTHS)]),
-    [np.sin(ELEVATION)] * 4,
-]
+FLAT, UP = np.cos(ELEVATION), np.sin(ELEVATION)
+AXES = np.array([FLAT * np.cos(AZIMUTHS), FLAT * np.sin(AZIMUTHS), [UP] * 4])
 READERS = 2  # The dynamics and the scorer.
 
 

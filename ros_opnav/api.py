@@ -1,6 +1,6 @@
 """The public Python API: the names in `__all__`. Every other module may change in any release."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,7 @@ __all__ = [
     "read_calibration",
     "read_cloud",
     "read_image",
+    "replay_bag",
     "run_scenario",
     "solve_cloud",
     "solve_pose",
@@ -52,6 +53,8 @@ def run_scenario(
     scenario: str | PathLike[str],
     out: str | PathLike[str],
     settings: Mapping[str, Any] | None = None,
+    *,
+    record: bool = False,
 ) -> dict[str, Any]:
     """Run a built-in scenario or a file in this process, on loopback, and return its summary.
 
@@ -61,4 +64,18 @@ def run_scenario(
     from ros_opnav.scenario.load import load_scenario
     from ros_opnav.scenario.run import run
 
-    return run(load_scenario(Path(scenario), settings), Path(out))[1]
+    return run(load_scenario(Path(scenario), settings), Path(out), record=record)[1]
+
+
+def replay_bag(
+    bag: str | PathLike[str],
+    out: str | PathLike[str],
+    scenario: str | PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    remaps: Sequence[str] = (),
+) -> dict[str, Any]:
+    """As `opnav replay`. Returns the summary."""
+    from ros_opnav.scenario.replay import replay
+
+    source = None if scenario is None else str(scenario)
+    return replay(Path(bag), source, Path(out), settings or {}, remaps)[1]

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import rclpy
 
 from ros_opnav.scenario.network import loopback_environment
 
@@ -73,3 +74,21 @@ def opnav(tmp_path):
 @pytest.fixture(scope="module")
 def module_opnav(tmp_path_factory):
     return Opnav(tmp_path_factory.mktemp("runs"))
+
+
+@pytest.fixture
+def observer(own_domain):
+    rclpy.init(args=[])
+    node = rclpy.create_node("observer")
+    yield node
+    node.destroy_node()
+    rclpy.shutdown()
+
+
+@pytest.fixture
+def start(opnav):
+    processes = []
+    yield lambda *arguments: processes.append(opnav.start(*arguments)) or processes[-1]
+    for process in processes:
+        process.terminate()
+        process.communicate(timeout=60)

@@ -3,17 +3,16 @@
 import itertools
 import json
 import signal
-import time
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
-import rclpy
 import yaml
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from independent_renderer import render_sphere
 from independent_sky import draw, photograph, star_spots
+from outsider import collect, spin_until
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.qos import (
     DurabilityPolicy,
@@ -45,38 +44,6 @@ DISPLAYS = {
     "rviz_default_plugins/PointCloud2": (PointCloud2, "sensor_msgs/msg/PointCloud2"),
     "rviz_default_plugins/MarkerArray": (MarkerArray, "visualization_msgs/msg/MarkerArray"),
 }
-
-
-@pytest.fixture
-def observer(own_domain):
-    rclpy.init(args=[])
-    node = rclpy.create_node("observer")
-    yield node
-    node.destroy_node()
-    rclpy.shutdown()
-
-
-@pytest.fixture
-def start(opnav):
-    processes = []
-    yield lambda *arguments: processes.append(opnav.start(*arguments)) or processes[-1]
-    for process in processes:
-        process.terminate()
-        process.communicate(timeout=60)
-
-
-def spin_until(node, condition, process):
-    deadline = time.monotonic() + 200
-    while not condition():
-        assert process.poll() is None, process.communicate()[1]
-        assert time.monotonic() < deadline
-        rclpy.spin_once(node, timeout_sec=0.05)
-
-
-def collect(node, kind, topic, qos=10):
-    received = []
-    node.create_subscription(kind, topic, received.append, qos)
-    return received
 
 
 def assert_on_loopback(process):

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -12,12 +13,14 @@ from mcap.stream_reader import StreamReader
 from rclpy.serialization import deserialize_message
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys.store import Typestore
+from zstandard import ZstdDecompressor
 
 from ros_opnav.bags.definitions import type_name, typestore
 from ros_opnav.bags.writer import BAG_VERSION, VERSION_KEY
 from ros_opnav.errors import InputError
+from ros_opnav.formats.files import read_yaml
 
-_SUFFIXES = (".mcap", ".db3", ".bag")
+_ZSTD = b"\x28\xb5\x2f\xfd"
 
 
 class Entry(NamedTuple):
@@ -39,11 +42,10 @@ class Bag:
         self.path, self.types, self.custom = path, dict[str, str](), dict[str, str]()
         self._parts: list[Any] = []  # Open readers, and MCAP files that can only be streamed.
         self._stores: dict[Any, Typestore] = {}
-        self._trouble = ""  # With the last file that would not open.
-        whole = (path / "metadata.yaml").is_file()
         try:
-            if not (whole and self._try(path, stack)):
-                self._open_files(stack)
+            files = self._files()
+            for file in files:
+                self._open(file, stack, file == files[-1])
         except InputError:
             raise
         except Exception as error:  # Each storage library has errors of its own.
@@ -70,44 +72,45 @@ class Bag:
                 if kind not in self._stores:
                     self._stores[kind] = typestore(type_name(kind))
                 data = bytes(self._stores[kind].ros1_to_cdr(data, type_name(kind)))
+            elif data.startswith(_ZSTD):  # CDR starts with a zero.
+                data = ZstdDecompressor().decompressobj().decompress(data)
             return deserialize_message(data, kind)
         except Exception:
             raise InputError(f"it is not a {kind.__name__}") from None
 
-    def _open_files(self, stack: ExitStack) -> None:
+    def _files(self) -> list[Path]:
+        """rosbags can open a folder, but skips without a word each topic that its metadata.yaml
+        describes otherwise than its files do, as in bags from rosbag2's own tests."""
+        if (index := self.path / "metadata.yaml").is_file():
+            described = read_yaml(index)["rosbag2_bagfile_information"]
+            self.custom |= described.get("custom_data") or {}
+            return [self.path / Path(name).name for name in described["relative_file_paths"]]
         found = self.path.iterdir() if self.path.is_dir() else [self.path]
-        files = sorted((file for file in found if file.suffix.lower() in _SUFFIXES), key=_natural)
-        if not files:
-            kinds = "a rosbag2 folder, or a .mcap, .db3 or .bag file"
-            raise InputError(f"{self.path}: {self._trouble or f'not a bag; give {kinds}'}")
-        for file in files:
-            is_mcap = file.suffix.lower() == ".mcap"
-            if self._try(file, stack):
-                if is_mcap:
-                    next(self._stream(file), None)  # For the metadata, which come first.
-            elif is_mcap and (count := sum(1 for _ in self._stream(file))):
-                logging.warning("%s was not closed: reading its first %d messages", file, count)
-                self._parts.append(file)
-            elif file == files[-1] and self._parts:  # A recorder was killed as it began this one.
-                logging.warning("%s is left out: %s", file, self._trouble)
-            else:
-                raise InputError(f"{file}: {self._trouble}")
+        if files := [file for file in found if _storage(file) in (".mcap", ".db3", ".bag")]:
+            return sorted(files, key=_natural)
+        raise InputError(f"{self.path}: not a bag: give a folder, or a .mcap, .db3 or .bag file")
 
-    def _try(self, path: Path, stack: ExitStack) -> bool:
+    def _open(self, file: Path, stack: ExitStack, last: bool) -> None:
+        if not file.is_file():
+            raise InputError(f"{file}: No such file, though metadata.yaml names it")
+        plain, kind = _unpacked(file, stack), _storage(file)
         try:
-            reader = (rosbag1 if path.suffix.lower() == ".bag" else rosbag2).Reader(path)
-            stack.enter_context(reader)
+            reader = stack.enter_context((rosbag1 if kind == ".bag" else rosbag2).Reader(plain))
+            trouble = "" if reader.message_count else "it holds no messages"  # Or has no index.
         except Exception as error:
-            self._trouble = f"not a readable bag: {error}"
-            return False
-        if not reader.message_count:  # Or it has no index.
-            self._trouble = "the bag holds no messages"
-            return False
-        self._parts.append(reader)
-        self.types |= {_rooted(c.topic): c.msgtype for c in reader.connections if c.msgcount}
-        if isinstance(reader, rosbag2.Reader):
-            self.custom |= reader.storage.metadata.custom or {}
-        return True
+            trouble = str(error)
+        if not trouble:
+            self._parts.append(reader)
+            self.types |= {_rooted(c.topic): c.msgtype for c in reader.connections if c.msgcount}
+            if kind == ".mcap":
+                next(self._stream(plain), None)  # For the metadata, which come first.
+        elif kind == ".mcap" and (count := sum(1 for _ in self._stream(plain))):
+            logging.warning("%s has no index: reading the %d messages that are whole", file, count)
+            self._parts.append(plain)
+        elif last and self._parts:  # The recorder stopped as it began this one.
+            logging.warning("%s is left out: %s", file, trouble)
+        else:
+            raise InputError(f"{file}: not a readable bag: {trouble}")
 
     def _stream(self, path: Path) -> Iterator[Entry]:
         """In the file's order, up to the last whole chunk."""
@@ -124,6 +127,19 @@ class Bag:
                     channel = channels[record.channel_id]
                     self.types[_rooted(channel.topic)] = schemas.get(channel.schema_id, "")
                     yield Entry(_rooted(channel.topic), record.log_time, record.data)
+
+
+def _storage(file: Path) -> str:
+    return Path(file.name.removesuffix(".zstd")).suffix
+
+
+def _unpacked(file: Path, stack: ExitStack) -> Path:
+    if file.suffix != ".zstd":
+        return file
+    plain = Path(stack.enter_context(tempfile.TemporaryDirectory())) / file.stem
+    with file.open("rb") as source, plain.open("wb") as target:
+        ZstdDecompressor().copy_stream(source, target)
+    return plain
 
 
 def _rooted(topic: str) -> str:

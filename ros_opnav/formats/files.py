@@ -1,6 +1,7 @@
 """The one place where users' files are opened and their text decoded."""
 
 import codecs
+import itertools
 import re
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import yaml
 
 from ros_opnav.errors import InputError
 
-MAX_TEXT_BYTES = 16 << 20
+MAX_TEXT_BYTES, _MOST_VALUES = 16 << 20, 1_000_000
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -45,6 +46,19 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
 
 class _Loader(yaml.SafeLoader):
     """Reads numbers as people mean them (1e3, 045), keeps times as text, refuses a repeated key."""
+
+    def construct_document(self, node: yaml.Node) -> Any:
+        waiting = [node]
+        for _ in range(_MOST_VALUES):
+            if not waiting:
+                return super().construct_document(node)
+            if isinstance(last := waiting.pop(), yaml.SequenceNode):
+                waiting += last.value
+            elif isinstance(last, yaml.MappingNode):
+                waiting += itertools.chain(*last.value)
+            if len(waiting) > _MOST_VALUES:
+                break
+        raise ValueError(f"with its aliases written out it has over {_MOST_VALUES:,} values")
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()

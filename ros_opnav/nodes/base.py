@@ -119,7 +119,7 @@ class OpnavNode(Node, Generic[P]):
             self._slots.append((callbacks, len(callbacks), inlet))
             callbacks.append(inlet.callback)
         elif self.live:
-            self._drivers.append(DriverSubscription(self, self.live, inlet))
+            self._drivers.append(DriverSubscription(self, self.live, inlet, self._drivers))
         else:
 
             def receive(message: Any) -> None:

@@ -29,7 +29,10 @@ def run_node(name: str, listeners: Sequence[str], ros_arguments: Sequence[str]) 
         with suppress(KeyboardInterrupt):
             node = node_class(name)()
             _await_listeners(node, listeners)
-            executor = fastest_executor(node.context)
+            # The fastest one cannot give a message's number, by which dropped frames are counted.
+            executor = (SingleThreadedExecutor if node.live else fastest_executor)(
+                context=node.context
+            )
             executor.add_node(node)
             node.look_around()
             # Not the node's clock: that stands still while /clock does.

@@ -6,7 +6,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
-from sensor_msgs.msg import CompressedImage, Image
+from sensor_msgs.msg import CompressedImage, Image, Imu
 
 from ros_opnav.nodes import topics
 from ros_opnav.nodes.convert import get_stamp
@@ -19,13 +19,13 @@ COMPRESSED = "/compressed"  # What image_transport adds to a topic's name.
 class DriverSubscription:
     """Of frames it keeps only the newest, and counts the rest by the gaps in DDS's numbering."""
 
-    def __init__(self, node: Node, live: LiveInputs, inlet: Inlet) -> None:
-        self._node, self._live, self._inlet = node, live, inlet
+    def __init__(
+        self, node: Node, live: LiveInputs, inlet: Inlet, siblings: list["DriverSubscription"]
+    ) -> None:
+        """`siblings` are all of the node's, with the one that triggers it first."""
+        self._node, self._live, self._inlet, self._siblings = node, live, inlet, siblings
         self._qos = topics.NEWEST_FRAME if inlet.is_frame else topics.ANY_DRIVER
-        self._pending: bytes | None = None
         self._number, self._latched = 0, False
-        # A frame goes to the back of the executor's queue, behind the samples that it pairs with.
-        self._ready = node.create_guard_condition(self._take)
         packed = inlet.topic.type is Image and inlet.name.endswith(COMPRESSED)
         self._subscribe(CompressedImage if packed else inlet.topic.type, inlet.name, self._qos)
 
@@ -51,20 +51,27 @@ class DriverSubscription:
         self._subscription = self._node.create_subscription(kind, name, self._hear, qos, raw=True)
 
     def _hear(self, data: bytes, info: Mapping[str, Any]) -> None:
-        if not self._inlet.is_frame:
-            self._pending = data
-            self._take()
-            return
-        before, self._number = self._number, info.get("publication_sequence_number") or 0
-        if lost := max(self._number - before - 1, 0) * bool(before) + bool(self._pending):
-            self._live.skip(self._inlet, DROPPED, "a newer one had come", lost)
-        self._pending = data
-        self._ready.trigger()
+        if self._inlet.is_frame:
+            before, self._number = self._number, info.get("publication_sequence_number") or 0
+            if before and self._number > before + 1:
+                self._live.skip(self._inlet, DROPPED, "a newer one came", self._number - before - 1)
+        for sibling in self._siblings[1:] if self is self._siblings[0] else ():
+            sibling._catch_up()
+        self._take(data)
+        if self._type is Imu:
+            self._catch_up()
 
-    def _take(self) -> None:
-        data, self._pending = self._pending, None
-        if data is None:
-            return
+    def _catch_up(self) -> None:
+        """An executor takes one message a topic at each turn, so an IMU would fall ever further
+        behind a camera that keeps the node busy."""
+        for _ in range(0 if self._inlet.is_frame else self._qos.depth):
+            with self._subscription.handle:
+                taken = self._subscription.handle.take_message(self._type, True)
+            if taken is None:
+                return
+            self._take(taken[0])
+
+    def _take(self, data: Any) -> None:
         try:
             message = deserialize_message(data, self._type)
         except (RuntimeError, ValueError, MemoryError):

@@ -39,6 +39,7 @@ class Feed:
         self._sent: dict[Topic, int] = {}  # Each topic's last stamp.
         self._accepted: dict[Topic, int] = {}
         triggers = {node_class(name).inputs[0] for name in plan.scenario.nodes}
+        triggers -= {topics.GYRO, topics.ATTITUDE}  # Others pair their frames with these.
         self._ranks = dict.fromkeys(triggers, 1) | dict.fromkeys(topics.COMMANDS, 2)
 
     def run(self) -> Iterator[int]:

@@ -5,7 +5,9 @@ in view. It finds the visible limb: on a body with an atmosphere that lies above
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from ros_opnav.navigation.limb.profile import BLUR, PHASE
 from ros_opnav.navigation.limb.shading import estimate_lighting, phase_vector
 
 _ROUNDS = 12
+_OTHER_SUN = 0.5  # Between the expected and the seen phase vector, in radians.
 _LUNAR = 0.5  # The reflectance law to expect when the shading is not consulted.
 # Standard deviations of ellipticity. Few real bodies are rounder than the middle one allows.
 _KNOWN, _ROUND, _FREE = 1e-7, 5e-4, 0.05
@@ -28,8 +31,32 @@ _MIN_ARC, _MIN_OVAL_ARC = math.radians(60.0), math.radians(135.0)
 
 
 def fit_limb(grey: Array, camera: Camera, target: Target) -> Adjustment:
-    """Search the whole image."""
-    brightness, noise = rough.remove_sky(grey)
+    """Search the whole image. Where it is plainly lit from elsewhere than the target says, the
+    attitude behind that is wrong, and the fit does without it."""
+    search = partial(_search, grey, *rough.remove_sky(grey), camera)
+    try:
+        fit = search(target)
+    except NotSolved:
+        if other := _lit_otherwise(search, target):
+            return other
+        raise
+    return (_lit_otherwise(search, target) if _is_loose(fit) else None) or fit
+
+
+def _lit_otherwise(search: Callable[[Target], Adjustment], target: Target) -> Adjustment | None:
+    if target.sun_direction is None:
+        return None
+    try:
+        fit = search(Target(target.radii_m))
+    except NotSolved:
+        return None
+    gap = math.dist(fit.shared[PHASE], phase_vector(fit.horizon, target.sun_direction))
+    return fit if gap > _OTHER_SUN and not _is_loose(fit) else None
+
+
+def _search(
+    grey: Array, brightness: Array, noise: float, camera: Camera, target: Target
+) -> Adjustment:
     failures: list[NotSolved] = []
     for outline in rough.outlines(brightness, noise):
         try:
