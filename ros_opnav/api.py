@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ros_opnav.campaign.store import Campaign
 from ros_opnav.dynamics.bodies import body_radii
 from ros_opnav.errors import InputError, NotSolved, RunError
 from ros_opnav.formats.calibration import read_calibration
@@ -25,6 +26,7 @@ from ros_opnav.navigation.stars.solution import StarSolution
 __all__ = [
     "Ambiguous",
     "Camera",
+    "Campaign",
     "CloudPose",
     "HoughSettings",
     "ImagePose",
@@ -42,6 +44,7 @@ __all__ = [
     "read_cloud",
     "read_image",
     "replay_bag",
+    "run_campaign",
     "run_scenario",
     "solve_cloud",
     "solve_pose",
@@ -79,3 +82,23 @@ def replay_bag(
 
     source = None if scenario is None else str(scenario)
     return replay(Path(bag), source, Path(out), settings or {}, remaps)[1]
+
+
+def run_campaign(
+    scenario: str | PathLike[str],
+    out: str | PathLike[str],
+    runs: int,
+    settings: Mapping[str, Any] | None = None,
+    dispersions: Mapping[str, Any] | str | PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Campaign:
+    """As `opnav campaign`. `dispersions` is a file, or what one would hold."""
+    from ros_opnav.campaign.run import carry_out, check_counts, prepare
+
+    check_counts(runs, workers, scheduler)
+    source = Path(dispersions) if isinstance(dispersions, str | PathLike) else dispersions
+    prepared = prepare(Path(scenario), Path(out), settings or {}, source)
+    carry_out(*prepared, runs, scheduler, workers)
+    return Campaign(out)

@@ -121,6 +121,41 @@ def replay(
     replay_with_progress(bag, scenario, out, chosen, remaps or [], camera=camera, record=record)
 
 
+@app.command()
+def campaign(
+    scenario: Annotated[str, typer.Argument(help="A built-in name or a file.")],
+    runs: Annotated[int, typer.Option(help="How many, in all.")],
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for the results. An earlier one's is resumed.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="The first run's.")] = None,
+    settings: Settings = None,
+    dispersions: Annotated[
+        str | None,
+        typer.Option(metavar="FILE|none", help="By default, dispersions/ beside the scenario."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NODE.PARAM=LAW", help="One more, such as 'KEY={normal: [1, 0.1]}'."),
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="By default, one for each core.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Of an existing Dask cluster.")
+    ] = None,
+) -> None:
+    """Run a scenario many times, with other seeds and dispersed parameters."""
+    from ros_opnav.campaign.run import check_counts, prepare
+    from ros_opnav.cli.campaign import campaign_with_progress
+    from ros_opnav.scenario.load import parse_settings
+
+    check_counts(runs, workers, scheduler)
+    chosen = parse_settings(settings or []) | ({} if seed is None else {"seed": seed})
+    source: Path | dict[str, str] | None = Path(dispersions) if dispersions else None
+    source = {} if dispersions == "none" else source
+    prepared = prepare(scenario, out, chosen, source, parse_settings(vary or [], "--vary"))
+    campaign_with_progress(*prepared, runs, scheduler, workers)
+
+
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
 def node(
     context: typer.Context,

@@ -12,13 +12,14 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from ros_opnav.errors import RunError
 from ros_opnav.nodes.registry import node_class
 from ros_opnav.scenario.load import Scenario
+from ros_opnav.scenario.report import format_value, pace
 from ros_opnav.scenario.results import BAG, REPORT
 from ros_opnav.scenario.run import run
 from ros_opnav.scenario.sensors import Wiring, run_on_sensors
 
 
 @contextmanager
-def progress_bar(out: Path | None) -> Iterator[Callable[[float, str], None]]:
+def progress_bar(out: Path | str | None) -> Iterator[Callable[[float, str], None]]:
     """Gives what shows the share that is done, with a label."""
     text, console = TextColumn("{task.description}", markup=False), Console(stderr=True)
     columns = text, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
@@ -77,8 +78,6 @@ def run_until_stopped(wiring: Wiring, out: Path | None, record: bool, network: b
 
 
 def _print_results(directory: Path, summary: dict[str, Any]) -> None:
-    from ros_opnav.scenario.report import format_value, pace
-
     print(f"{summary['scenario']}: {pace(summary)}")
     for metric, value in summary["metrics"].items():
         print(f"  {metric:36} {format_value(value)}")

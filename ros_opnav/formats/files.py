@@ -101,3 +101,11 @@ def read_yaml(path: Path) -> dict[Any, Any]:
     if not isinstance(document, dict):
         raise InputError(f"{path}: expected YAML with 'name: value' entries")
     return document
+
+
+def yaml_literal(value: Any) -> str:
+    style = '"' if isinstance(value, str) else None
+    text = yaml.safe_dump(
+        [value], default_style=style, default_flow_style=True, allow_unicode=True, width=2**30
+    )
+    return text.strip()[1:-1]

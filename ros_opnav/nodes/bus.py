@@ -17,7 +17,8 @@ class Bus:
     Publishers may reuse a message for a later stamp, so a subscriber copies what it keeps.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, audible: bool = False) -> None:
+        self.audible = audible  # Whether anything may go out over DDS too.
         self.queue: deque[tuple[list[Callback], int, Any]] = deque()
         self.subscribers: defaultdict[str, list[Callback]] = defaultdict(list)
         self.recorded: set[str] = set()
@@ -38,7 +39,7 @@ class Output:
         self._publisher = publisher
         self._queue = bus.queue if bus else deque()
         self.local = bus.subscribers[publisher.topic_name] if bus else []
-        self._always = self._to_dds = latched or bus is None
+        self._always = self._to_dds = bus is None or (latched and bus.audible)
         self._recorded = bool(bus and publisher.topic_name in bus.recorded)
         self.heard = self._recorded  # Lets a node skip building a message that is only for show.
         self.last: Any = None

@@ -31,6 +31,7 @@ class ScoringNode(OpnavNode[S]):
 
     outputs = (topics.STEP_DONE,)
     score: Callable[..., None]
+    draws_report = True
 
     def prepare(self) -> list[int]:
         """Open the logs, and give each input's period."""
@@ -90,4 +91,5 @@ class ScoringNode(OpnavNode[S]):
                 simulated_s=(self._stamp - self._start) / SECOND,
                 loop_s=self._loop_s,
                 completed=self._stamp >= self._end,
+                draw=self.draws_report,
             )

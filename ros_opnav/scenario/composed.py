@@ -60,10 +60,11 @@ def run_composed(
     progress: Callable[[float], None],
     audible: bool,
     record: bool = False,
+    draw: bool = True,
 ) -> None:
     """With `audible`, topics also go out over DDS while anything there subscribes."""
     with ExitStack() as stack:
-        bus, context = Bus(), own_context(stack)
+        bus, context = Bus(audible), own_context(stack)
         if record:
             record_into(directory, scenario, bus, stack)
         nodes = compose(scenario.nodes, directory, bus, context, stack)
@@ -74,7 +75,8 @@ def run_composed(
             stack.callback(uninterrupted()(node.close))
             executor.add_node(node)
 
-        scorer = nodes[scenario.scorer]
+        scorer: Any = nodes[scenario.scorer]
+        scorer.draws_report = draw
         start, next_poll, finished = scenario.shared.start, 0.0, scorer.finished
 
         def poll(stamp: int) -> None:

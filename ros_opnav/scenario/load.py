@@ -1,14 +1,12 @@
 """A scenario: a ROS parameter file that names its nodes, checked before anything starts."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from ros_opnav.errors import InputError, suggest
-from ros_opnav.formats.files import parse_yaml, read_yaml
+from ros_opnav.formats.files import parse_yaml, read_yaml, yaml_literal
 from ros_opnav.nodes import topics
 from ros_opnav.nodes.parameters import (
     FORMAT_VERSION,
@@ -42,6 +40,19 @@ class Scenario:
             nodes[name] = self.nodes[name].model_copy(update={key: shared[key] for key in known})
         return Scenario(common, nodes)
 
+    def value_of(self, key: str) -> Any:
+        """Of `node.param`, or of a shared parameter."""
+        owner, name = _owner(key, self.nodes)
+        params = self.shared if owner == ALL_NODES else self.nodes[owner]
+        if name not in type(params).model_fields:
+            hint = suggest(name, type(params).model_fields)
+            raise InputError(f"{key}: unknown parameter; {hint}")
+        return getattr(params, name)
+
+    def anchored(self, key: str, value: Any, folder: Path) -> Any:
+        """A value for that parameter, with a file's name made absolute."""
+        return _anchored(*_owner(key, self.nodes), value, folder)
+
     def listeners(self, node: str) -> list[str]:
         """The `topic:node` pairs that subscribe to what `node` publishes."""
         return [
@@ -63,26 +74,18 @@ class Scenario:
         for name, values in sections.items():
             lines += [f"{name}:", "  ros__parameters:"]
             # rcl cannot read an empty list; every list that may be empty is so by default.
-            lines += [f"    {key}: {_literal(v)}" for key, v in values.items() if v != []]
+            lines += [f"    {key}: {yaml_literal(v)}" for key, v in values.items() if v != []]
         return "\n".join(lines) + "\n"
 
 
-def _literal(value: Any) -> str:
-    style = '"' if isinstance(value, str) else None
-    text = yaml.safe_dump(
-        [value], default_style=style, default_flow_style=True, allow_unicode=True, width=2**30
-    )
-    return text.strip()[1:-1]
-
-
-def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+def parse_settings(settings: Sequence[str], flag: str = "--set") -> dict[str, Any]:
     """From `node.param=value` texts; each value is YAML."""
     parsed = {}
     for setting in settings:
         key, equals, text = setting.partition("=")
         if not equals:
-            raise InputError(f"--set {setting}: expected node.param=value")
-        parsed[key.strip()] = parse_yaml(text, f"--set {key}") if text.strip() else ""
+            raise InputError(f"{flag} {setting}: expected node.param=value")
+        parsed[key.strip()] = parse_yaml(text, f"{flag} {key}") if text.strip() else ""
     return parsed
 
 
@@ -91,7 +94,7 @@ def load_scenario(
 ) -> Scenario:
     """`source` is a built-in name or a file; `settings` maps `node.param` to new values, and
     `speed` goes to the node that keeps the time."""
-    path = _locate(source)
+    path = locate(source)
     shared, nodes = _sections(read_yaml(path), path)
     for name in _publishers(topics.CLOCK, nodes) if speed is not None else ():
         settings = {**(settings or {}), f"{name}.speed": speed}
@@ -115,7 +118,7 @@ def load_flight(source: str | Path, settings: Mapping[str, Any], text: str = "")
         for name in nodes.keys() - FLIGHT:
             raise InputError(f"'{name}' is not a flight node; {suggest(name, FLIGHT)}")
         return _checked({"name": "_".join(nodes)}, nodes, settings)
-    path = Path(source) if text else _locate(source)
+    path = Path(source) if text else locate(source)
     shared, nodes = _sections(parse_yaml(text, str(path)) if text else read_yaml(path), path)
     kept = [*FLIGHT, *_publishers(topics.STEP_DONE, nodes)]
     nodes = {name: nodes[name] for name in kept if name in nodes}
@@ -128,7 +131,8 @@ def _checked(
     shared: dict[str, Any], nodes: dict[str, dict[str, Any]], settings: Mapping[str, Any]
 ) -> Scenario:
     for key, value in settings.items():
-        _apply(key, value, shared, nodes)
+        owner, name = _owner(key, nodes)
+        nodes.get(owner, shared)[name] = _anchored(owner, name, value, Path.cwd())
     common, validated = validate(SharedParameters, shared, ""), {}
     for name, values in nodes.items():
         model = node_class(name).model
@@ -138,7 +142,7 @@ def _checked(
     return Scenario(common, validated)
 
 
-def _locate(source: str | Path) -> Path:
+def locate(source: str | Path) -> Path:
     builtin, path = builtin_scenarios(), Path(source).expanduser()
     if str(source) in builtin:
         return builtin[str(source)]
@@ -178,19 +182,17 @@ def _sections(document: Any, path: Path) -> tuple[dict[str, Any], dict[str, dict
     return shared, sections
 
 
-def _apply(key: str, value: Any, shared: dict[str, Any], nodes: dict[str, dict[str, Any]]) -> None:
+def _owner(key: str, nodes: Collection[str]) -> tuple[str, str]:
+    """The section that holds a parameter, and its name there."""
     node, _, name = key.rpartition(".")
     if node not in ("", ALL_NODES, *nodes):
         raise InputError(f"{key}: the scenario has no node '{node}'; {suggest(node, nodes)}")
-    if name in _SHARED:
-        shared[name] = _anchored(ALL_NODES, name, value, Path.cwd())
-    elif node in nodes:
-        nodes[node][name] = _anchored(node, name, value, Path.cwd())
-    else:
-        own = [f"{n}.{f}" for n in nodes for f in node_class(n).model.model_fields.keys() - _SHARED]
-        if owned := sorted(full for full in own if full.endswith(f".{name}")):
-            raise InputError(f"{key}: unknown parameter; did you mean '{owned[0]}'?")
-        raise InputError(f"{key}: unknown parameter; {suggest(name, [*_SHARED, *own])}")
+    if name in _SHARED or node in nodes:
+        return ALL_NODES if name in _SHARED else node, name
+    own = [f"{n}.{f}" for n in nodes for f in node_class(n).model.model_fields.keys() - _SHARED]
+    if owned := sorted(full for full in own if full.endswith(f".{name}")):
+        raise InputError(f"{key}: unknown parameter; did you mean '{owned[0]}'?")
+    raise InputError(f"{key}: unknown parameter; {suggest(name, [*_SHARED, *own])}")
 
 
 def _anchored(node: str, name: str, value: Any, folder: Path) -> Any:

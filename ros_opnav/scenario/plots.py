@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ros_opnav.arrays import Array
@@ -54,21 +55,29 @@ def star_count_figure(stars: dict[str, Array]) -> Figure:
     return figure
 
 
+def panels(count: int, height: float) -> tuple[Figure, list[Axes]]:
+    """Three to a row."""
+    down = -(-count // 3)
+    figure = Figure(figsize=(11, height * down), layout="constrained")
+    axes = [figure.add_subplot(down, 3, index + 1) for index in range(count)]
+    for panel in axes:
+        panel.grid(alpha=0.3)
+    return figure, axes
+
+
 def estimate_figure(table: dict[str, Array]) -> Figure:
     """A panel for each vector of a table, and one for each of its other columns."""
     groups: dict[str, list[str]] = {}
     for column in list(table)[2:]:
         label = next((name for name, parts in _VECTORS.items() if column in parts), column)
-        if np.isfinite(table[column]).any():
+        telling = table["attitude_sigma_deg" if label == "quaternion" else column]
+        if np.isfinite(telling).any():
             groups.setdefault(label, []).append(column)
-    down = -(-len(groups) // 3)
-    figure = Figure(figsize=(11, 2.5 * down), layout="constrained")
-    for index, (label, columns) in enumerate(groups.items()):
-        panel, style = figure.add_subplot(down, 3, index + 1), ".-"[len(table["time_s"]) > 300 :]
+    (figure, axes), style = panels(len(groups), 2.5), "-" if len(table["time_s"]) > 300 else ".-"
+    for panel, (label, columns) in zip(axes, groups.items(), strict=True):
         for column in columns:
             panel.plot(table["time_s"], table[column], style, lw=0.7, ms=3, label=column)
         panel.set(xlabel="time [s]", ylabel=label)
-        panel.grid(alpha=0.3)
         if "sigma" in label and np.nanmin(table[label]) > 0.0:
             panel.set_yscale("log")
         if len(columns) > 1:

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from ros_opnav.errors import RunError
@@ -21,19 +22,23 @@ _STOP_S, _REPORT_S = 3.0, 30.0  # For a node to end, and for a scorer to draw it
 _PR_SET_PDEATHSIG = 1
 
 
+def dying_with_us() -> Callable[[], object]:
+    """For `preexec_fn`: the child gets SIGTERM when this process ends, even by SIGKILL."""
+    return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
 class NodeProcesses:
     def __init__(self, directory: Path, scorer: str = "") -> None:
         self._directory, self._scorer = directory, scorer
         self._running: dict[str, subprocess.Popen[bytes]] = {}
 
     def start(self, name: str, arguments: list[str]) -> None:
-        prctl = ctypes.CDLL(None).prctl
         self._running[name] = subprocess.Popen(
             # The environment already says which network.
             [sys.executable, "-m", "ros_opnav", "node", name, "--network", *arguments],
             # Not the caller's folder: `-m` would import a checkout there in place of this package.
             cwd=self._directory,
-            preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+            preexec_fn=dying_with_us(),
         )
 
     def finished(self) -> bool:

@@ -2,15 +2,17 @@
 
 import base64
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from matplotlib.figure import Figure
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 1100px; margin: 2em auto; padding: 0 1em }
 img { width: 100% }
+th { text-align: left }
 td { padding: 2px 18px 2px 0; border-bottom: 1px solid #e4e4e4 }
 td:first-child { font-family: monospace }
 td:last-child, footer, figcaption { color: #666 }
@@ -37,13 +39,10 @@ def render_report(
     summary: Mapping[str, Any],
     meanings: Mapping[str, str],
     frames: Sequence[tuple[str, bytes]],
-    figures: Mapping[str, Figure],
+    figures: Mapping[str, "Figure"],
 ) -> str:
     """`frames` are captions with PNG files."""
-    title = escape(summary["scenario"])
     parts = [
-        f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title>',
-        f"<style>{_STYLE}</style><h1>{title}</h1><p>{escape(summary['description'])}</p>",
         f"<p>Seed {summary['seed']}: {pace(summary)}.",
         "" if summary["completed"] else "<strong>The run was stopped early.</strong>",
         *(f"<br>{escape(note)}" for note in summary.get("replay", {}).get("notes", ())),
@@ -59,12 +58,25 @@ def render_report(
         ),
         "</div>",
     ]
+    parts += figure_sections(figures)
+    return page(summary["scenario"], summary["description"], parts, summary["versions"])
+
+
+def page(title: str, description: str, parts: Sequence[str], versions: Mapping[str, str]) -> str:
+    """`parts` are HTML, and the rest plain text."""
+    title, footer = escape(title), ", ".join(" ".join(pair) for pair in versions.items())
+    top = (
+        f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title>',
+        f"<style>{_STYLE}</style><h1>{title}</h1><p>{escape(description)}</p>",
+    )
+    return "\n".join([*top, *parts, f"<footer>{escape(footer)}</footer></html>\n"])
+
+
+def figure_sections(figures: Mapping[str, "Figure"]) -> Iterator[str]:
     for heading, figure in figures.items():
         picture = io.BytesIO()
         figure.savefig(picture, format="png", dpi=110, metadata={"Software": None})
-        parts.append(f"<h2>{escape(heading)}</h2>{_image(picture.getvalue(), heading)}")
-    versions = ", ".join(f"{name} {number}" for name, number in summary["versions"].items())
-    return "\n".join([*parts, f"<footer>{escape(versions)}</footer></html>\n"])
+        yield f"<h2>{escape(heading)}</h2>{_image(picture.getvalue(), heading)}"
 
 
 def _image(png: bytes, text: str) -> str:

@@ -8,6 +8,7 @@ import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +19,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError, RunError
 from ros_opnav.formats.images import encode_png
 from ros_opnav.resources import version
+from ros_opnav.scenario.report import render_report
 
 RESULTS_VERSION = 1
 SCENARIO, SUMMARY, REPORT = "scenario.yaml", "summary.json", "report.html"
@@ -37,6 +39,7 @@ _RESULTS = (
     MAP,
     BAG,
     ESTIMATES,
+    "runs.csv",
 )
 
 
@@ -104,6 +107,7 @@ def write_results(
     loop_s: float,
     completed: bool,
     replay: Mapping[str, Any] | None = None,
+    draw: bool = True,
 ) -> dict[str, Any]:
     summary = {
         "format_version": RESULTS_VERSION,
@@ -119,14 +123,14 @@ def write_results(
     }
     (directory / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 
-    from ros_opnav.scenario.report import render_report  # It imports Matplotlib.
-
-    frames = [(caption, encode_png(pixels)) for caption, pixels in outcome.frames]
-    report = render_report(summary, outcome.meanings, frames, outcome.figures())
-    (directory / REPORT).write_text(report, encoding="utf-8")
+    if draw:
+        frames = [(caption, encode_png(pixels)) for caption, pixels in outcome.frames]
+        report = render_report(summary, outcome.meanings, frames, outcome.figures())
+        (directory / REPORT).write_text(report, encoding="utf-8")
     return summary
 
 
+@cache
 def _versions() -> dict[str, str]:
     found = {"ros_opnav": version(), "python": platform.python_version()}
     for package in ("rclpy", "numpy", "numba", "opencv-python-headless"):

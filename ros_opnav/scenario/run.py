@@ -44,8 +44,19 @@ def run(
                 run_distributed(scenario, directory, progress, record, external)
             else:
                 run_composed(scenario, directory, progress, alone, record)
+    return directory, _summary(scenario, directory)
+
+
+def run_silently(scenario: Scenario, directory: Path) -> dict[str, Any]:
+    """For a campaign: nothing goes over DDS, in or out, and no report is drawn."""
+    with dds_environment(network=False):
+        run_composed(scenario, directory, lambda seconds: None, audible=False, draw=False)
+    return _summary(scenario, directory)
+
+
+def _summary(scenario: Scenario, directory: Path) -> dict[str, Any]:
     path = directory / SUMMARY
     summary: dict[str, Any] = json.loads(path.read_text("utf-8")) if path.exists() else {}
     if not summary.get("completed"):
         raise RunError(f"node {scenario.scorer} was stopped early; what it had is in {directory}")
-    return directory, summary
+    return summary
