@@ -1,9 +1,12 @@
 """The commands. Each imports what it needs only when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
 from pathlib import Path
+from types import ModuleType
 from typing import Annotated
 
 import typer
@@ -181,7 +184,23 @@ def node(
         run_node(name, wait_for or [], (folder if out else []) + context.args)
 
 
+class _Unused(ModuleType):
+    def __getattr__(self, name: str) -> None:
+        if name.startswith("_"):
+            raise AttributeError(name)
+
+
+def _start_quickly() -> None:
+    # Imports make a million objects that never die: looking them over takes a fifth of a start.
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
+    # Open3D imports Dash for a viewer that no command shows, in 0.4 s.
+    viewer = _Unused("open3d.visualization.draw_plotly")
+    sys.modules.setdefault(viewer.__name__, viewer)
+
+
 def main() -> None:
+    _start_quickly()
     # Our arrays are small: worker threads only spin, and starve the other nodes.
     for variable in ("OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):
         os.environ.setdefault(variable, "1")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import kernel
 from ros_opnav.geometry.rotations import matrix_from_turn
 from ros_opnav.navigation.stars.lens import TERMS
 
@@ -34,12 +35,28 @@ def solve(
     terms: Array, rows: Array, misses: Array, variance: Array, prior: Array
 ) -> tuple[Array, Array]:
     """The Gauss-Newton step and its covariance. A term whose `prior` σ is tiny goes to zero."""
-    flat, weights = rows.reshape(-1, 3 + TERMS), np.repeat(1.0 / variance, 2)
-    weighted, stiffness = flat.T * weights, np.concatenate([np.ones(3), prior**-2.0])
-    covariance = np.linalg.inv(weighted @ flat + np.diag(stiffness))
-    gradient = weighted @ misses.ravel()
-    gradient[3:] += stiffness[3:] * terms
+    normal, gradient = _normal_equations(terms, rows, misses, variance, prior)
+    covariance = np.linalg.inv(normal)
     return -covariance @ gradient, covariance
+
+
+@kernel
+def _normal_equations(
+    terms: Array, rows: Array, misses: Array, variance: Array, prior: Array
+) -> tuple[Array, Array]:
+    size = 3 + len(terms)
+    normal, gradient = np.zeros((size, size)), np.zeros(size)
+    for i in range(size):
+        normal[i, i] = 1.0 if i < 3 else prior[i - 3] ** -2.0
+        gradient[i] = 0.0 if i < 3 else normal[i, i] * terms[i - 3]
+    for n in range(len(rows)):
+        for axis in range(2):
+            for i in range(size):
+                weighted = rows[n, axis, i] / variance[n]
+                gradient[i] += weighted * misses[n, axis]
+                for j in range(size):
+                    normal[i, j] += weighted * rows[n, axis, j]
+    return normal, gradient
 
 
 def improve(fit: Fit, rows: Array, misses: Array, variance: Array, prior: Array) -> Fit:

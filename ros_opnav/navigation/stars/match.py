@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import kernel
 from ros_opnav.dynamics.stars import Observer, catalogue
 from ros_opnav.navigation.stars import adjust
 from ros_opnav.navigation.stars.adjust import Fit
@@ -40,6 +41,7 @@ def grow(
     allowed = np.minimum(20 + 4 * np.arange(len(plane)), len(stars))
     barred = np.where(np.arange(len(stars)) < allowed[:, None], 0.0, 1e6)
     density = allowed / (field.area * seed.scale**2)
+    crowding = float(density.mean())
 
     shapes, own = term_shapes(plane, field.corner), (seed.scale * sigma) ** 2
     rows = adjust.jacobian(seed.scale * plane, shapes)
@@ -50,7 +52,7 @@ def grow(
         corrected = plane[spots] + shapes[spots] @ fit.terms
         misses = adjust.on_plane(directions[partners], fit.sky_from_camera) - corrected
         least = own[spots] + assumed / 25.0
-        kept = _sound(fit, rows[spots], misses, least, field.prior, float(density.mean()))
+        kept = _sound(fit, rows[spots], misses, least, field.prior, crowding)
         if len(kept) < len(spots):
             barred[np.delete(spots, kept), np.delete(partners, kept)] = 1e6
             spots, partners, misses, extra = spots[kept], partners[kept], misses[kept], assumed
@@ -58,14 +60,13 @@ def grow(
         fit = adjust.improve(fit, rows[spots], misses, variance[spots], field.prior)
 
         predicted = adjust.on_plane(directions, fit.sky_from_camera)
-        distances = _square_distances(plane + shapes @ fit.terms, predicted) + barred
-        nearest, squares = distances.argmin(axis=1), distances.min(axis=1)
+        distances, nearest, squares = _nearest(plane + shapes @ fit.terms, predicted, barred)
         doubt = adjust.spread(rows, fit.covariance)
         expected = variance + 2.0 * doubt  # Doubt lies mostly along one axis.
         freedom = np.maximum(1.0 - doubt[spots] / variance[spots], 0.02)
         expected[spots] = variance[spots] * freedom
         good = (squares < GATE * expected) & (math.pi * GATE * expected * density < _ACCIDENT)
-        chosen = _one_each(np.flatnonzero(good), nearest, squares)
+        chosen = _one_each(good, nearest, squares).nonzero()[0]
         if len(chosen) < FEWEST:
             return None
         if attempt:
@@ -97,10 +98,12 @@ def _sound(
     while len(kept) > max(7, 0.6 * len(rows)):
         step, covariance = adjust.solve(fit.terms, rows[kept], misses[kept], variance[kept], prior)
         squares = ((misses[kept] + rows[kept] @ step) ** 2).sum(axis=1)
-        surprise = (len(kept) - 4) * math.log(math.pi * math.e * density * squares.mean() + 1e-30)
+        surprise = (len(kept) - 4) * math.log(
+            math.pi * math.e * density * squares.sum() / len(kept) + 1e-30
+        )
         if surprise < least:
             best, least = kept, surprise
-        if (squares / variance[kept]).mean() < 3.0:
+        if (squares / variance[kept]).sum() < 3.0 * len(kept):
             break
         freedom = np.maximum(variance[kept] - adjust.spread(rows[kept], covariance), 1e-30)
         kept = np.delete(kept, np.argmax(squares / freedom))
@@ -117,18 +120,35 @@ def _candidates(
     x, y = adjust.on_plane(stars.direction[rows], seed.sky_from_camera).T / (1.08 * seed.scale)
     left, right, top, bottom = field.bounds
     inside = (left < x) & (x < right) & (top < y) & (y < bottom)
-    rows = np.union1d(rows[inside][:count], seed.stars)
+    rows = np.array(sorted({*rows[inside][:count].tolist(), *seed.stars.tolist()}))
     return rows, stars.apparent(rows, observer)
 
 
-def _square_distances(a: Array, b: Array) -> Array:
-    return np.asarray(np.subtract.outer(a[:, 0], b[:, 0]) ** 2 + (a[:, 1:] - b[:, 1]) ** 2)
+@kernel
+def _nearest(spots: Array, stars: Array, barred: Array) -> tuple[Array, Array, Array]:
+    """All squared distances, plus `barred`; and each spot's nearest star, with its own."""
+    distances, nearest, squares = (
+        barred.copy(),
+        np.zeros(len(spots), np.int64),
+        np.empty(len(spots)),
+    )
+    for i in range(len(spots)):
+        for j in range(len(stars)):
+            distances[i, j] += (spots[i, 0] - stars[j, 0]) ** 2 + (spots[i, 1] - stars[j, 1]) ** 2
+            nearest[i] = j if distances[i, j] < distances[i, nearest[i]] else nearest[i]
+        squares[i] = distances[i, nearest[i]]
+    return distances, nearest, squares
 
 
-def _one_each(spots: Array, nearest: Array, squares: Array) -> Array:
-    """Where two spots claim a star, the closer keeps it."""
-    closest_first = spots[np.argsort(squares[spots])]
-    return np.sort(closest_first[np.unique(nearest[closest_first], return_index=True)[1]])
+@kernel
+def _one_each(good: Array, nearest: Array, squares: Array) -> Array:
+    """Where two good spots claim a star, the closer keeps it."""
+    kept = good.copy()
+    for i in range(len(good)):
+        for j in range(i):
+            if good[i] and good[j] and nearest[i] == nearest[j]:
+                kept[j if squares[i] < squares[j] else i] = False
+    return kept
 
 
 def _false_alarms(chances: Array, field: Field) -> float:
