@@ -19,7 +19,7 @@ CASES = {
 def measure() -> list[list[str]]:
     rows = [[f"{SEEDS} seeds", "median [km]", "worst", "claimed", "NEES", "plain mean", "loop [s]"]]
     for label, settings in CASES.items():
-        runs = run_seeds(SEEDS, "celestial_orbit", *(f"--set={setting}" for setting in settings))
+        runs = run_seeds(SEEDS, "celestial_orbit", *settings)
         figures = (
             np.median(runs["position_error_m"]) / 1e3,
             runs["position_error_m"].max() / 1e3,

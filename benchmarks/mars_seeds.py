@@ -3,7 +3,7 @@
 from benchmarks.runs import mean_and_worst, run_seeds
 
 SEEDS = 20
-PAPER = ("--set", "planet_finder.method=hough", "--set", "guidance.feed_forward=false")
+PAPER = ("planet_finder.method=hough", "guidance.feed_forward=false")
 METRICS = (
     "acquisition_s",
     "pointing_rms_deg",

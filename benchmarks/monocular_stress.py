@@ -1,9 +1,7 @@
 """The monocular paper's three stress tests, on its third case. It redraws the manual's plot."""
 
-from functools import cache
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.runs import median_and_worst, run_seeds
@@ -19,18 +17,16 @@ TESTS = {
 METRICS = {"position_rms_m": 0.0755, "attitude_rms_deg": 0.44}  # The paper's, unstressed.
 
 
-@cache
-def _runs(*settings: str) -> dict[str, np.ndarray]:
-    return run_seeds(SEEDS, "monocular_roe3", *settings)
-
-
 def measure() -> list[list[str]]:
     rows = [["median (largest)", "level", *(f"`{name}`" for name in METRICS), "`pose_nees`"]]
     figure = Figure(figsize=(10, 4.5), layout="constrained")
     columns = figure.subplots(2, 3, sharex="col", sharey="row").T
     for panels, (label, (setting, usual, others)) in zip(columns, TESTS.items(), strict=True):
         levels = sorted([usual, *others])
-        runs = [_runs(*[f"--set={setting.format(level)}"] * (level != usual)) for level in levels]
+        runs = [
+            run_seeds(SEEDS, "monocular_roe3", *[setting.format(level)] * (level != usual))
+            for level in levels
+        ]
         for level, run in zip(levels, runs, strict=True):
             cells = (median_and_worst(run[name]) for name in (*METRICS, "pose_nees"))
             rows.append([label * (level == levels[0]), f"{level:g}", *cells])

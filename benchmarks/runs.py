@@ -1,15 +1,20 @@
 """Running `opnav` as a user does."""
 
+import hashlib
 import json
 import os
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from ros_opnav.api import run_campaign
+from ros_opnav.scenario.load import parse_settings
+
+_KEPT = tempfile.TemporaryDirectory()
 
 
 def run_opnav(*arguments: str) -> dict[str, Any]:
@@ -24,12 +29,16 @@ def run_opnav(*arguments: str) -> dict[str, Any]:
     return {**summary, "peak_mb": usage.ru_maxrss / 1024}
 
 
-def run_seeds(count: int, *arguments: str) -> dict[str, np.ndarray]:
-    """Each metric, and `loop_s`, over that many seeds, two at a time."""
-    with ThreadPoolExecutor(2) as pool:
-        runs = list(pool.map(lambda seed: run_opnav(*arguments, "--seed", str(seed)), range(count)))
-    rows = [run["metrics"] | {"loop_s": run["loop_s"]} for run in runs]
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+def run_seeds(count: int, scenario: str, *settings: str) -> dict[str, np.ndarray]:
+    """Each metric, and `loop_s`, over that many seeds, with nothing else dispersed. A setting is
+    `node.param=value`. A later call resumes the same campaign, so no run is made twice."""
+    out = Path(_KEPT.name) / hashlib.sha256(repr((scenario, settings)).encode()).hexdigest()
+    campaign = run_campaign(scenario, out, count, parse_settings(settings), {})
+    for row in campaign.rows:
+        if row["error"]:
+            raise RuntimeError(f"{row['command']}: {row['error']}")
+    names = campaign.rows[0].keys() - {"error", "command"} | {"loop_s"}
+    return {name: campaign.column(name)[:count] for name in names}
 
 
 def mean_and_worst(values: np.ndarray) -> str:

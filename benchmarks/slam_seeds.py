@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.runs import median_and_worst, run_seeds
 
-PRIOR, CLUTTER = "--set=flash_lidar.prior_map=true", "--set=flash_lidar.clutter=50"
+PRIOR, CLUTTER = "flash_lidar.prior_map=true", "flash_lidar.clutter=50"
 CASES = {
     "safety ellipse": (20, "slam_safety_ellipse"),
     "periodic orbit": (20, "slam_periodic_orbit"),

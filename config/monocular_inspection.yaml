@@ -42,8 +42,8 @@ target_camera:
 
 monocular_navigator:
   ros__parameters:
-    acceleration_noise: 2.0e-6
-    angular_acceleration_noise: 1.0e-6
+    acceleration_noise: 6.0e-7  # Mostly the difference in J2's pull on the two.
+    angular_acceleration_noise: 3.0e-7
     tolerance: 0.0  # The camera draws the very same mesh.
 
 target_pointing:

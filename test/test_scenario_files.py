@@ -110,3 +110,16 @@ def test_bad_input_stops_a_run_before_it_starts(opnav):
     assert result.returncode == 2
     assert result.stderr == "opnav: dynamics.mass_kg = -750: must be greater than 0\n"
     assert not (opnav.folder / "out").exists()
+
+
+def test_letter_case_quotes_and_pasted_spaces_change_nothing(tmp_path):
+    plain = (Path(__file__).parent / "data/short_v1.yaml").read_text()
+    typed = plain.replace("camera:", "Camera:").replace("width: 320", 'WIDTH:\xa0"320"')
+    (path := tmp_path / "typed.yaml").write_text(plain)
+    expected = load_scenario(path)
+    path.write_text(typed.replace("ros__parameters", "ROS__parameters"))
+    assert load_scenario(path) == expected
+    for wrong, cause in (("width: 320\n    Width: 9", "twice"), ("fov_deg: 40,5", "decimal point")):
+        path.write_text(plain.replace("width: 320", wrong))
+        with pytest.raises(InputError, match=cause):
+            load_scenario(path)

@@ -64,7 +64,8 @@ class Campaign:
         rows = [run.get("metrics", {}) | run["settings"] | run for run in self._sorted()]
         if not any(name in row for row in rows):
             raise InputError(f"unknown column '{name}'; {suggest(name, (self.rows or [{}])[0])}")
-        blank = np.full_like(next(row[name] for row in rows if name in row), math.nan, float)
+        shape = max(np.shape(row.get(name)) for row in rows)
+        blank = np.full(shape, math.nan)
         return np.array([blank if row.get(name) is None else row[name] for row in rows], float)
 
     def command(self, run: int) -> str:

@@ -87,7 +87,9 @@ for _tag, _pattern in (("int", r"\d+"), ("float", r"(\d+\.?\d*|\.\d+)([eE][-+]?\
 
 def parse_yaml(text: str, source: str) -> Any:
     try:
-        return yaml.load(text, _Loader)
+        # Text pasted from a web page has no-break spaces where YAML needs plain ones.
+        plain = re.sub(r"(?m)(?:^|(?<=:))[ \xa0]+", lambda blanks: " " * len(blanks[0]), text)
+        return yaml.load(plain, _Loader)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(f"{source}: {line}{error.problem}") from None

@@ -1,8 +1,8 @@
 """Orbit determination: an extended Kalman filter on position fixes.
 
 Successive images show much the same limb, so their errors are alike and do not average out. Three
-Gauss-Markov states carry that share of the error. They turn with the line of sight, and their
-variance follows that of the fixes: at once upward, and with the correlation time downward.
+Gauss-Markov states carry that share of the error, in units of each fix's own σ. They turn with the
+line of sight, and fade with time, and when the fix's covariance changes: the view then has too.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,8 @@ from ros_opnav.geometry.vectors import unit
 
 _GATE = 30.0  # Chi-square with 3 degrees of freedom: one good fix in a million fails it.
 _REJECTIONS_BEFORE_RESTART = 3
-_OBSERVES = np.hstack([np.eye(3), np.zeros((3, 3)), np.eye(3)])
+_SAME_VIEW = 0.8  # The likeness of two covariances that differ only by noise.
+_FOLLOWING = 0.05  # The share by which the usual covariance moves toward each new one.
 _NUDGES = np.array([1.0, 1.0, 1.0, 1e-3, 1e-3, 1e-3])
 
 
@@ -35,8 +36,9 @@ class OrbitFilter:
         self._gravity, self._noise = gravity, noise
         self.stamp: int | None = None
         self._state, self._covariance = np.zeros(9), np.eye(9)
-        self._bias_spread = np.zeros((3, 3))  # What the bias's covariance would be, unobserved.
-        self._renewal = np.zeros((3, 3))  # What it tends to: the last fix's share.
+        self._last: Array | None = (
+            None  # The fixes' usual covariance, turned with the line of sight.
+        )
         self._rejections = 0
 
     @property
@@ -50,8 +52,8 @@ class OrbitFilter:
     def start(self, stamp: int, state: Array, position_sigma: float, velocity_sigma: float) -> None:
         self.stamp, self._rejections = stamp, 0
         self._state = np.append(state, np.zeros(3))
-        self._covariance = np.diag(np.repeat([position_sigma**2, velocity_sigma**2, 0.0], 3))
-        self._bias_spread = np.zeros((3, 3))
+        self._covariance = np.diag(np.repeat([position_sigma**2, velocity_sigma**2, 1.0], 3))
+        self._last = None
 
     def predict(self, stamp: int) -> None:
         if self.stamp is None or stamp <= self.stamp:
@@ -63,15 +65,13 @@ class OrbitFilter:
         memory = turn_between(unit(self._state[:3].tolist()), unit(orbits[0, :3].tolist()))
         kept = np.exp(-span / self._noise.correlation_time)
         transition, added = np.zeros((2, 9, 9))
-        self._renewal = memory @ self._renewal @ memory.T
-        added[6:, 6:] = (1.0 - kept**2) * self._renewal
-        memory *= kept
-        self._bias_spread = memory @ self._bias_spread @ memory.T + added[6:, 6:]
-        transition[6:, 6:] = memory
+        if self._last is not None:
+            self._last = memory @ self._last @ memory.T
+        transition[6:, 6:], added[6:, 6:] = kept * memory, (1.0 - kept**2) * np.eye(3)
         transition[:6, :6] = (orbits[1:] - orbits[0]).T / _NUDGES
         drift = np.array([[span**3 / 3.0, span**2 / 2.0], [span**2 / 2.0, span]])
         added[:6, :6] = np.kron(self._noise.acceleration_density**2 * drift, np.eye(3))
-        self._state = np.append(orbits[0], memory @ self._state[6:])
+        self._state = np.append(orbits[0], kept * memory @ self._state[6:])
         self._covariance = transition @ self._covariance @ transition.T + added
 
     def update(self, stamp: int, position: Array, covariance: Array) -> bool:
@@ -82,24 +82,36 @@ class OrbitFilter:
             orbital_speed = (self._gravity.mu / radius) ** 0.5
             self.start(stamp, np.append(position, np.zeros(3)), 0.1 * radius, 2.0 * orbital_speed)
 
-        share = self._noise.correlated_share
-        lacking, axes = np.linalg.eigh(share * covariance - self._bias_spread)
-        top_up = axes * np.maximum(lacking, 0.0) @ axes.T
-        prior = self._covariance.copy()
-        prior[6:, 6:] += top_up
-        observes, white = _OBSERVES, (1.0 - share) * covariance
-        innovation = position - observes @ self._state
+        share, alike = self._noise.correlated_share, _likeness(self._last, covariance)
+        usual = covariance
+        # Each fix's covariance is itself noisy, and the shared error does not follow that noise.
+        if self._last is not None and alike > _SAME_VIEW:
+            usual, alike = self._last + _FOLLOWING * (covariance - self._last), 1.0
+        fading = np.repeat([1.0, 1.0, alike], 3)
+        state, prior = fading * self._state, np.outer(fading, fading) * self._covariance
+        prior += np.diag(1.0 - fading**2)
+        variances, axes = np.linalg.eigh(share * usual)
+        root = axes * np.sqrt(np.maximum(variances, 0.0)) @ axes.T
+        observes, white = np.hstack([np.eye(3, 6), root]), (1.0 - share) * covariance
+        innovation = position - observes @ state
         spread = observes @ prior @ observes.T + white
         if not innovation @ np.linalg.solve(spread, innovation) < _GATE:
             self._rejections += 1
             return False
-        self._rejections, self._bias_spread = 0, self._bias_spread + top_up
-        self._renewal = share * covariance
+        self._rejections, self._last = 0, usual
         gain = np.linalg.solve(spread, observes @ prior).T
         kept = np.eye(9) - gain @ observes
-        self._state = self._state + gain @ innovation
+        self._state = state + gain @ innovation
         self._covariance = kept @ prior @ kept.T + gain @ white @ gain.T
         return True
+
+
+def _likeness(one: Array | None, other: Array) -> float:
+    """Bhattacharyya's coefficient of two covariances: 1 when they are the same."""
+    if one is None:
+        return 1.0
+    a, b, mixed = np.linalg.slogdet([one, other, 0.5 * (one + other)])[1]
+    return float(np.exp(0.25 * (a + b) - 0.5 * mixed)) if np.isfinite(mixed) else 1.0
 
 
 def position_from_fix(

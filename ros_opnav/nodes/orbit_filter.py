@@ -30,9 +30,9 @@ class OrbitFilterParameters(p.PlanetParameters, p.MountParameters):
     """Model the planet's equatorial bulge."""
     acceleration_noise: p.NonNegative = 1e-4
     """Of unmodelled forces, in m/s² per root hertz."""
-    correlated_share: float = Field(0.8, ge=0, le=0.99)
+    correlated_share: float = Field(0.95, ge=0, le=0.99)
     """Share of a fix's variance that persists from image to image."""
-    correlation_time_s: p.Positive = 1500.0
+    correlation_time_s: p.Positive = 10000.0
     """How long it persists."""
 
     @model_validator(mode="after")

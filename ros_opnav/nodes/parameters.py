@@ -6,7 +6,9 @@ loader and the nodes both validate against it.
 
 import bisect
 import math
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, get_origin
 
@@ -120,6 +122,11 @@ class Parameters(BaseModel):
     @classmethod
     def _forgive(cls, value: Any, info: ValidationInfo) -> Any:
         kind = cls.model_fields[str(info.field_name)].annotation
+        if kind in (int, float) and isinstance(value, str):
+            if re.fullmatch(r"[-+]?\d+,\d+", value):
+                raise ValueError("write a number with a decimal point, and no commas")
+            with suppress(ValueError):  # A number in quotes.
+                value = int(value) if value.isdecimal() else float(value)
         if kind is int and isinstance(value, float) and value.is_integer():
             return int(value)
         if get_origin(kind) is Literal and isinstance(value, str):

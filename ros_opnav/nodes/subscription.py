@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CompressedImage, Image, Imu
 
@@ -26,19 +26,32 @@ class DriverSubscription:
         self._node, self._live, self._inlet, self._siblings = node, live, inlet, siblings
         self._qos = topics.NEWEST_FRAME if inlet.is_frame else topics.ANY_DRIVER
         self._number, self._latched = 0, False
+        self._replaced: Any = None  # It listens on until its successor is matched.
         packed = inlet.topic.type is Image and inlet.name.endswith(COMPRESSED)
         self._subscribe(CompressedImage if packed else inlet.topic.type, inlet.name, self._qos)
 
     def adapt(self) -> None:
         """To the publishers that there are now."""
-        node, name = self._node, self._inlet.name
-        offers = node.get_publishers_info_by_topic(name)
-        if self._type is Image:
-            name += "" if offers else COMPRESSED
-            kinds = {offer.topic_type for offer in node.get_publishers_info_by_topic(name)}
-            if kinds == {"sensor_msgs/msg/CompressedImage"}:
-                node.destroy_subscription(self._subscription)
-                self._subscribe(CompressedImage, name, self._qos)
+        node = self._node
+        if self._replaced:
+            node.destroy_subscription(self._replaced)
+            self._replaced = None
+        offers = node.get_publishers_info_by_topic(name := self._subscription.topic_name)
+        if self._type is Image and not offers:
+            offers = node.get_publishers_info_by_topic(name := name + COMPRESSED)
+        packed = {offer.topic_type for offer in offers} == {"sensor_msgs/msg/CompressedImage"}
+        if packed and self._type is Image:
+            node.destroy_subscription(self._subscription)
+            self._subscribe(CompressedImage, name, self._qos)
+        elif self._inlet.is_frame and offers:
+            # Best effort matches any publisher, but loses frames larger than the socket's buffer.
+            kinds = {offer.qos_profile.reliability for offer in offers}
+            qos = (
+                topics.SURE_FRAME if kinds == {ReliabilityPolicy.RELIABLE} else topics.NEWEST_FRAME
+            )
+            if qos is not self._qos:
+                self._replaced, self._qos = self._subscription, qos
+                self._subscribe(self._type, name, qos)
         elif self._inlet.topic.standing and not (self._latched or self._inlet.count):
             durabilities = {offer.qos_profile.durability for offer in offers}
             if DurabilityPolicy.TRANSIENT_LOCAL in durabilities:
@@ -52,7 +65,10 @@ class DriverSubscription:
 
     def _hear(self, data: bytes, info: Mapping[str, Any]) -> None:
         if self._inlet.is_frame:
-            before, self._number = self._number, info.get("publication_sequence_number") or 0
+            before, number = self._number, info.get("publication_sequence_number") or 0
+            if self._replaced and 0 < number <= before:
+                return
+            self._number = number
             if before and self._number > before + 1:
                 self._live.skip(self._inlet, DROPPED, "a newer one came", self._number - before - 1)
         for sibling in self._siblings[1:] if self is self._siblings[0] else ():

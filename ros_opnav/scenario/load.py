@@ -158,14 +158,18 @@ def _sections(document: Any, path: Path) -> tuple[dict[str, Any], dict[str, dict
     sections = {}
     for key, section in document.items():
         section = section or {"ros__parameters": None}
-        if not isinstance(section, dict) or list(section) != ["ros__parameters"]:
+        if not isinstance(section, dict) or [*map(_name, section)] != ["ros__parameters"]:
             raise InputError(f"{path}: '{key}' must hold one entry, 'ros__parameters'")
-        values = section["ros__parameters"] or {}
+        values = next(iter(section.values())) or {}
         if not isinstance(values, dict):
             raise InputError(f"{path}: {key}.ros__parameters must hold 'name: value' entries")
-        name = key if key == ALL_NODES else str(key).removeprefix(ALL_NODES).strip("/")
+        name = key if key == ALL_NODES else _name(key).removeprefix(ALL_NODES).strip("/")
+        if name in sections:
+            raise InputError(f"{path}: '{name}' is given twice")
         # ROS's own switch; our nodes take their time from stamps either way.
-        sections[name] = {str(k): v for k, v in values.items() if k != "use_sim_time"}
+        sections[name] = {_name(k): v for k, v in values.items() if k != "use_sim_time"}
+        if len({*map(_name, values)}) < len(values):
+            raise InputError(f"{path}: {key} gives a parameter twice, in two letter cases")
 
     shared = sections.pop(ALL_NODES, {})
     version = shared.get("format_version", FORMAT_VERSION)
@@ -182,9 +186,13 @@ def _sections(document: Any, path: Path) -> tuple[dict[str, Any], dict[str, dict
     return shared, sections
 
 
+def _name(key: Any) -> str:
+    return str(key).strip().lower()
+
+
 def _owner(key: str, nodes: Collection[str]) -> tuple[str, str]:
     """The section that holds a parameter, and its name there."""
-    node, _, name = key.rpartition(".")
+    node, _, name = _name(key).rpartition(".")
     if node not in ("", ALL_NODES, *nodes):
         raise InputError(f"{key}: the scenario has no node '{node}'; {suggest(node, nodes)}")
     if name in _SHARED or node in nodes:

@@ -27,6 +27,7 @@ MEANINGS = {
     "range_error_median_percent": "of the fixes",
     "fix_nees": "mean squared error over its variance: near 1 when the error bars are honest",
     "orbit_nees": "the same for the estimated position, from the first fix on",
+    "velocity_nees": "the same for its velocity, axis by axis",
 }
 
 
@@ -74,5 +75,8 @@ def _metrics(
             "initial_position_error_m": np.linalg.norm(errors[:3, 0]),
         }
         if metrics["fixes"]:
-            metrics["orbit_nees"] = orbit["nees"][orbit["time_s"] >= fixes["time_s"][0]].mean()
+            fixed = orbit["time_s"] >= fixes["time_s"][0]
+            sigmas = np.array([orbit[f"sigma_{name}"] for name in ORBIT_ERRORS[3:]])
+            metrics["orbit_nees"] = orbit["nees"][fixed].mean()
+            metrics["velocity_nees"] = np.mean((errors[3:] / sigmas)[:, fixed] ** 2)
     return metrics

@@ -43,8 +43,12 @@ class Detector:
 
     def expose(self, light: Array) -> Array:
         """`light` is float32 with 1 at full scale. Gives uint8, or uint16 beyond 8 bits."""
-        blur = self._settings.blur_px
-        return self.read_out(cv2.GaussianBlur(light, (0, 0), blur) if blur > 0.0 else light.copy())
+        blur, rows, light = self._settings.blur_px, np.flatnonzero(light.max(axis=1)), light.copy()
+        if blur > 0.0 and len(rows):  # Most of a frame is empty sky.
+            margin = math.ceil(8.0 * blur) + 2
+            band = light[max(rows[0] - margin, 0) : rows[-1] + margin + 1]
+            cv2.GaussianBlur(band, (0, 0), blur, band)
+        return self.read_out(light)
 
     def read_out(self, light: Array) -> Array:
         """For `light` that is already blurred, and may be overwritten."""

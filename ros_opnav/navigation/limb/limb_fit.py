@@ -33,11 +33,12 @@ _MIN_ARC, _MIN_OVAL_ARC = math.radians(60.0), math.radians(135.0)
 def fit_limb(grey: Array, camera: Camera, target: Target) -> Adjustment:
     """Search the whole image. Where it is plainly lit from elsewhere than the target says, the
     attitude behind that is wrong, and the fit does without it."""
-    search = partial(_search, grey, *rough.remove_sky(grey), camera)
+    brightness, noise = rough.remove_sky(grey)
+    search = partial(_search, grey, brightness, noise, camera)
     try:
         fit = search(target)
     except NotSolved:
-        if other := _lit_otherwise(search, target):
+        if not rough.is_cut(brightness) and (other := _lit_otherwise(search, target)):
             return other
         raise
     return (_lit_otherwise(search, target) if _is_loose(fit) else None) or fit

@@ -43,6 +43,12 @@ def remove_sky(grey: Array) -> tuple[Array, float]:
     return smooth, noise
 
 
+def is_cut(brightness: Array) -> bool:
+    """Whether something bright reaches the frame's edge."""
+    edge = max(brightness[[0, -1]].max(), brightness[:, [0, -1]].max())
+    return bool(edge > _THRESHOLDS[0] * brightness.max())
+
+
 def outlines(brightness: Array, noise: float) -> Iterator[Outline]:
     """The largest regions' outlines at each threshold, most promising first."""
     contrast = float(brightness.max())

@@ -20,7 +20,7 @@ from ros_opnav.navigation.monocular.model import EdgeModel
 # In pixels: the error of one piece; and those that a whole edge shares, if it is sharp, and if it
 # is the outline of something round, whose dark side is lost.
 _PIECE, _SHARP, _ROUND = 0.3, 0.25, 1.0
-_RESOLVED = 6.0  # Edges closer than this disturb, or pass for, each other.
+_RESOLVED, _CROWDED = 6.0, 0.5  # Edges closer than the one disturb each other by up to the other.
 
 
 class LinePoints(NamedTuple):
@@ -79,7 +79,7 @@ def from_fit(fit: Fit, model: EdgeModel) -> LinePoints:
     tilts = mean(along * across) / np.maximum(spreads, 1e-9)
     reach = long[:, None] * (spreads[:, None] * tangents + tilts[:, None] * normals)
 
-    crowding = mean(np.where(fit.gaps < _RESOLVED, 0.5 * fit.gaps, 0.0) ** 2)
+    crowding = mean(np.where(fit.gaps < _RESOLVED, np.minimum(0.5 * fit.gaps, _CROWDED), 0.0) ** 2)
     shared = np.where(model.wireframe.sharp[edges], _SHARP, _ROUND) ** 2 + crowding
     shared += (model.tolerance / model.radius * fit.radius_px) ** 2
     sigmas = np.sqrt((1 + long) * (shared + _PIECE**2 / (totals + 1e-12)))
