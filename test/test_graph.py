@@ -121,10 +121,12 @@ def test_rviz_gets_every_topic_of_its_layout(start, opnav, observer, no_inherite
             needed.add(marker.header.frame_id)
             assert all(abs(p.x) + abs(p.y) < 1e4 for p in [marker.pose.position, *marker.points])
 
-    spin_until(observer, lambda: len(moving) >= 4 and len(static) >= 2, process)
-    frames = {link.child_frame_id for message in static + moving for link in message.transforms}
-    assert frames >= needed
-    assert frames & {"camera_optical", "star_camera_optical", "lidar"}
+    def linked():
+        frames = {link.child_frame_id for tf in static + moving for link in tf.transforms}
+        sensors = {"camera_optical", "star_camera_optical", "lidar", "flash_optical"}
+        return frames >= needed and frames & sensors
+
+    spin_until(observer, linked, process)
     assert_on_loopback(process)
 
     process.send_signal(signal.SIGINT)

@@ -51,7 +51,7 @@ class FormationParameters(
     """The target's δa, δλ, δex, δey, δix and δiy, each times the semi-major axis."""
     aim_error_deg: float = Field(0.0, ge=0, le=180)
     """How far the camera's axis starts from the target, in a random direction."""
-    camera_from_target_xyzw: p.UnitQuaternion = [0.707, 0.707, 0.0, 0.0]
+    camera_from_target_xyzw: p.UnitQuaternion = [math.sqrt(0.5), math.sqrt(0.5), 0.0, 0.0]
     """The target's attitude at the epoch. The camera starts with the Earth toward its y axis."""
     random_attitude: bool = False
     """Draw that attitude, and the direction of the rate, from the seed."""
