@@ -18,6 +18,7 @@ import pytest
 import yaml
 from independent_renderer import render_sphere
 from mcap.reader import make_reader
+from mcap.writer import Writer
 from mcap_ros2.decoder import DecoderFactory
 from outsider import NOW, write_bag
 from rosbags.highlevel import AnyReader
@@ -265,13 +266,35 @@ def test_a_stopped_run_leaves_a_bag_and_no_process(start, opnav, number, flags):
     children = once_under_way(process, opnav.folder)
     process.send_signal(number)
     process.communicate(timeout=60)  # Until the nodes too have closed the pipes.
-    time.sleep(0.5)
-    assert not [c for c in children if c.is_running() and c.status() != psutil.STATUS_ZOMBIE]
+    _, left = psutil.wait_procs(children, timeout=5)
+    assert all(child.status() == psutil.STATUS_ZOMBIE for child in left)
     assert "stopped early" in (opnav.folder / "out/report.html").read_text()
     assert (opnav.folder / "out/bag/metadata.yaml").exists() == (number != signal.SIGKILL)
     replay_bag(opnav.folder / "out/bag", opnav.folder / "again")
     ran, again = ((opnav.folder / run / "fixes.csv").read_text() for run in ("out", "again"))
     assert again.count("\n") > 2 and (ran.startswith(again) or again.startswith(ran))
+
+
+def test_a_cut_bag_is_scored_though_its_last_images_were_still_on_their_way(recording, tmp_path):
+    with (
+        (recording / "bag/bag_0.mcap").open("rb") as whole,
+        (tmp_path / "cut.mcap").open("wb") as cut,
+    ):
+        reader, writer = make_reader(whole), Writer(cut)
+        writer.start()
+        index = reader.get_summary()
+        for _, schema in sorted(index.schemas.items()):
+            writer.register_schema(schema.name, schema.encoding, schema.data)
+        for _, channel in sorted(index.channels.items()):
+            writer.register_channel(channel.topic, "cdr", channel.schema_id)
+        last = index.statistics.message_end_time - 45 * 10**9
+        for _, channel, message in reader.iter_messages():
+            if channel.topic != "/camera/image_raw" or message.log_time < last:
+                writer.add_message(channel.id, message.log_time, message.data, 0)
+        writer.flush()
+    assert replay_bag(tmp_path / "cut.mcap", tmp_path / "out", SHORT)["metrics"]["fixes"] == 9
+    ran, again = ((run / "fixes.csv").read_text() for run in (recording, tmp_path / "out"))
+    assert ran.startswith(again)
 
 
 def test_a_full_disk_is_named_and_an_earlier_run_is_kept(opnav):

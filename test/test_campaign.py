@@ -100,8 +100,8 @@ def test_a_failed_run_is_a_row_and_any_run_can_be_repeated(alone, opnav):
         table = list(csv.DictReader(file))
     assert [bool(row["error"]) for row in table] == [False, False, True] * 6
     assert table[2]["camera.read_noise_e"] == "'=1+1" and "valid number" in table[2]["error"]
-    quiet, noisy, failed = alone.column("center_error_median_px").reshape(6, 3).T
-    assert quiet.mean() < noisy.mean() and np.isnan(failed).all()
+    quiet, noisy, failed = alone.column("fixes").reshape(6, 3).T
+    assert (quiet > noisy).all() and np.isnan(failed).all()
 
     report = alone.report.read_text()
     assert all(row["command"] in report for row in table) and "Errors over time" in report

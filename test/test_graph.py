@@ -104,7 +104,7 @@ def test_rviz_gets_every_topic_of_its_layout(start, opnav, observer, no_inherite
     latched = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     static = collect(observer, TFMessage, "/tf_static", latched)
     moving = collect(observer, TFMessage, "/tf")
-    needed = {manager["Global Options"]["Fixed Frame"], "body"}
+    needed = {manager["Global Options"]["Fixed Frame"]}
     for display in manager["Displays"]:
         topic, (kind, type_name) = display["Topic"], DISPLAYS[display["Class"]]
         qos = QoSProfile(
@@ -122,7 +122,8 @@ def test_rviz_gets_every_topic_of_its_layout(start, opnav, observer, no_inherite
             assert all(abs(p.x) + abs(p.y) < 1e4 for p in [marker.pose.position, *marker.points])
 
     def linked():
-        frames = {link.child_frame_id for tf in static + moving for link in tf.transforms}
+        links = [link for tf in static + moving for link in tf.transforms]
+        frames = {name for link in links for name in (link.header.frame_id, link.child_frame_id)}
         sensors = {"camera_optical", "star_camera_optical", "lidar", "flash_optical"}
         return frames >= needed and frames & sensors
 

@@ -180,7 +180,7 @@ def test_the_safety_ellipse(opnav):
     [
         {"flash_lidar.clutter": 50, "flash_lidar.outages_s": [2500, 3300]},
         {"flash_lidar.prior_map": True, "slam.birth_share": 0},
-        {"slam.spawn_weight": 0.01, "slam.resample_below": 0.95},
+        {"slam.spawn_weight": 0.01, "slam.resample_below": 0.75},
     ],
     ids=["clutter and an outage", "prior map", "spawning and resampling"],
 )

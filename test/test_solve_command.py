@@ -68,7 +68,7 @@ def test_a_bad_file_does_not_cost_the_others_their_answers(opnav):
     assert [json.loads(line)["solved"] for line in result.stdout.splitlines()] == [0, 0, 1]
     assert result.stderr.splitlines() == [
         "opnav: gone.png: No such file or directory",
-        "opnav: camera.yaml: not a readable PNG, JPEG or TIFF image",
+        "opnav: camera.yaml: not a readable PNG, JPEG, TIFF or FITS image",
     ]
 
 

@@ -54,6 +54,10 @@ class Bag:
         if not version.isdecimal() or int(version) > BAG_VERSION:
             raise InputError(f"{path}: format_version {version} needs a newer ros_opnav")
 
+    @property
+    def cut_short(self) -> bool:
+        return isinstance(self._parts[-1], Path)
+
     def entries(self, wanted: Collection[str]) -> Iterator[Entry]:
         for part in self._parts:
             try:

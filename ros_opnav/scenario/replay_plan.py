@@ -113,7 +113,7 @@ def plan_replay(bag: Bag, scenario: Scenario, remaps: Sequence[str]) -> Plan:
     made -= set(topics.COMMANDS)
     for needed, nodes in ((used | judged, [*names, *scorers]), (used, names)):
         due = [found.get(topic) for topic in needed - made]
-        if timing := _timing(due, scenario):
+        if timing := _timing(due, scenario, bag.cut_short):
             return Plan(scenario.changed(nodes, lockstep=True, **timing), sources, notes)
     if topics.TRUE_STATE in found:
         notes.append("Not scored: the stamps are not a lock-step run's, or a topic has gaps.")
@@ -140,8 +140,9 @@ def _find(bag: Bag, wanted: Sequence[Topic], remaps: Mapping[Topic, str]) -> dic
     return found
 
 
-def _timing(due: Sequence[Source | None], scenario: Scenario) -> dict[str, float] | None:
-    """The periods and the duration with which the bag fills every step from the epoch, if any."""
+def _timing(due: Sequence[Source | None], scenario: Scenario, cut: bool) -> dict[str, float] | None:
+    """The periods and the duration with which the bag fills every step from the epoch, if any.
+    In a bag that was `cut` short, the topics that the recorder got last may end earlier."""
     shared = scenario.shared
     if not all(source and source.even and source.stamps[:1] == [shared.start] for source in due):
         return None
@@ -155,9 +156,8 @@ def _timing(due: Sequence[Source | None], scenario: Scenario) -> dict[str, float
     step = periods["step_s"]
     ends = [source.stamps[-1] + periods[key] - step for source, key in timed]
     last = max(source.stamps[-1] for source, _ in timed)
-    if any(period % step for period in periods.values()) or not (
-        shared.start < min(ends) >= last - 2 * step
-    ):
+    ragged = min(ends) < last - 2 * step and not cut
+    if ragged or min(ends) <= shared.start or any(period % step for period in periods.values()):
         return None
     changed = {key: period / SECOND for key, period in periods.items() if period != usual[key]}
     return changed | {
