@@ -73,8 +73,11 @@ def test_other_libraries_read_a_recording(recording):
         assert reader.topics["/attitude"].msgcount == 601
 
 
-def test_a_distributed_recording_misses_nothing(recording, opnav):
-    opnav.run("out", SHORT, "--record", "--distributed")
+def test_a_distributed_run_has_the_same_history_and_recording(recording, opnav):
+    metrics = opnav.run("out", SHORT, "--record", "--distributed")["metrics"]
+    assert metrics == json.loads((recording / "summary.json").read_text())["metrics"]
+    for table in ("history.csv", "fixes.csv", "orbit.csv"):
+        assert (opnav.folder / "out" / table).read_text() == (recording / table).read_text()
     ours, theirs = (
         sorted(entry[:2] for entry in decoded(run / "bag"))
         for run in (recording, opnav.folder / "out")

@@ -31,7 +31,7 @@ from visualization_msgs.msg import MarkerArray
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.solids import box
 from ros_opnav.msg import PlanetFix, TargetStatus
-from ros_opnav.nodes import convert, lidar_messages
+from ros_opnav.nodes import convert, lidar_messages, poses
 from ros_opnav.nodes.image_messages import camera_to_message, image_to_message
 from ros_opnav.nodes.registry import NODES, node_class
 from ros_opnav.resources import share_directory
@@ -56,16 +56,6 @@ def assert_on_loopback(process):
 def no_inherited_profile(observer, monkeypatch):
     """opnav must bring its own; the observer has read it already."""
     monkeypatch.delenv("FASTDDS_DEFAULT_PROFILES_FILE")
-
-
-def test_composed_and_distributed_runs_give_the_same_history(opnav):
-    composed = opnav.run("composed", SHORT)
-    distributed = opnav.run("distributed", SHORT, "--distributed")
-    assert composed["metrics"]["fixes"] == 11
-    assert composed["metrics"] == distributed["metrics"]
-    for table in ("history.csv", "fixes.csv", "orbit.csv"):
-        texts = {(opnav.folder / run / table).read_text() for run in ("composed", "distributed")}
-        assert len(texts) == 1
 
 
 def test_the_distributed_graph(start, observer, no_inherited_profile):
@@ -215,15 +205,15 @@ def test_the_lidar_navigator_runs_alone_on_clouds_and_takes_a_prior(start, obser
 
     observer.create_timer(0.2, publish)
     statuses = collect(observer, TargetStatus, "target/status")
-    poses = collect(observer, PoseWithCovarianceStamped, "target/pose")
+    answers = collect(observer, PoseWithCovarianceStamped, "target/pose")
     spin_until(observer, lambda: statuses and "ambiguous" in statuses[-1].reason, process)
     rough = Rotation.from_rotvec([0.2, 0.1, 0.0]) * rotation
     poses.set_pose(prior.pose, rough.as_matrix(), position + 0.1)
     observer.create_timer(0.2, lambda: priors.publish(prior))
     spin_until(observer, lambda: statuses[-1].mode == TargetStatus.TRACK, process)
-    poses.clear()
-    spin_until(observer, poses.__len__, process)
-    attitude, place = poses.pose_of(poses[-1].pose.pose)
+    answers.clear()
+    spin_until(observer, answers.__len__, process)
+    attitude, place = poses.pose_of(answers[-1].pose.pose)
     assert attitude == pytest.approx(rotation.as_matrix(), abs=0.02)
     assert place == pytest.approx(position, abs=0.02)
 
