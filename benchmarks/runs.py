@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,18 +14,19 @@ from ros_opnav.api import run_campaign
 from ros_opnav.scenario.load import parse_settings
 
 _KEPT = tempfile.TemporaryDirectory()
+# A child's peak memory starts at its parent's, so a small process stands between.
+_SPAWN = """import resource, subprocess, sys
+subprocess.check_call(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def run_opnav(*arguments: str) -> dict[str, Any]:
     """The run's summary, with its peak memory as `peak_mb`."""
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "ros_opnav", "run", *arguments, "--out", out]
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise RuntimeError(f"{' '.join(command)} failed")
+        command = [sys.executable, "-c", _SPAWN, sys.executable, "-m", "ros_opnav", "run"]
+        peak_kb = subprocess.check_output([*command, *arguments, "--out", out]).split()[-1]
         summary = json.loads((Path(out) / "summary.json").read_text())
-    return {**summary, "peak_mb": usage.ru_maxrss / 1024}
+    return {**summary, "peak_mb": int(peak_kb) / 1024}
 
 
 def run_seeds(count: int, scenario: str, *settings: str) -> dict[str, np.ndarray]:

@@ -15,6 +15,7 @@ from scipy import stats
 
 from ros_opnav.api import Campaign, InputError, run_campaign
 from ros_opnav.campaign.dispersions import Dispersions, read_dispersions
+from ros_opnav.campaign.plots import histograms
 from ros_opnav.resources import share_directory
 from ros_opnav.scenario.load import load_scenario
 
@@ -93,6 +94,11 @@ def test_the_built_in_dispersions_give_valid_runs():
         dispersed = load_scenario(path.stem, settings)
         assert {key: dispersed.value_of(key) for key in settings} == settings
     assert paths
+
+
+def test_a_metric_that_differs_only_by_rounding_has_a_histogram():
+    figure = histograms({"same": np.array([0.1 + 0.2, 0.3, np.nan] * 20)})
+    assert sum(bar.get_height() for bar in figure.axes[0].patches) == 40
 
 
 def test_a_failed_run_is_a_row_and_any_run_can_be_repeated(alone, opnav):

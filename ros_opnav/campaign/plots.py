@@ -15,7 +15,10 @@ def histograms(columns: Mapping[str, Array]) -> Figure:
     figure, axes = panels(len(columns), 2.2)
     for panel, (name, values) in zip(axes, columns.items(), strict=True):
         known = values[np.isfinite(values)]
-        panel.hist(known, min(30, 3 + int(len(known) ** 0.5)), alpha=0.7)
+        # Values that differ only by rounding leave no room for bins.
+        margin = 1e-9 * np.abs(known).max()
+        span = known.min() - margin, known.max() + margin
+        panel.hist(known, min(30, 3 + int(len(known) ** 0.5)), span, alpha=0.7)
         for line, style in zip(np.percentile(known, [5, 50, 95]), (":", "-", ":"), strict=True):
             panel.axvline(line, color="0.2", ls=style, lw=1)
         panel.set(xlabel=name, ylabel="runs")
