@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ros_opnav.arrays import Array
-from ros_opnav.compiled import kernel
+from ros_opnav.compiled import inlined, kernel
 
 # Above this many electrons a Poisson count is as good as Gaussian, and far cheaper to draw.
 _GAUSSIAN_ABOVE = 50.0
@@ -17,6 +17,7 @@ _GAUSSIAN_ABOVE = 50.0
 _CELLS = 1 << 16
 _QUANTILES = ndtri((np.arange(_CELLS) + 0.5) / _CELLS).astype(np.float32)
 _TAIL = float(-ndtri(1.0 / _CELLS))
+_BLOCK = 128
 
 
 @dataclass(frozen=True)
@@ -92,23 +93,34 @@ def _read_out(
 ) -> None:
     full_scale, read_noise, shot, offset, top = chain[0], chain[1], chain[2], chain[3], chain[4]
     gain, zero = top / full_scale, np.float32(0.0)
-    # Every pixel the quick way, in a loop simple enough to vectorise; then the exceptions again.
-    for i in range(len(light)):
-        electrons = light[i] * full_scale
-        noise = math.sqrt(read_noise * read_noise + shot * electrons)
-        level = (electrons + noise * quantiles[cells[i]]) * gain + offset
-        counts[i] = np.int32(min(max(level, zero), top))
-    faint = shot * _GAUSSIAN_ABOVE / full_scale
-    for i in range(len(light)):
-        outermost, few = cells[i] == 0 or cells[i] == _CELLS - 1, 0.0 < light[i] < faint
-        if outermost or few:
-            deviate, mean = quantiles[cells[i]], light[i] * full_scale
-            if outermost:
-                deviate = math.copysign(
-                    math.sqrt(_TAIL**2 - 2 * math.log1p(-rng.random())), deviate
-                )
-            if few:
-                signal = rng.poisson(mean) + read_noise * deviate
-            else:
-                signal = mean + math.sqrt(read_noise**2 + shot * mean) * deviate
-            counts[i] = int(min(max(signal * gain + offset, 0.0), top))
+    faint, deviates = shot * np.float32(_GAUSSIAN_ABOVE) / full_scale, np.empty(_BLOCK, np.float32)
+    # A block the quick way, in loops simple enough to vectorise; then its exceptions, if any.
+    for start in range(0, len(light), _BLOCK):
+        shares, drawn, out = light[start : start + _BLOCK], cells[start:], counts[start:]
+        for i in range(len(shares)):
+            deviates[i] = quantiles[drawn[i]]
+        exceptions = False
+        for i in range(len(shares)):
+            electrons = shares[i] * full_scale
+            noise = math.sqrt(read_noise * read_noise + shot * electrons)
+            level = (electrons + noise * deviates[i]) * gain + offset
+            out[i] = np.int32(min(max(level, zero), top))
+            exceptions |= _is_outermost(drawn[i]) | ((zero < shares[i]) & (shares[i] < faint))
+        for i in range(len(shares) * exceptions):
+            outermost, few = _is_outermost(drawn[i]), zero < shares[i] < faint
+            if outermost or few:
+                deviate, mean = deviates[i], shares[i] * full_scale
+                if outermost:
+                    deviate = math.copysign(
+                        math.sqrt(_TAIL**2 - 2 * math.log1p(-rng.random())), deviate
+                    )
+                if few:
+                    signal = rng.poisson(mean) + read_noise * deviate
+                else:
+                    signal = mean + math.sqrt(read_noise**2 + shot * mean) * deviate
+                out[i] = int(min(max(signal * gain + offset, 0.0), top))
+
+
+@inlined
+def _is_outermost(cell: int) -> bool:
+    return (cell == 0) | (cell == _CELLS - 1)
