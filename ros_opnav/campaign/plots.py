@@ -18,7 +18,7 @@ def histograms(columns: Mapping[str, Array]) -> Figure:
         # Values that differ only by rounding leave no room for bins.
         margin = 1e-9 * np.abs(known).max()
         span = known.min() - margin, known.max() + margin
-        panel.hist(known, min(30, 3 + int(len(known) ** 0.5)), span, alpha=0.7)
+        panel.hist(known, min(30, 3 + int(len(known) ** 0.5)), range=span, alpha=0.7)
         for line, style in zip(np.percentile(known, [5, 50, 95]), (":", "-", ":"), strict=True):
             panel.axvline(line, color="0.2", ls=style, lw=1)
         panel.set(xlabel=name, ylabel="runs")
