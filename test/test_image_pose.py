@@ -44,6 +44,18 @@ def test_a_cube_shows_nine_of_twelve_edges_however_it_is_divided_or_wound():
     assert np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) == pytest.approx([1] * 9)
 
 
+def test_a_seam_is_no_edge_but_an_overhang_is():
+    """A plank on a cube, flush with its front, where they meet along 1 m of each one's edge."""
+    parts = box((0, 0, 0), (1, 1, 1)), box((0, 0.55, 0), (2, 0.1, 1))
+    wireframe = Wireframe(Mesh.joined(parts))
+    pieces = wireframe.pieces(np.eye(3), 2 * AHEAD, MANGO, 4.0)
+    lengths = [
+        np.linalg.norm(np.diff(wireframe.segments(kept)[0], axis=1), axis=2).sum()
+        for kept in (pieces, wireframe.without_seams(pieces))
+    ]
+    assert lengths[0] - lengths[1] == pytest.approx(2.0, abs=0.07)
+
+
 def test_a_cylinder_shows_its_outline_and_a_plate_hides_half_of_it():
     rod, plate = cylinder((-0.5, 0, 0), (0.5, 0, 0), 0.1), box((0.5, 0, -0.3), (1, 1, 0.01))
     for mesh, length in ((rod, 1.0), (Mesh.joined([rod, plate]), 0.5)):

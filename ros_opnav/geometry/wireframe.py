@@ -1,6 +1,7 @@
 """The straight edges of a mesh, and which parts of them a camera sees."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from ros_opnav.geometry.vectors import Vector, unit_rows
 _CREASE = math.cos(math.radians(35.0))  # A gentler fold shows only when it is on the outline.
 _FLAT = math.cos(math.radians(0.5))
 _CLEARANCE = 0.004  # In radii: a line of sight starts this far from its edge.
-_MOST_PIECES = 4000
+_MOST_PIECES, _SEAM_PARTS = 4000, 32
 
 
 class Pieces(NamedTuple):
@@ -60,6 +61,29 @@ class Wireframe:
             for part in np.hsplit(table[:count][~hidden], [3, 5, 7, 8, 9])
         )
         return Pieces(points, pixels, tangents, lengths[:, 0], edges[:, 0].astype(int), spans)
+
+    def without_seams(self, pieces: Pieces) -> Pieces:
+        """Less those where two parts meet flush, so that the surface has no crease."""
+        parts = (pieces.spans.mean(axis=1) * _SEAM_PARTS).astype(int)
+        kept = ~self._seams[np.minimum(pieces.edges, len(self._seams) - 1), parts]
+        return Pieces(*(field[kept] for field in pieces))
+
+    @cached_property
+    def _seams(self) -> Array:
+        """For each part of the longest edges, and a last row for the rest: whether rays from
+        outside meet one face's plane on both sides of it."""
+        ends, wings = (self.ends[:_MOST_PIECES] - self.center) / self.radius, self._wings
+        along, shares = ends[:, 1:] - ends[:, :1], (np.arange(_SEAM_PARTS) + 0.5) / _SEAM_PARTS
+        points = ends[:, :1] + shares[:, None] * along
+        seams = np.zeros((len(ends) + 1, _SEAM_PARTS), bool)
+        for wing in wings[:_MOST_PIECES, :, None].swapaxes(0, 1):
+            normal = np.cross(unit_rows(along), wing)
+            sides = np.stack([points + _CLEARANCE * wing, points - _CLEARANCE * wing])
+            for way in (normal, -normal):
+                misses = self._caster.distances(sides - 2.0 * way, way) - 2.0
+                seams[:-1] |= (np.abs(misses) < 0.05 * _CLEARANCE).all(axis=0)
+        seams[:-1] &= self.sharp[:_MOST_PIECES, None]
+        return seams
 
     def covers(self, rotation: Array, position: Array, rays: Array) -> Array:
         """Whether the model, at that pose, lies along each ray of the optical frame."""

@@ -65,10 +65,12 @@ def fit_pose(
     reaches: Sequence[float],
     largest_px: float,
     belief: Array | None = None,
+    seams: bool = True,
 ) -> Fit:
     """One round for each reach, which is how far to look, in the model's radii. A model whose
     apparent radius is over `largest_px` is fitted in a smaller image. `belief` is the information
-    matrix of the pose that it starts from, if that is to count."""
+    matrix of the pose that it starts from, if that is to count. `seams` is whether to look for the
+    lines where parts meet flush."""
     radius = apparent_radius(model, pose, picture.camera.focal)
     shrink, start = math.ceil(radius / largest_px), pose
     level, radius = picture.level(shrink), radius / shrink
@@ -78,10 +80,9 @@ def fit_pose(
     damping = np.diag(np.array([0.1 * model.radius] * 2 + [0.05 * distance] + [0.1] * 3) ** -2.0)
     least = max(round(3.0 * finest), 5)
     for reach in (*reaches, 0.0):
-        pieces, pixels = (
-            model.wireframe.pieces(*pose, camera, SPACING),
-            max(round(reach * radius), least),
-        )
+        pieces = model.wireframe.pieces(*pose, camera, SPACING)
+        pieces = pieces if seams else model.wireframe.without_seams(pieces)
+        pixels = max(round(reach * radius), least)
         found = search_edges(level, pieces.pixels, pieces.tangents, pixels)
         widths = [max(share * reach * radius, finest) for share in (0.6, 0.35, 0.2) if reach]
         for width in widths:

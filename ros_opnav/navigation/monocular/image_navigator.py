@@ -89,7 +89,9 @@ class ImageNavigator(Navigator):
             answer = solve_picture(picture, model, pose)
             pose, covariance, reach = answer.pose, answer.covariance, 0.0
         reaches = (reach, 0.4 * reach) if reach > 0.03 else (max(reach, 0.01),)
-        return fit_pose(picture, model, pose, reaches, FINEST_PX, np.linalg.inv(covariance))
+        # A seam that does not show would take its neighbour's line, and keep it frame after frame.
+        belief = np.linalg.inv(covariance)
+        return fit_pose(picture, model, pose, reaches, FINEST_PX, belief, seams=False)
 
     def _search(self, picture: Picture, lost: bool) -> None:
         """A flipped model tracks nearly as well as the true one, so a track is audited too: it is

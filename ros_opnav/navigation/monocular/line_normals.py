@@ -17,10 +17,10 @@ from ros_opnav.navigation.monocular.edge_search import SPACING
 from ros_opnav.navigation.monocular.fit import Fit, Pose
 from ros_opnav.navigation.monocular.model import EdgeModel
 
-# In pixels: the error of one piece; and those that a whole edge shares, if it is sharp, and if it
-# is the outline of something round, whose dark side is lost.
-_PIECE, _SHARP, _ROUND = 0.3, 0.25, 1.0
-_RESOLVED, _CROWDED = 6.0, 0.5  # Edges closer than the one disturb each other by up to the other.
+# In pixels, as measured against the truth in rendered frames: the error of one piece, which is new
+# in each frame; and the lasting ones of a whole edge, if it is sharp, and if it is a round outline.
+_PIECE, _SHARP, _ROUND = 0.25, 0.045, 0.5
+_RESOLVED, _CROWDED = 3.0, 0.3  # Edges closer than the one disturb each other by the other.
 
 
 class LinePoints(NamedTuple):
@@ -30,6 +30,7 @@ class LinePoints(NamedTuple):
     rays: Array  # With z = 1.
     sigmas: Array  # In pixels.
     focal: Array  # fx and fy.
+    lasting: Array | float = 0.0  # The part of each variance that stays from frame to frame.
 
     def misses(self, pose: Pose) -> tuple[Array, Array]:
         """Each point's distance from its edge's line, in pixels; and the derivative of that with
@@ -79,7 +80,7 @@ def from_fit(fit: Fit, model: EdgeModel) -> LinePoints:
     tilts = mean(along * across) / np.maximum(spreads, 1e-9)
     reach = long[:, None] * (spreads[:, None] * tangents + tilts[:, None] * normals)
 
-    crowding = mean(np.where(fit.gaps < _RESOLVED, np.minimum(0.5 * fit.gaps, _CROWDED), 0.0) ** 2)
+    crowding = _CROWDED**2 * mean(fit.gaps < _RESOLVED)
     shared = np.where(model.wireframe.sharp[edges], _SHARP, _ROUND) ** 2 + crowding
     shared += (model.tolerance / model.radius * fit.radius_px) ** 2
     sigmas = np.sqrt((1 + long) * (shared + _PIECE**2 / (totals + 1e-12)))
@@ -87,4 +88,5 @@ def from_fit(fit: Fit, model: EdgeModel) -> LinePoints:
     rows = np.append(one, other)
     rays = camera.rays(np.vstack([(middles - reach)[one], (middles + reach)[other]]))
     focal = np.array([camera.fx, camera.fy])
-    return LinePoints(model.wireframe.ends[edges[rows]], rays, sigmas[rows], focal)
+    lasting = ((1 + long) * shared)[rows]
+    return LinePoints(model.wireframe.ends[edges[rows]], rays, sigmas[rows], focal, lasting)

@@ -172,7 +172,7 @@ class PoseFilter:
         return self._settings.angular_acceleration_noise**2 + second_order
 
     def update(self, points: LinePoints, repeats: float = 1.0) -> Residuals:
-        """`repeats` is the number of frames over which the points' errors stay the same."""
+        """`repeats` is the number of frames over which the points' lasting errors stay the same."""
         change, variances, curvature = self._first_guess(), points.sigmas**2, 0.0
         for iteration in range(_MOST_ITERATIONS):
             pose, slopes = self._seen(change)
@@ -182,10 +182,10 @@ class PoseFilter:
             surprises = innovations**2 / (
                 (rows @ covariance * rows).sum(axis=1) + variances + curvature
             )
-            used, noise = surprises < _GATE**2, repeats * variances + curvature
-            if (
-                iteration
-            ):  # A loose estimate gates nothing, so discount what fits worse than the rest.
+            used = surprises < _GATE**2
+            noise = variances + (repeats - 1.0) * points.lasting + curvature
+            # A loose estimate gates nothing, so discount what fits worse than the rest.
+            if iteration:
                 ratios = misses**2 / variances
                 noise = noise * (
                     1.0 + (ratios / max(_GATE**2, 4.0 * float(np.median(ratios)))) ** 2
