@@ -17,7 +17,7 @@ CASES = {
 
 
 def measure() -> list[list[str]]:
-    rows = [[f"{SEEDS} seeds", "median [km]", "worst", "claimed", "NEES", "plain mean", "loop [s]"]]
+    rows = [[f"{SEEDS} seeds", "median [km]", "worst", "claimed", "NEES", "plain mean"]]
     for label, settings in CASES.items():
         runs = run_seeds(SEEDS, "celestial_orbit", *settings)
         figures = (
@@ -26,7 +26,6 @@ def measure() -> list[list[str]]:
             np.median(runs["position_sigma_m"]) / 1e3,
             runs["fix_nees"].mean(),
             np.median(runs["frame_mean_error_m"]) / 1e3,
-            np.median(runs["loop_s"]),
         )
         rows.append([label, *(f"{figure:.1f}" for figure in figures)])
     return rows

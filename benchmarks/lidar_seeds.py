@@ -2,7 +2,7 @@
 
 from benchmarks.runs import mean_and_worst, run_seeds
 
-ESTIMATE = ("position_rms_m", "attitude_rms_deg", "pose_nees", "loop_s")
+ESTIMATE = ("position_rms_m", "attitude_rms_deg", "pose_nees")
 CASES = (
     ("lidar_tumbling", 20, ("acquisition_s",)),
     ("lidar_docking", 20, ("lateral_error_m", "attitude_error_deg", "closing_speed_m_s")),

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.runs import median_and_worst, run_seeds
 
-NAMES = ("position_rms_m", "position_rms_percent", "attitude_rms_deg", "pose_nees", "loop_s")
+NAMES = ("position_rms_m", "position_rms_percent", "attitude_rms_deg", "pose_nees")
 CASES = (("roe1", 10), ("roe2", 10), ("roe3", 10), ("inspection", 4))
 
 

@@ -30,14 +30,14 @@ def run_opnav(*arguments: str) -> dict[str, Any]:
 
 
 def run_seeds(count: int, scenario: str, *settings: str) -> dict[str, np.ndarray]:
-    """Each metric, and `loop_s`, over that many seeds, with nothing else dispersed. A setting is
+    """Each metric over that many seeds, with nothing else dispersed. A setting is
     `node.param=value`. A later call resumes the same campaign, so no run is made twice."""
     out = Path(_KEPT.name) / hashlib.sha256(repr((scenario, settings)).encode()).hexdigest()
     campaign = run_campaign(scenario, out, count, parse_settings(settings), {})
     for row in campaign.rows:
         if row["error"]:
             raise RuntimeError(f"{row['command']}: {row['error']}")
-    names = campaign.rows[0].keys() - {"error", "command"} | {"loop_s"}
+    names = campaign.rows[0].keys() - {"error", "command"}
     return {name: campaign.column(name)[:count] for name in names}
 
 

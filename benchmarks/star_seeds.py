@@ -11,7 +11,6 @@ METRICS = (
     "identifications",
     "pointing_rms_deg",
     "position_error_m",
-    "loop_s",
 )
 
 
