@@ -192,7 +192,8 @@ class _Unused(ModuleType):
 
 def _start_quickly() -> None:
     # Imports make a million objects that never die: looking them over takes a fifth of a start.
-    gc.set_threshold(100_000, 20, 100)
+    # Only the oldest generation waits, since a young exception's cycle may hold a whole frame.
+    gc.set_threshold(700, 10, 1000)
     atexit.register(gc.freeze)
     # Open3D imports Dash for a viewer that no command shows, in 0.4 s.
     viewer = _Unused("open3d.visualization.draw_plotly")
