@@ -75,6 +75,7 @@ def test_other_libraries_read_a_recording(recording):
 
 def test_a_distributed_run_has_the_same_history_and_recording(recording, opnav):
     metrics = opnav.run("out", SHORT, "--record", "--distributed")["metrics"]
+    assert metrics["fixes"] == 11
     assert metrics == json.loads((recording / "summary.json").read_text())["metrics"]
     for table in ("history.csv", "fixes.csv", "orbit.csv"):
         assert (opnav.folder / "out" / table).read_text() == (recording / table).read_text()

@@ -94,7 +94,8 @@ def test_rviz_gets_every_topic_of_its_layout(start, opnav, observer, no_inherite
     latched = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     static = collect(observer, TFMessage, "/tf_static", latched)
     moving = collect(observer, TFMessage, "/tf")
-    needed = {manager["Global Options"]["Fixed Frame"]}
+    vehicle = "flash_optical" if layout.stem.startswith("slam") else "body"
+    needed = {manager["Global Options"]["Fixed Frame"], vehicle}
     for display in manager["Displays"]:
         topic, (kind, type_name) = display["Topic"], DISPLAYS[display["Class"]]
         qos = QoSProfile(

@@ -19,7 +19,8 @@ from ros_opnav.geometry.vectors import Vector, unit_rows
 _CREASE = math.cos(math.radians(35.0))  # A gentler fold shows only when it is on the outline.
 _FLAT = math.cos(math.radians(0.5))
 _CLEARANCE = 0.004  # In radii: a line of sight starts this far from its edge.
-_MOST_PIECES, _SEAM_PARTS = 4000, 32
+_MOST_PIECES = 4000
+_SEAM_EDGES, _SEAM_PARTS = 4000, 32  # How many edges are probed for seams, and at how many points.
 
 
 class Pieces(NamedTuple):
@@ -72,17 +73,17 @@ class Wireframe:
     def _seams(self) -> Array:
         """For each part of the longest edges, and a last row for the rest: whether rays from
         outside meet one face's plane on both sides of it."""
-        ends, wings = (self.ends[:_MOST_PIECES] - self.center) / self.radius, self._wings
+        ends, wings = (self.ends[:_SEAM_EDGES] - self.center) / self.radius, self._wings
         along, shares = ends[:, 1:] - ends[:, :1], (np.arange(_SEAM_PARTS) + 0.5) / _SEAM_PARTS
         points = ends[:, :1] + shares[:, None] * along
         seams = np.zeros((len(ends) + 1, _SEAM_PARTS), bool)
-        for wing in wings[:_MOST_PIECES, :, None].swapaxes(0, 1):
+        for wing in wings[:_SEAM_EDGES, :, None].swapaxes(0, 1):
             normal = np.cross(unit_rows(along), wing)
             sides = np.stack([points + _CLEARANCE * wing, points - _CLEARANCE * wing])
             for way in (normal, -normal):
                 misses = self._caster.distances(sides - 2.0 * way, way) - 2.0
                 seams[:-1] |= (np.abs(misses) < 0.05 * _CLEARANCE).all(axis=0)
-        seams[:-1] &= self.sharp[:_MOST_PIECES, None]
+        seams[:-1] &= self.sharp[:_SEAM_EDGES, None]
         return seams
 
     def covers(self, rotation: Array, position: Array, rays: Array) -> Array:

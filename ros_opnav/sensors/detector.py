@@ -106,7 +106,9 @@ def _read_out(
             level = (electrons + noise * deviates[i]) * gain + offset
             out[i] = np.int32(min(max(level, zero), top))
             exceptions |= _is_outermost(drawn[i]) | ((zero < shares[i]) & (shares[i] < faint))
-        for i in range(len(shares) * exceptions):
+        if not exceptions:
+            continue
+        for i in range(len(shares)):
             outermost, few = _is_outermost(drawn[i]), zero < shares[i] < faint
             if outermost or few:
                 deviate, mean = deviates[i], shares[i] * full_scale
