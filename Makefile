@@ -15,9 +15,14 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 # Modules are compiled as they are first imported, and each test starts many processes.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench docs setup train jazzy
-demo: setup
+.PHONY: demo compile test lint bench docs setup train jazzy
+demo: .venv/installed
 	$(BIN)/opnav run mars_pointing
+	@echo "While you read that report, the rest is compiled, once. Ctrl-C leaves it for later."
+	$(BIN)/opnav compile
+
+compile: .venv/installed
+	$(BIN)/opnav compile
 
 ifeq ($(ROS),kilted)
 test: train
@@ -35,38 +40,38 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: train .venv/bench-installed .venv/cedar/installed
-	$(BIN)/python -m benchmarks $(ONLY)
+bench: $(if $(QUICK),setup,train) .venv/peers/installed
+	$(BIN)/python -m benchmarks $(ONLY) $(if $(QUICK),--quick)
 
 docs: setup
 	$(BIN)/python scripts/node_reference.py > docs/nodes.md
 
-setup: .venv/installed
+setup: .venv/dev-installed
 
 .venv/installed: CMakeLists.txt constraints.txt package.xml pyproject.toml requirements.txt \
                  setup.py $(wildcard msg/*.msg cmake/*.* cmake/*/* launch/*.py)
 	PYTHON=$(PYTHON) sh scripts/system_packages.sh
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	@echo "Installing the dependencies and building the messages: a few minutes, once."
-	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	@echo "Installing the dependencies and building the messages: a minute or two, once."
+	sh scripts/install.sh --editable .
+	touch $@
+
+# What is installed already names its extras, so the messages are not built again.
+.venv/dev-installed: .venv/installed
+	sh scripts/install.sh "ros_opnav[dev]"
 	touch $@
 
 # Apart from the rest, since PyTorch is large. docs/detector.md has how to get its CPU build.
 train: .venv/train-installed
 
-.venv/train-installed: .venv/installed
+.venv/train-installed: .venv/dev-installed
 	$(BIN)/pip install --quiet --no-compile --constraint constraints.txt \
 	    torch huggingface-hub onnx safetensors
 	touch $@
 
-.venv/bench-installed: .venv/installed
-	$(BIN)/pip install --quiet "bsk==2.12.*" "small-gicp==1.0.1"
-	touch $@
-
-# Its own environment: it needs NumPy 1.
-.venv/cedar/installed: | .venv/installed
-	$(PYTHON) -m venv .venv/cedar
-	.venv/cedar/bin/pip install --quiet "cedar-solve==0.5.1"
+.venv/peers/installed: benchmarks/peers.txt | .venv/installed
+	$(PYTHON) -m venv .venv/peers
+	.venv/peers/bin/pip install --quiet --requirement benchmarks/peers.txt
 	touch $@
 
 # Installed by CMake, as colcon does: the checkout holds Kilted's generated messages.

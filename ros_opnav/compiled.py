@@ -1,5 +1,6 @@
 """Numba for inner loops, with the functions' types kept for mypy."""
 
+import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,8 +9,28 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_COMPILING = "Compiling, which takes up to half a minute, once. `opnav compile` does it all ahead."
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Tells someone at a terminal, once, why the wait. Kernels from the cache raise no event."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        own = started.data["dispatcher"].py_func.__module__.startswith("ros_opnav.")
+        if own and not self.said and sys.stderr and sys.stderr.isatty():
+            self.said = True
+            print(_COMPILING, file=sys.stderr, flush=True)
+
+    def on_end(self, _ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def exact_kernel(function: Function) -> Function:

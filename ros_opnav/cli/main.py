@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from ros_opnav.cli.compile import compile_all
 from ros_opnav.cli.launch import app as launch_app
 from ros_opnav.cli.solve import app as solve_app
 from ros_opnav.cli.train import train
@@ -231,6 +232,7 @@ def node(
 
 
 app.command()(train)
+app.command("compile")(compile_all)
 
 
 class _Unused(ModuleType):
