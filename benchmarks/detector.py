@@ -37,7 +37,10 @@ MODELS = {
 }
 HELD_OUT = tuple(f"lightbox_{number:02}.jpg" for number in (7, 13, 22, 27, 39, 46, 49))
 PHOTOGRAPHS = "artemis/*.jpg", "limb/*", "stars/*.jpg", "stars/*.tiff", "depth/*.jpg"
-HEADER = ["", "right", "wrong", "attitude [°]", "position [%]", "NEES", "SPEED score", "s", "most"]
+HEADER = [
+    *("", "right", "wrong", "attitude [°]", "position [%]", "NEES", "SPEED score"),
+    *("median time [s]", "longest"),
+]
 _RIGHT = np.radians(10.0), 0.05
 _BLIND_SCORE = 2.2 + 1.0  # A random attitude, and no position, where nothing at all is found.
 Trial = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -82,9 +85,13 @@ def _row(label: str, table: np.ndarray) -> list[str]:
     return [label, *counts, *figures, f"{table[:, 3].mean():.3f}", *times]
 
 
-def tango_rows() -> list[list[str]]:
+def tango_photographs() -> tuple[Camera, dict[str, Trial]]:
     camera, shots = photographs(DATA / "tango")
-    shots |= photographs(DATA / "tango_more", DATA / "tango/camera.yaml")[1]
+    return camera, shots | photographs(DATA / "tango_more", DATA / "tango/camera.yaml")[1]
+
+
+def tango_rows() -> list[list[str]]:
+    camera, shots = tango_photographs()
     table, names = _trials(trained("tango"), camera, shots.values()), np.array(list(shots))
     real, held_out = ~np.char.startswith(names, "synthetic"), np.isin(names, HELD_OUT)
     parts = {

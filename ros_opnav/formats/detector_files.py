@@ -32,6 +32,8 @@ class DetectorMetadata(BaseModel):
     """About the model's centre, in units of its radius."""
     variance_factor: float = Field(gt=0, allow_inf_nan=False)
     """From the covariance that the heat maps give to that of the errors on fresh renders."""
+    tied_share: float = Field(default=1.0, ge=0, le=1)
+    """Of the fresh renders in which it found the target, those that left two poses tied."""
     images: int
     """That it was trained on."""
     graph_sha256: str = ""

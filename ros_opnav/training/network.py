@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ros_opnav.errors import RunError
+from ros_opnav.training.winograd import Convolution
 
 BACKBONE = "timm/resnet18.a1_in1k"
 _MEAN, _DEVIATION = 0.45, 0.226  # Of ImageNet's grey levels.
@@ -26,8 +27,8 @@ class _Residual(nn.Module):
     def __init__(self, inputs: int, outputs: int, dilation: int = 1) -> None:
         super().__init__()
         stride = outputs // inputs
-        self.conv1 = nn.Conv2d(inputs, outputs, 3, stride, dilation, dilation, bias=False)
-        self.conv2 = nn.Conv2d(outputs, outputs, 3, 1, 1, bias=False)
+        self.conv1 = Convolution(inputs, outputs, stride, dilation)
+        self.conv2 = Convolution(outputs, outputs)
         self.bn1, self.bn2 = nn.BatchNorm2d(outputs), nn.BatchNorm2d(outputs)
         shortcut = nn.Conv2d(inputs, outputs, 1, stride, bias=False), nn.BatchNorm2d(outputs)
         self.downsample = nn.Sequential(*shortcut) if stride > 1 else nn.Identity()
@@ -41,8 +42,8 @@ def _stage(inputs: int, outputs: int) -> nn.Module:
 
 
 def _convolution(inputs: int, outputs: int, size: int) -> nn.Module:
-    convolution = nn.Conv2d(inputs, outputs, size, padding=size // 2, bias=False)
-    return nn.Sequential(convolution, nn.BatchNorm2d(outputs))
+    layer = Convolution(inputs, outputs) if size == 3 else nn.Conv2d(inputs, outputs, 1, bias=False)
+    return nn.Sequential(layer, nn.BatchNorm2d(outputs))
 
 
 def _doubled(x: Tensor) -> Tensor:

@@ -10,7 +10,7 @@ import numpy as np
 from ros_opnav.errors import NotSolved
 from ros_opnav.navigation.detector.detection import detect
 from ros_opnav.navigation.detector.network import Detector
-from ros_opnav.navigation.detector.solve import accepted
+from ros_opnav.navigation.detector.solve import BY_SHADING, accepted
 from ros_opnav.navigation.monocular.picture import Picture
 from ros_opnav.training.renders import Renderer
 
@@ -29,6 +29,7 @@ class Score(NamedTuple):
     attitude_deg: float  # The medians of those that are right, or NaN.
     position_percent: float
     variance_factor: float
+    tied_share: float
 
 
 def score(detector: Detector, renderer: Renderer, seconds: float) -> Score:
@@ -38,20 +39,22 @@ def score(detector: Detector, renderer: Renderer, seconds: float) -> Score:
         time.monotonic() + seconds,
         detector.model.symmetry,
     )
-    renders, answers = 0, []
+    renders, answers, ties = 0, [], []
     while renders < _FEWEST or (renders < _MOST and time.monotonic() < end):
         renders, frame = renders + 1, renderer.frame(rng)
         with suppress(NotSolved):
             found = detect(picture := Picture(frame.image, frame.camera), detector)
-            pose = accepted(picture, detector, found).pose
+            ties += [found.is_dead_heat] * found.may_be_target
+            pose = (answer := accepted(picture, detector, found)).pose
             truth = frame.pose.nearest(symmetry, pose)
             error = found.best.pose.step_to(truth)
             nees = error @ np.linalg.solve(found.covariance, error) / (6 - len(symmetry.axes))
-            answers.append((*truth.apart(pose), min(nees, _LARGEST_NEES)))
+            most = _USUAL_NEES if answer.method == BY_SHADING else _LARGEST_NEES  # May be a flip.
+            answers.append((*truth.apart(pose), min(nees, most)))
     table = np.array(answers, float).reshape(-1, 3)
     right = table[(table[:, :2] < _RIGHT).all(axis=1)]
     angle, share = np.median(right[:, :2], axis=0) if len(right) else (math.nan, math.nan)
     mean = (table[:, 2].sum() + _USUAL_WEIGHT * _USUAL_NEES) / (len(table) + _USUAL_WEIGHT)
     factor = _REAL_FACTOR * float(mean)
-    wrong = len(table) - len(right)
-    return Score(renders, len(right), wrong, math.degrees(angle), 100.0 * share, factor)
+    wrong, tied = len(table) - len(right), float(np.mean(ties or [True]))
+    return Score(renders, len(right), wrong, math.degrees(angle), 100.0 * share, factor, tied)

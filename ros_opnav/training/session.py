@@ -1,6 +1,7 @@
 """From a mesh to a detector's file, in a given time. An interrupted training resumes."""
 
 import json
+import os
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -75,7 +76,7 @@ class Session:
         )
         show(1.0, "scoring on fresh renders")
         result = score(Detector(onnx, metadata, self._model), self._renderer, 0.9 * scoring)
-        metadata.variance_factor = result.variance_factor
+        metadata.variance_factor, metadata.tied_share = result.variance_factor, result.tied_share
         write_detector(self._out, onnx, metadata)
         self.checkpoint.unlink()
         return result
@@ -102,11 +103,14 @@ class Session:
                     self._save()
 
     def _batches(self) -> Iterator[list[Sample]]:
-        """A GPU is fed by other processes. On the CPU they would only take turns with the steps."""
-        workers = torch.get_num_threads() if self._trainer.device.type == "cuda" else 0
-        batches = _Batches(self._renderer, self.progress.images)
-        yield from (
-            torch.utils.data.DataLoader(batches, None, num_workers=workers, collate_fn=list)
+        """Other processes render them. One keeps up with a processor, but not with a GPU."""
+        yield from torch.utils.data.DataLoader(
+            _Batches(self._renderer, self.progress.images),
+            batch_size=None,
+            num_workers=torch.get_num_threads() if self._trainer.device.type == "cuda" else 1,
+            collate_fn=list,
+            worker_init_fn=lambda _: os.setpgid(0, 0),  # Out of reach of Ctrl-C.
+            multiprocessing_context="fork",
         )
 
     def _save(self) -> None:

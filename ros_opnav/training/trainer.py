@@ -3,6 +3,7 @@
 import io
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from pathlib import Path
 
@@ -16,7 +17,10 @@ from ros_opnav.training.muon import Muon
 from ros_opnav.training.network import KeypointNetwork
 from ros_opnav.training.renders import Sample
 
-BATCH = 24
+BATCH = 32
+# Layers this small keep two cores busier with half a batch each. Smaller parts would leave batch
+# normalisation too few images.
+_MOST_PARTS = 2
 _BACKBONE_RATE, _HEAD_RATE, _ADAM_RATE = (
     0.009,
     0.022,
@@ -38,24 +42,37 @@ class Trainer:
             for prefix, rate in (("layer", _BACKBONE_RATE), ("head", _HEAD_RATE))
         ]
         rest = [{"params": [p for n, p in learnt.items() if n not in hidden], "peak": _ADAM_RATE}]
-        self._optimisers = Muon(groups), torch.optim.Adam(rest, betas=(0.9, 0.98))
-        self.halved = _is_bfloat16_faster(self.device)
+        self.halved, self._learnt = _is_bfloat16_faster(self.device), list(learnt.values())
+        cores = torch.get_num_threads()
+        self._parts = min(cores, _MOST_PARTS) if self.device.type == "cpu" else 1
+        self._threads = ThreadPoolExecutor(
+            self._parts, initializer=torch.set_num_threads, initargs=(cores // self._parts,)
+        )
+        self._optimisers = Muon(groups, self._threads), torch.optim.Adam(rest, betas=(0.9, 0.98))
 
     def step(self, samples: list[Sample], progress: float) -> float:
         """`progress` is the share of the training that is done. Gives the loss."""
-        fields = (np.array(field, np.float32) for field in zip(*samples, strict=True))
-        batch = Sample(*(torch.from_numpy(field).to(self.device) for field in fields))
-        crops = torch.as_tensor(batch.image)[:, None]
-        self.network.train().zero_grad()
-        with _precision(self.device, self.halved):
-            maps = self.network(crops.contiguous(memory_format=torch.channels_last))
-        (total := loss(maps, batch)).backward()
+        self.network.train()
+        parts = (samples[first :: self._parts] for first in range(self._parts))
+        losses, gradients = zip(*self._threads.map(self._gradients, parts), strict=True)
+        for weights, gradient, *others in zip(self._learnt, *gradients, strict=True):
+            weights.grad = torch.empty_like(weights).copy_(sum(others, gradient))
         share = min(progress / _WARM_UP + 0.05, 1.0, max(1.0 - progress, 0.0) / (1.0 - _STEADY))
         for optimiser in self._optimisers:
             for group in optimiser.param_groups:
                 group["lr"] = share * group["peak"]
             optimiser.step()
-        return float(total.item())
+        return float(sum(losses))
+
+    def _gradients(self, samples: list[Sample]) -> tuple[float, tuple[torch.Tensor, ...]]:
+        """That part's share of the loss, and its gradients."""
+        fields = (np.array(field, np.float32) for field in zip(*samples, strict=True))
+        batch = Sample(*(torch.from_numpy(field).to(self.device) for field in fields))
+        crops = torch.as_tensor(batch.image)[:, None]
+        with _precision(self.device, self.halved):
+            maps = self.network(crops.contiguous(memory_format=torch.channels_last))
+        share = loss(maps, batch) / self._parts
+        return share.item(), torch.autograd.grad(share, self._learnt)
 
     def checkpoint(self, notes: dict[str, str]) -> bytes:
         """The weights alone: the optimisers' moments come back within a few steps."""

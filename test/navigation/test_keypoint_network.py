@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from sequences import MESHES, lab_navigator, standing
-from views import MANGO, Studio, pose_miss
+from views import MANGO, Studio, photographs, pose_miss
 
 from ros_opnav.api import Camera, Detector, NotSolved, load_edge_model, solve_pose
 from ros_opnav.navigation.detector.crops import (
@@ -18,8 +18,13 @@ from ros_opnav.navigation.detector.crops import (
     normalised,
     to_cells,
 )
+from ros_opnav.navigation.detector.detection import Detection, detect
 from ros_opnav.navigation.detector.heat_maps import FLAT, LABEL_SIGMA, LOGIT_GAIN, HeatMaps
+from ros_opnav.navigation.detector.hypotheses import Hypothesis
 from ros_opnav.navigation.detector.landmarks import choose_keypoints
+from ros_opnav.navigation.detector.shader import FINE_PX, Shader
+from ros_opnav.navigation.detector.shading import settled
+from ros_opnav.navigation.detector.solve import sharpened
 from ros_opnav.navigation.monocular.model import EdgeModel
 from ros_opnav.navigation.monocular.picture import Picture
 from ros_opnav.navigation.monocular.pose import Pose
@@ -39,6 +44,8 @@ def log_gaussians(pixels, sigma):
 
 
 class Ideal(Detector):
+    tied_share = 0.0
+
     def __init__(self, model, *poses, sigma_px=1.0):
         self.model, self.variance_factor, self.poses, self.sigma_px = model, 1.0, poses, sigma_px
         self.keypoints, self.errors = model.center + model.radius * choose_keypoints(model), 0.0
@@ -107,6 +114,18 @@ def test_clear_edges_sharpen_the_keypoints_pose():
     assert answer.method == "keypoints and edges" and np.less(pose_miss(answer, *TRUTH), 0.5).all()
 
 
+def test_edges_are_not_taken_from_a_false_fit_beside_loose_keypoints(real_data):
+    """On that photograph a trained network errs by about so much, about its loosest axis."""
+    camera, shots = photographs(real_data / "tango")
+    image, *truth = shots["img000001.jpg"]
+    error = np.array([-0.018, 0.061, 0.1, -0.188, -0.096, 0.03])
+    covariance = 0.45 * np.outer(error, error) + np.diag([0.01, 0.01, 0.06, 0.02, 0.02, 0.02]) ** 2
+    detector = Ideal(load_edge_model("tango_speed"), (truth := Pose(*truth)).moved(error))
+    found = detect(picture := Picture(image, camera), detector, truth)
+    answer = sharpened(picture, detector, found._replace(covariance=covariance))
+    assert answer.method == "keypoints and edges" and pose_miss(answer, *truth)[0] < 4
+
+
 def test_two_poses_need_a_prior_and_a_wrong_prior_is_refused():
     with pytest.raises(NotSolved, match=r"two poses fit .* 180° apart"):
         solved(Ideal(TANGO, TRUTH, FLIPPED))
@@ -153,6 +172,14 @@ def test_keypoints_carry_a_track_while_the_edges_fail():
     assert navigator.restarts == 0
 
 
+def test_keypoints_that_have_grown_vague_do_not_carry_a_track():
+    navigator = lab_navigator(TANGO, detector=(detector := Ideal(TANGO)))
+    assert list(tracked(navigator, detector, [(SMUDGE, TRUTH)] * 3))[-1]
+    detector.sigma_px = 7.0
+    list(tracked(navigator, detector, [(SMUDGE, TRUTH)], 3))
+    assert navigator.residuals is None and "keypoints" in navigator.reason
+
+
 def test_an_audit_turns_a_flipped_track_round():
     navigator, image = (
         lab_navigator(TANGO, detector=(detector := Ideal(TANGO))),
@@ -160,3 +187,67 @@ def test_an_audit_turns_a_flipped_track_round():
     )
     assert list(tracked(navigator, detector, [(image, FLIPPED)] * 3))[-1].apart(FLIPPED)[0] < 0.1
     assert list(tracked(navigator, detector, [(image, TRUTH)] * 25, 3))[-1].apart(TRUTH)[0] < 0.02
+
+
+def flipped_views(real_data):
+    """Hubble in sunlight, with a rough pose and its half turn about the tube."""
+    source = real_data / "meshes/hubble.stl"
+    studio, model = Studio(source, 0.0025), load_edge_model(source, 0.0025)
+    rotation, position = Rotation.from_rotvec([0.4, 1.9, 0.7]).as_matrix(), np.array([0.1, 0, 9.0])
+    image = studio.take(rotation, position, np.array([0.5, -0.4, -0.77]))
+    rough = Pose(rotation, position).moved(np.array([0.01, -0.01, 0.1, 0.03, 0.0, -0.02]))
+    flip = Pose(rough.rotation @ np.diag([-1.0, 1.0, -1.0]), rough.position)
+    return image, model, Pose(rotation, position), rough, flip
+
+
+def test_shading_tells_a_nearly_symmetric_body_from_its_flip(real_data):
+    image, model, truth, rough, flip = flipped_views(real_data)
+    angle, share = truth.apart(settled(Picture(image, MANGO), model, flip, rough).pose)
+    assert np.degrees(angle) < 0.7 and share < 0.003
+
+
+def test_a_tie_is_searched_at_length_only_for_a_shape_that_often_ties(real_data):
+    image, model, truth, *_ = flipped_views(real_data)
+    rolls = (Rotation.from_euler("y", angle, degrees=True).as_matrix() for angle in (30, 210))
+    detector = Ideal(model, *(truth._replace(rotation=truth.rotation @ roll) for roll in rolls))
+    with pytest.raises(NotSolved, match="two poses fit"):
+        solved(detector, image)
+    detector.tied_share = 0.9
+    assert pose_miss(solved(detector, image), *truth)[0] < 1
+
+
+def test_a_render_explains_the_picture_wherever_the_sun_is(real_data):
+    source, rng = real_data / "meshes/hubble.stl", np.random.default_rng(7)
+    studio, model = Studio(source, 0.0025), load_edge_model(source, 0.0025)
+    for _ in range(5):
+        image, *truth = studio.view(rng)
+        shader = Shader(Picture(image, MANGO), model, [truth := Pose(*truth)])
+        shaded = shader.fitted(truth, FINE_PX)
+        assert shaded.misfit < 0.005 and np.degrees(truth.apart(shaded.pose)[0]) < 1.0
+
+
+@pytest.mark.parametrize("place", [(9.0, 0.0, 8.0), (0.0, -9.0, 8.0), (0.0, 0.0, 0.1)])
+def test_shading_says_nothing_of_a_pose_beyond_the_frame_or_round_the_camera(place):
+    image = np.random.default_rng(0).random((MANGO.height, MANGO.width))
+    pose = Pose(TRUTH.rotation, np.array(place))
+    assert settled(Picture(image, MANGO), TANGO, pose, pose) is None
+
+
+def test_shading_says_nothing_of_a_body_that_is_not_of_one_grey(real_data):
+    image, model, _, rough, flip = flipped_views(real_data)
+    stripes = 0.3 + 0.7 * (np.arange(image.shape[1]) // 25 % 2)
+    smaller = Picture(image * stripes, MANGO).level(2)  # The search takes a quarter as long.
+    assert settled(Picture(smaller.pixels, smaller.camera), model, flip, rough) is None
+
+
+@pytest.mark.parametrize(
+    ("margin", "lead", "is_tied"),
+    [(0.5, 0.0, True), (0.5, 1.0, False), (0.7, 0.0, False), (0.7, -1.0, True), (0.2, 9.0, True)],
+)
+def test_the_edges_tip_a_close_call_but_not_a_tie(margin, lead, is_tied):
+    best, rival = (
+        Hypothesis(fit, Pose(np.diag([sign, sign, 1.0]), np.array([0, 0, 5.0])), np.eye(6), None)
+        for sign, fit in ((1.0, 4.0), (-1.0, 4.0 - margin))
+    )
+    reason = Detection(best, np.eye(6), 1.0, rival).rejection(lead=lead)
+    assert reason.startswith("two poses") if is_tied else not reason

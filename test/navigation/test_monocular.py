@@ -111,25 +111,24 @@ def test_a_track_that_is_flipped_or_lost_starts_again():
         assert navigator.restarts == spell
 
 
+STRESSED = {"image_period_s": 10, "step_s": 2, "segment_camera.position_error_m": [1, 1, 1]}
+ECCENTRIC = {"formation.eccentricity": 0.5, "formation.semi_major_axis_km": 14000}
+
+
 @pytest.mark.parametrize(
-    "settings",
+    ("settings", "metres", "degrees"),  # A third above the worst of six seeds.
     [
-        {},
-        {"image_period_s": 10, "step_s": 2, "segment_camera.position_error_m": [1, 1, 1]},
-        {
-            "formation.eccentricity": 0.5,
-            "formation.semi_major_axis_km": 14000,
-            "step_s": 2,
-            "image_period_s": 2,
-        },
+        ({}, 0.004, 0.1),
+        (STRESSED, 0.014, 0.35),
+        (ECCENTRIC | {"step_s": 2, "image_period_s": 2}, 0.02, 0.28),
     ],
     ids=["paper", "stressed", "eccentric"],
 )
-def test_the_filter_converges_on_the_third_case(tmp_path, settings):
+def test_the_filter_converges_on_the_third_case(tmp_path, settings, metres, degrees):
     short = {"duration_s": 1500, "monocular_scorer.last_s": 300}
     metrics = run_scenario("monocular_roe3", tmp_path, short | settings)["metrics"]
-    assert metrics["position_rms_m"] < 0.035 and metrics["attitude_rms_deg"] < 0.5
-    assert 0.2 < metrics["pose_nees"] < 4.0 and metrics["restarts"] == 0
+    assert metrics["position_rms_m"] < metres and metrics["attitude_rms_deg"] < degrees
+    assert 0.35 < metrics["pose_nees"] < 2.4 and metrics["restarts"] == 0
 
 
 def test_a_burn_in_the_dark_is_taken_into_account(tmp_path):
@@ -152,7 +151,7 @@ def test_an_inspection_finds_the_target_and_again_after_an_outage(opnav):
     assert metrics["acquisition_s"] <= 10 and metrics["aim_error_max_deg"] < 3
     assert (history["mode"][62:120] == 2).all() and (history["mode"][135:] == 3).all()
     poses = read_table(opnav.folder / "out/poses.csv")
-    assert abs(poses["error_z_mm"][-1]) < 50 and abs(poses["error_pitch_deg"][-1]) < 1
+    assert abs(poses["error_z_mm"][-1]) < 4 and abs(poses["error_pitch_deg"][-1]) < 0.2
 
 
 @pytest.mark.parametrize(

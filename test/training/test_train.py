@@ -110,3 +110,17 @@ def test_steps_lower_the_loss_and_opencv_runs_the_same_network():
     network.setInput(crop)
     own = trainer.network.eval().cpu()(torch.from_numpy(crop)).detach().numpy()
     assert network.forward() == pytest.approx(own, abs=1e-3)
+
+
+@pytest.mark.parametrize("side", [8, 16])
+def test_winograds_convolution_and_its_gradients_are_pytorchs(side):
+    from ros_opnav.training.winograd import Convolution
+
+    torch.manual_seed(0)
+    layer, x = Convolution(96, 40), torch.randn(3, 96, side, side, requires_grad=True)
+    ours, theirs = layer.train()(x), layer.eval()(x)
+    assert "Convolution" in theirs.grad_fn.name() and ours.grad_fn.name() != theirs.grad_fn.name()
+    torch.testing.assert_close(ours, theirs, atol=1e-4, rtol=0)
+    weights = torch.randn_like(ours)
+    gradients = (torch.autograd.grad(y, (x, layer.weight), weights) for y in (ours, theirs))
+    torch.testing.assert_close(*gradients, atol=2e-3, rtol=0)

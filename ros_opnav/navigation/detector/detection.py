@@ -39,6 +39,9 @@ _WIDER_ZOOM = 0.65
 _NEAR_PRIOR = math.radians(25.0), 0.15  # Each such pair is an angle, and a share of the range.
 _WORTH_FITTING, _LIKE_TARGET = 1.0, 2.0  # Log-likelihoods: after the first crops, and after all.
 _LEAST_LOG_LIKELIHOOD, _LEAST_MARGIN, _LEAST_PRESENCE = 2.5, 0.6, 0.8
+_PER_RADIUS, _LEAST_OWN_MARGIN = 0.25, 0.3  # What the edges add to a margin; and what they cannot.
+# With edges that confirm it, the network may be less sure that this is the target at all.
+_LEAST_CONFIRMED = 3.0, 0.5  # A log-likelihood, and a presence.
 LARGEST_SIGMAS = 0.033, math.radians(5.0)  # The first is of the range.
 _OVERRULING_MARGIN = 1.0
 _SAME_PEAK = math.radians(35.0), 0.2
@@ -61,17 +64,35 @@ class Detection(NamedTuple):
         return self.presence >= _LEAST_PRESENCE and self.best.log_likelihood >= _LIKE_TARGET
 
     @property
+    def is_dead_heat(self) -> bool:
+        """Too close for the edges to settle, as it always is for a nearly symmetric body."""
+        return self.margin < _LEAST_OWN_MARGIN
+
+    @property
+    def may_be_target(self) -> bool:
+        """Enough to be worth a render."""
+        return self.presence >= _LEAST_CONFIRMED[1] and self.best.log_likelihood >= _WORTH_FITTING
+
+    @property
     def rms(self) -> float:
         """Of the keypoints' residuals, weighted, in radians."""
         points = self.best.points
         residuals, weights = points.linearise(self.best.pose)[0], points.sigmas**-2.0
         return math.sqrt(weights @ residuals**2 / weights.sum() / points.focal.prod())
 
-    def rejection(self) -> str:
-        """Why it is no answer; empty if it is one."""
-        if self.presence < _LEAST_PRESENCE:
+    @property
+    def may_be_confirmed(self) -> bool:
+        return (
+            self.best.log_likelihood >= _LEAST_CONFIRMED[0] and self.presence >= _LEAST_CONFIRMED[1]
+        )
+
+    def rejection(self, confirmed: bool = False, lead: float = 0.0) -> str:
+        """Why it is no answer; empty if it is one. It is `confirmed` if the edges agree. Their
+        `lead` is the length of edge, in radii, that they find for it beyond its rival's."""
+        if self.presence < _LEAST_PRESENCE and not (confirmed and self.may_be_confirmed):
             return "the detector sees nothing that is clearly the target"
-        if self.rival and self.margin < _LEAST_MARGIN and self.is_target:
+        is_tied = self.is_dead_heat or self.margin + _PER_RADIUS * lead < _LEAST_MARGIN
+        if self.rival and is_tied and self.best.log_likelihood >= _LIKE_TARGET:
             angle, share = self.best.pose.apart(self.rival.pose)
             turned = angle >= _SAME_PEAK[0]
             apart = f"{math.degrees(angle):.0f}°" if turned else f"{share:.0%} of the range"

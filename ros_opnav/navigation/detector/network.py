@@ -26,6 +26,7 @@ _SAME_SIZE = 0.01
 class Detector:
     def __init__(self, onnx: bytes, metadata: DetectorMetadata, model: EdgeModel) -> None:
         self.model, self.variance_factor = model, metadata.variance_factor
+        self.tied_share = metadata.tied_share
         self.keypoints: Array = model.center + model.radius * np.array(metadata.keypoints)
         self._network = cv2.dnn.readNetFromONNX(np.frombuffer(onnx, np.uint8))
         self._lock = threading.Lock()  # A live node tracks in one thread and searches in another.

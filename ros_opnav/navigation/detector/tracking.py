@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from ros_opnav.errors import NotSolved
-from ros_opnav.navigation.detector.detection import follow
+from ros_opnav.navigation.detector.detection import detect, follow
 from ros_opnav.navigation.detector.network import Detector
-from ros_opnav.navigation.detector.solve import sharpened
+from ros_opnav.navigation.detector.solve import gated
 from ros_opnav.navigation.monocular.picture import Picture
 from ros_opnav.navigation.monocular.pose import Pose
 from ros_opnav.navigation.monocular.solve import ImagePose
@@ -14,12 +14,17 @@ CONFIRMING_FRAMES = 3  # In a row, that must show the same pose before a track s
 
 
 def measure(picture: Picture, detector: Detector, predicted: Pose) -> ImagePose:
+    """It must pass a single picture's gate, since the prediction came from the same network. A
+    doubtful frame gets as many crops as that has."""
     if not detector.model.is_ahead(predicted):
         raise NotSolved("the target is predicted behind the camera")
     detection = follow(picture, detector, predicted)
-    if reason := detection.rejection():
-        raise NotSolved(reason)
-    return sharpened(picture, detector, detection, predicted)
+    try:
+        return gated(picture, detector, detection, predicted, vouched=False)
+    except NotSolved:
+        if not detection.is_target:
+            raise
+    return gated(picture, detector, detect(picture, detector, predicted), predicted, vouched=False)
 
 
 class TentativeTrack(NamedTuple):

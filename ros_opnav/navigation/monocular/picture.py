@@ -10,13 +10,12 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.geometry.images import to_grey
+from ros_opnav.geometry.images import NOISE_MASK, to_grey
 
 _BLUR = 0.7  # In pixels: enough to interpolate between them.
 _BLANK_SHRINK, _BLANK_SIGMAS = 4, 1.5  # So shrunk and filtered, noise spans less of a pixel's σ.
 _SIGMA_PER_MEDIAN = 1.48  # Of a Gaussian's absolute value.
 _DYNAMIC_RANGE = 500.0  # The most that an image is credited with: half a level of 8 bits.
-_CURVATURE = np.outer([1.0, -2.0, 1.0], [1.0, -2.0, 1.0]).astype(np.float32) / 6.0
 
 
 class Level(NamedTuple):
@@ -61,7 +60,7 @@ def _noise(grey: Array) -> float:
     """From the second differences, to which edges and shading add little. Even a clean image is
     taken to have the noise of an 8-bit one."""
     some = np.ascontiguousarray(grey[:: 1 + len(grey) // 32, :: 1 + grey.shape[1] // 1024])
-    rough = np.abs(cv2.filter2D(some, -1, _CURVATURE)).ravel()
+    rough = np.abs(cv2.filter2D(some, -1, NOISE_MASK)).ravel()
     middle = np.partition(rough, len(rough) // 2)[len(rough) // 2]
     floor = float(np.ptp(grey[::4, ::4])) / _DYNAMIC_RANGE
     return max(_SIGMA_PER_MEDIAN * float(middle), floor, 1e-30)
