@@ -1,7 +1,6 @@
-"""From pixels to attitude beside cedar-solve, on its own photographs; and tracking."""
+"""From pixels to attitude beside tetra3rs, on tetra3's own photographs; and tracking."""
 
 import math
-import os
 import subprocess
 import sys
 import time
@@ -12,12 +11,12 @@ import numpy as np
 from independent_sky import draw, photograph, star_spots
 from scipy.spatial.transform import Rotation
 
+from benchmarks import peers
 from ros_opnav.api import Camera, read_image, solve_stars
 from ros_opnav.dynamics.stars import UNDATED
 from ros_opnav.navigation.stars.tracker import StarTracker, warm_up
 
 ROOT = Path(__file__).resolve().parents[1]
-CEDAR = ROOT / ".venv/cedar/bin/python"  # `make bench` installs it.
 IMAGES = sorted(ROOT.parent.glob("shared/data/stars/*.tiff"))
 ROUNDS, FRAMES = 25, 300
 
@@ -27,7 +26,7 @@ def measure() -> list[list[str]]:
     warm_up()
     rows = [["", "median (5% to 95%)"]]
     if IMAGES:
-        rows += _beside_cedar()
+        rows += _beside_peer()
     else:
         print("the photographs in ../shared/data/stars are absent", file=sys.stderr)
     return [*rows, ["tracking 30 stars at 1936 × 1216 [ms]", _spread(_tracking())]]
@@ -37,16 +36,13 @@ def _spread(values: list[float] | np.ndarray) -> str:
     return "{:.1f} ({:.1f} to {:.1f})".format(*np.percentile(values, [50, 5, 95]))
 
 
-def _beside_cedar() -> list[list[str]]:
+def _beside_peer() -> list[list[str]]:
     ours, theirs, apart = [], [], []
-    command = [CEDAR, "-I", Path(__file__).with_name("cedar_solve.py")]
-    quiet = {"stderr": subprocess.DEVNULL, "env": os.environ | {"LD_LIBRARY_PATH": ""}}
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, **quiet
-    ) as cedar:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": peers.ENVIRONMENT}
+    with subprocess.Popen(peers.command("tetra3rs_solve.py"), text=True, **pipes) as peer:
         for path in IMAGES * ROUNDS:  # The two alternate, so that a busy machine slows both.
-            print(path, file=cedar.stdin, flush=True)
-            milliseconds, ra, dec = map(float, cedar.stdout.readline().split())
+            print(path, file=peer.stdin, flush=True)
+            milliseconds, ra, dec = map(float, peer.stdout.readline().split())
             image = read_image(path)
             began = time.perf_counter()
             solution = solve_stars(image, Camera.from_fov(1024, 768, math.radians(11.4)))
@@ -56,8 +52,8 @@ def _beside_cedar() -> list[list[str]]:
             apart.append(3600 * math.hypot(east * math.cos(math.radians(dec)), north))
     return [
         ["ros_opnav, 1024 × 768 [ms]", _spread(ours)],
-        ["cedar-solve [ms]", _spread(theirs)],
-        ["ratio", _spread(np.divide(theirs, ours))],
+        ["tetra3rs [ms]", _spread(theirs)],
+        ["ratio", _spread(np.divide(ours, theirs))],
         ["angle between their answers [arcsec]", _spread(apart)],
     ]
 

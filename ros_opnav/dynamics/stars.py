@@ -79,6 +79,8 @@ class Catalogue:
 
     def apparent(self, rows: Array, observer: Observer) -> Array:
         """Unit vectors on ICRS axes."""
+        if observer is UNDATED:
+            return self.direction.take(rows, 0)
         moved = self.direction.take(rows, 0) + observer.years * self._motion.take(rows, 0)
         moved -= self._parallax.take(rows)[:, None] * observer.position_au
         return unit_rows(moved + observer.velocity_c)

@@ -42,7 +42,7 @@ class Camera:
     def __post_init__(self) -> None:
         if not (0.0 <= self.focal_sigma <= 1.0 and 0.0 <= self.center_sigma_px < math.inf):
             raise InputError("focal_sigma must be from 0 to 1, and center_sigma_px 0 or more")
-        if not np.isfinite([self.fx, self.fy, self.cx, self.cy, *self.distortion]).all():
+        if not all(map(math.isfinite, (self.fx, self.fy, self.cx, self.cy, *self.distortion))):
             raise InputError("the calibration holds a value that is not a finite number")
         if min(self.width, self.height, self.fx, self.fy) <= 0:
             raise InputError("the image size and focal length must be positive: not calibrated?")

@@ -5,6 +5,9 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 
+# The mask of "Fast Noise Variance Estimation". It keeps the σ of white noise, and drops shading.
+NOISE_MASK = np.outer([1.0, -2.0, 1.0], [1.0, -2.0, 1.0]).astype(np.float32) / 6.0
+
 
 def to_grey(image: Array) -> Array:
     """Float32 brightness. Colours count equally: luma weights would all but drop a blue planet."""

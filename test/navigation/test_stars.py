@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from ros_opnav.api import Camera, InputError, NotSolved, read_image, solve_stars
 from ros_opnav.navigation.stars.detect import detect_stars
+from ros_opnav.navigation.stars.first_look import brightest_spots
 
 SIZE = (1024, 768)
 PHOTOGRAPHS = {  # Field, RA, Dec and the tolerance, in degrees.
@@ -125,6 +126,26 @@ def test_a_phone_frame_with_trees_lamps_and_hot_pixels():
     colour = np.dstack([photograph(light, rng, 0)] * 3)
     jpeg = cv2.imdecode(cv2.imencode(".jpg", colour, [cv2.IMWRITE_JPEG_QUALITY, 85])[1], 1)
     assert np.linalg.norm(error_of(solve(jpeg, 73), attitude)) < math.radians(0.01)
+
+
+@pytest.mark.parametrize(("depth", "gain"), [(np.uint8, 1), (np.uint16, 257)])
+@pytest.mark.parametrize("size", [(1024, 768), (1001, 555)])
+def test_the_first_look_finds_the_brightest_stars_once_each(size, depth, gain):
+    rng = np.random.default_rng(4)
+    # The first row and the first column lie on the edges of the blocks that it searches.
+    true = 101.0 * np.indices((9, 5)).reshape(2, -1).T + 63 + rng.random((45, 2))
+    image = photograph(draw(true, np.linspace(30, 8, 45), size, 0.9), rng)
+    image[20::301, 15::301] = 255
+    found = brightest_spots(gain * image.astype(depth)).pixels
+    misses = np.linalg.norm(found[:, None] - true, axis=2)
+    assert ((misses < 0.3).sum(axis=0) == 1).all()
+    assert (misses[:45].min(axis=1) < 0.3).all()
+
+
+def test_the_first_look_leaves_broad_stars_and_blank_frames_to_the_full_search():
+    rng = np.random.default_rng(4)
+    assert brightest_spots(star_field(20, rng, blur=2.2)[1]) is None
+    assert brightest_spots(np.full((768, 1024), 65535, np.uint16)) is None
 
 
 @pytest.mark.parametrize(

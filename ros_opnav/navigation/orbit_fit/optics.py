@@ -87,7 +87,7 @@ def optics_from_stars(stars: StarSolution, observer: Observer) -> tuple[Optics, 
     Where the stars agreed with a calibration, they now refine it within its own σ.
     """
     lens, attitude, prior = stars._lens, stars.icrs_from_camera, stars._lens.field.prior
-    plane = lens.camera.rays(stars.pixels)[:, :2]
+    plane = lens.camera.rays(stars.pixels)[:, :2].copy()
     shapes = term_shapes(plane, lens.field.corner)
     corrected = plane + shapes @ lens.terms
     sky = catalogue().apparent(catalogue().rows(stars.hip), observer)

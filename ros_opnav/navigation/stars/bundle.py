@@ -18,8 +18,9 @@ from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.rotations import matrix_from_turn
 from ros_opnav.navigation.stars import adjust
+from ros_opnav.navigation.stars.chance import FEWEST
 from ros_opnav.navigation.stars.lens import field_of
-from ros_opnav.navigation.stars.match import FEWEST, GATE
+from ros_opnav.navigation.stars.match import GATE
 
 # The lens's terms: focal length, cx, cy, four orders of radial distortion, and p1 and p2.
 _LENS, _RADIAL = 9, slice(3, 7)

@@ -40,6 +40,39 @@ def _sky(image: Array, left: int, right: int, top: int, bottom: int) -> float:
 
 
 @helper
+def _moments(
+    image: Array,
+    sky: float,
+    columns: tuple[int, int],
+    rows: tuple[int, int],
+    u: float,
+    v: float,
+    shape: tuple[float, float, float],
+) -> tuple[float, float, float, float, float, float]:
+    """Of the light about (u, v), up to the second, weighted by exp(-shape · (a², ab, b²)).
+
+    A Gaussian's ratios between neighbours change by a constant factor, so few exponentials serve.
+    """
+    (aa, ab, bb), start, b = shape, columns[0] - u, rows[0] - v
+    first = math.exp(-(aa * start * start + ab * start * b + bb * b * b))
+    first_right = math.exp(-(aa * (2.0 * start + 1.0) + ab * b))
+    down = math.exp(-(bb * (2.0 * b + 1.0) + ab * start))
+    by_aa, by_ab, by_bb = math.exp(-2.0 * aa), math.exp(-ab), math.exp(-2.0 * bb)
+    total = su = sv = suu = suv = svv = 0.0
+    for y in range(rows[0], rows[1] + 1):
+        weight, right, a = first, first_right, start
+        line = line_a = 0.0
+        for x in range(columns[0], columns[1] + 1):
+            light = weight * (image[y, x] - sky)
+            line, line_a, suu = line + light, line_a + light * a, suu + light * a * a
+            weight, right, a = weight * right, right * by_aa, a + 1.0
+        total, su, sv = total + line, su + line_a, sv + line * b
+        suv, svv = suv + line_a * b, svv + line * b * b
+        first, first_right, down, b = first * down, first_right * by_ab, down * by_bb, b + 1.0
+    return total, su, sv, suu, suv, svv
+
+
+@helper
 def measure_spot(
     image: Array, column: int, row: int, significance: float
 ) -> tuple[float, float, float, float, bool]:
@@ -60,15 +93,10 @@ def measure_spot(
     u, v, uu, uv, vv = float(column), float(row), 1.0, 0.0, 1.0
     for _ in range(20):
         scale, across, down = 0.5 / (uu * vv - uv * uv), 3.6 * math.sqrt(uu), 3.6 * math.sqrt(vv)
-        total = su = sv = suu = suv = svv = 0.0
-        for y in range(max(top, int(v - down + 1.0)), min(bottom, int(v + down)) + 1):
-            for x in range(max(left, int(u - across + 1.0)), min(right, int(u + across)) + 1):
-                a, b = x - u, y - v
-                weight = math.exp(-scale * (vv * a * a - 2.0 * uv * a * b + uu * b * b))
-                light = weight * (image[y, x] - sky)
-                total += light
-                su, sv = su + light * a, sv + light * b
-                suu, suv, svv = suu + light * a * a, suv + light * a * b, svv + light * b * b
+        first, last = max(left, int(u - across + 1.0)), min(right, int(u + across))
+        rows = max(top, int(v - down + 1.0)), min(bottom, int(v + down))
+        shape = scale * vv, -2.0 * scale * uv, scale * uu
+        total, su, sv, suu, suv, svv = _moments(image, sky, (first, last), rows, u, v, shape)
         if total <= 0.0:
             return u, v, 0.0, 0.0, lone
         su, sv, before = su / total, sv / total, uu + vv

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +10,15 @@ from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
 from ros_opnav.dynamics.stars import catalogue
 from ros_opnav.geometry.kernel_vectors import add, cross, dot, row_of, unit
-from ros_opnav.geometry.vectors import Vector, unit_rows
-from ros_opnav.navigation.stars.index import first_above, look_up, pattern_index
-from ros_opnav.navigation.stars.lens import Field
+from ros_opnav.geometry.vectors import Vector
+from ros_opnav.navigation.stars.in_view import by_declination, predict
+from ros_opnav.navigation.stars.index import look_up, pattern_index
+from ros_opnav.navigation.stars.lens import Field, directions_of
 
 _NEIGHBOURS = 8
-_PAIRS = [np.array(np.triu_indices(count, 1)).T for count in range(_NEIGHBOURS + 1)]
 _CHECK_SPOTS = 14  # The spots, nearest to a triangle, that verify it.
 _SCORED = 300  # Matches a spot; it bounds the time that an unsolvable image takes.
-_LEAST_SCORE = 3.0  # The logarithm of the odds against chance.
+_LEAST_SCORE, _AMPLE_SCORE = 3.0, 20.0  # Logarithms of the odds against chance.
 
 
 class Hypothesis(NamedTuple):
@@ -38,37 +37,60 @@ def hypotheses(
     have moved the corners of the frame.
     """
     index, stars = pattern_index(), catalogue()
-    rays, square = unit_rows(np.column_stack([plane, np.ones(len(plane))])), (plane**2).sum(axis=1)
-    noise = np.hypot(sigma, 3e-4 * field.corner)
-    bent = distortion * square / field.corner**2
-    # A wrong focal length stretches shapes away from the axis, as distortion does.
-    warp = 0.002 + field.scale_slack * square / (1.0 + square) + 2.0 * bent
-    slack = field.scale_slack + 2.0 * distortion + 0.01
-    seen, bend = np.column_stack([plane, noise]), 0.001 + distortion
+    rays, slack = directions_of(plane), field.scale_slack + 2.0 * distortion + 0.01
+    seen, noise, warp = _tolerances(plane, sigma, field.corner, field.scale_slack, distortion)
     for newest in range(2, min(count, len(plane))):
         among = max(_CHECK_SPOTS, 2 * newest)
-        by_distance = np.argsort(((plane[:among] - plane[newest]) ** 2).sum(axis=1))
-        near = by_distance[by_distance < newest][:_NEIGHBOURS]
-        pairs = near[_PAIRS[len(near)]]
-        triples = np.ascontiguousarray(np.column_stack([pairs, np.full(len(pairs), newest)]))
+        triples, checks = _triangles(plane[:among], newest)
         depth = 2 * among * field.per_sky
-        matches, ambiguity = look_up(index, rays, triples, 4.0 * noise, warp, slack, int(2 * depth))
+        matches, ambiguity = look_up(index, rays, triples, noise, warp, slack, int(2 * depth))
         if not len(matches):
             continue
-        matches, rotation = matches[np.argsort(ambiguity)[:_SCORED]], np.empty((3, 3))
-        sky = _by_declination(min(round(2.0 * math.log2(depth)), 34))
+        if len(matches) > _SCORED:
+            matches = matches[np.argsort(ambiguity)[:_SCORED]]
+        sky, bend, rotation = by_declination(depth), 0.001 + distortion, np.empty((3, 3))
         best, score, scale = _best(
-            matches, seen, by_distance[:_CHECK_SPOTS], stars.direction, sky, bend, slack, rotation
+            matches, seen, checks, stars.direction, sky, bend, slack, rotation
         )
         if score > _LEAST_SCORE:
             yield Hypothesis(matches[best, :3], matches[best, 3:], rotation, scale)
 
 
-@cache
-def _by_declination(tier: int) -> Array:
-    """x, y and z of the √2 ** tier brightest stars, so ordered that a field lies in one run."""
-    directions = catalogue().direction[: int(2.0 ** (0.5 * tier))].astype(np.float32)
-    return np.ascontiguousarray(directions[np.argsort(directions[:, 2])].T)
+@kernel
+def _tolerances(
+    plane: Array, sigma: Array, corner: float, scale_slack: float, distortion: float
+) -> tuple[Array, Array, Array]:
+    """Rows of x, y and σ; how far off each spot may be; and by what share it may bend a shape."""
+    seen, noise, warp = np.empty((len(plane), 3)), np.empty(len(plane)), np.empty(len(plane))
+    for n in range(len(plane)):
+        x, y = plane[n, 0], plane[n, 1]
+        seen[n, 0], seen[n, 1], seen[n, 2] = x, y, math.sqrt(sigma[n] ** 2 + (3e-4 * corner) ** 2)
+        square, noise[n] = x * x + y * y, 4.0 * seen[n, 2]
+        bent = distortion * square / corner**2
+        # A wrong focal length stretches shapes away from the axis, as distortion does.
+        warp[n] = 0.002 + scale_slack * square / (1.0 + square) + 2.0 * bent
+    return seen, noise, warp
+
+
+@kernel
+def _triangles(plane: Array, newest: int) -> tuple[Array, Array]:
+    """That spot with each pair of its brighter neighbours; and the spots that verify those."""
+    squares, order = np.empty(len(plane)), np.empty(len(plane), np.int64)
+    for n in range(len(plane)):
+        squares[n] = (plane[n, 0] - plane[newest, 0]) ** 2 + (plane[n, 1] - plane[newest, 1]) ** 2
+        place = n
+        while place and squares[order[place - 1]] > squares[n]:
+            order[place], place = order[place - 1], place - 1
+        order[place] = n
+    triples, count = np.empty((_NEIGHBOURS**2, 3), np.int64), 0
+    near, found = np.empty(_NEIGHBOURS, np.int64), 0
+    for spot in order:
+        if spot < newest and found < _NEIGHBOURS:
+            for other in near[:found]:
+                triples[count, 0], triples[count, 1], triples[count, 2] = other, spot, newest
+                count += 1
+            near[found], found = spot, found + 1
+    return triples[:count], order[:_CHECK_SPOTS]
 
 
 @helper
@@ -101,28 +123,6 @@ def _align(match: Array, seen: Array, directions: Array, rotation: Array) -> flo
         for n in range(3):
             rotation[m, n] = sky[0][m] * own[0][n] + sky[1][m] * own[1][n] + sky[2][m] * own[2][n]
     return 1.0 / depth
-
-
-@helper
-def _predict(sky: Array, rotation: Array, scale: float, bounds: Array, out: Array) -> int:
-    """Put the stars that fall within `bounds` into `out`, and count them."""
-    right, down, axis = row_of(rotation.T, 0), row_of(rotation.T, 1), row_of(rotation.T, 2)
-    x, y = 0.5 * scale * (bounds[0] + bounds[1]), 0.5 * scale * (bounds[2] + bounds[3])
-    center, count = unit(add(add(axis, right, x), down, y)), 0
-    radius = 0.5 * scale * math.hypot(bounds[1] - bounds[0], bounds[3] - bounds[2])
-    latitude = math.asin(min(max(center[2], -1.0), 1.0))
-    first = first_above(sky[2], 0, sky.shape[1], math.sin(max(latitude - radius, -0.5 * math.pi)))
-    last = first_above(sky[2], 0, sky.shape[1], math.sin(min(latitude + radius, 0.5 * math.pi)))
-    xs, ys, zs, least = sky[0, first:last], sky[1, first:last], sky[2, first:last], math.cos(radius)
-    for n in range(len(xs)):
-        star = (xs[n], ys[n], zs[n])
-        if dot(center, star) > least and count < out.shape[1]:
-            along = max(dot(axis, star), 1e-3)
-            x, y = dot(right, star) / (along * scale), dot(down, star) / (along * scale)
-            if bounds[0] < x < bounds[1] and bounds[2] < y < bounds[3]:
-                out[0, count], out[1, count] = x, y
-                count += 1
-    return count
 
 
 @helper
@@ -166,13 +166,15 @@ def _best(
             low, high = min(low, seen[n, axis]), max(high, seen[n, axis])
         margin = 0.05 * (high - low) + 4.0 * seen[0, 2]
         bounds[2 * axis], bounds[2 * axis + 1] = low - margin, high + margin
-    area, predicted = (bounds[1] - bounds[0]) * (bounds[3] - bounds[2]), np.empty((2, 512))
+    area, predicted = (bounds[1] - bounds[0]) * (bounds[3] - bounds[2]), np.empty((3, 512))
     best, best_score = 0, -1e9
     for n in range(len(matches)):
         scale = _align(matches[n], seen, directions, rotation)
         if 1.0 - slack < scale < 1.0 + 1.2 * slack:
-            count = _predict(sky, rotation, scale, bounds, predicted)
+            count = predict(sky, rotation, scale, bounds, predicted)
             score = _score(matches[n], seen, checks, predicted[:, :count], area, warp)
             if score > best_score:
                 best, best_score = n, score
+            if score > _AMPLE_SCORE:
+                break
     return best, best_score, _align(matches[best], seen, directions, rotation)

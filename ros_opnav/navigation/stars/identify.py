@@ -15,9 +15,10 @@ from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.time import parse_utc
 from ros_opnav.navigation.stars import search
+from ros_opnav.navigation.stars.chance import FEWEST
 from ros_opnav.navigation.stars.detect import Spots, detect_stars
+from ros_opnav.navigation.stars.first_look import brightest_spots
 from ros_opnav.navigation.stars.index import pattern_index
-from ros_opnav.navigation.stars.match import FEWEST
 from ros_opnav.navigation.stars.mirror import Mirrored, twins
 from ros_opnav.navigation.stars.open_sky import open_sky_spots
 from ros_opnav.navigation.stars.patterns import (
@@ -25,6 +26,7 @@ from ros_opnav.navigation.stars.patterns import (
     EXTRA_FALSE_ALARMS,
     FALSE_ALARMS,
     MIRRORED,
+    Attempt,
     Matcher,
 )
 from ros_opnav.navigation.stars.solution import StarSolution
@@ -32,6 +34,7 @@ from ros_opnav.navigation.stars.solution import StarSolution
 _LEAST_SPAN, _MOST_SPAN = 0.017, 7.5  # Widths over the focal length: 1° and 150°.
 _NARROW = math.radians(5.0)  # Of the longer side. Below it, many fields hold too few of the index.
 _SERVED = "the 6° to 70° that the index serves"
+_AMPLE, _AMPLE_SHARE = 20, 0.6  # Stars, and their share of the spots.
 _DEEP = 64  # Spots a zone, among which to look for stars whose places a reflection gives.
 
 
@@ -59,15 +62,29 @@ def solve_stars(
         raise InputError("calibrated=True needs a camera")
     stamp = parse_utc(time) if isinstance(time, str) else time
     observer = UNDATED if stamp is None else observer_on(PLANETS["earth"], stamp)
-    spots = detect_stars(image)
     try:
         if camera is None:
-            solution = _identify_any_field(image, spots, observer)
+            solution = _identify_any_field(image, detect_stars(image), observer)
         else:
-            solution = identify(spots, camera, calibrated, observer, image)
+            solution = _at_first_look(image, camera, calibrated, observer) or identify(
+                detect_stars(image), camera, calibrated, observer, image
+            )
     except Mirrored as mirrored:
         solution = _above_reflection(image, mirrored, calibrated, observer)
-    return replace(solution, _observer=observer)
+    return solution if stamp is None else replace(solution, _observer=observer)
+
+
+def _at_first_look(
+    image: Array, camera: Camera, calibrated: bool, observer: Observer
+) -> StarSolution | None:
+    """Only if so many of the brightest spots are stars that a closer look would add little."""
+    spots = brightest_spots(image) if _LEAST_SPAN < camera.width / camera.fx < _MOST_SPAN else None
+    if spots is None or (matcher := Matcher(spots, camera, calibrated, observer)).count < _AMPLE:
+        return None
+    pattern = matcher.find([Attempt(8)], EXTRA_FALSE_ALARMS)
+    if pattern and len(pattern.match.spots) >= max(_AMPLE, _AMPLE_SHARE * matcher.count):
+        return matcher.solution(pattern)
+    return None
 
 
 def identify(
@@ -148,4 +165,7 @@ def sample_sky() -> tuple[Array, Camera]:
 def warm_up() -> None:
     """Load the index and compile, so that the first image is as quick as the rest."""
     pattern_index()
-    solve_stars(*sample_sky())
+    image, camera = sample_sky()
+    solve_stars(image, camera)
+    for depth in (np.uint8, np.uint16):
+        brightest_spots(np.tile(image.astype(depth), (2, 2)))

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import exact_kernel
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.geometry.vectors import unit_rows
 
 TERMS = 7
 WIDEST = 1.5  # Of x and y on the plane z = 1; a fisheye's rim is left out.
@@ -52,15 +52,40 @@ def field_of(camera: Camera, calibrated: bool) -> Field:
     return Field(np.array([left, right, top, bottom]), corner, 4 * x * y, per_sky, slack, prior)
 
 
+@exact_kernel
 def term_shapes(plane: Array, corner: float) -> Array:
     """N × 2 × TERMS: how each term moves each point."""
-    shapes, relative = np.empty((len(plane), 2, TERMS)), plane / corner
-    factors = np.ones((len(plane), 1, 5))
-    factors[:, 0, 1] = square = np.einsum("ij,ij->i", relative, relative)
-    factors[:, 0, 2], factors[:, 0, 3:] = square * square, relative
-    shapes[:, :, :5] = plane[:, :, None] * factors
-    shapes[:, :, 5], shapes[:, :, 6] = plane * (1.0, -1.0), plane[:, ::-1]
+    shapes = np.empty((len(plane), 2, TERMS))
+    for n in range(len(plane)):
+        x, y = plane[n, 0], plane[n, 1]
+        square = (x * x + y * y) / corner**2
+        for term, factor in enumerate((1.0, square, square * square, x / corner, y / corner)):
+            shapes[n, 0, term], shapes[n, 1, term] = factor * x, factor * y
+        shapes[n, 0, 5], shapes[n, 1, 5], shapes[n, 0, 6], shapes[n, 1, 6] = x, -y, y, x
     return shapes
+
+
+@exact_kernel
+def corrected(plane: Array, shapes: Array, terms: Array) -> Array:
+    """The points, moved by that much of each term."""
+    moved = np.empty((len(plane), 2))
+    for n in range(len(plane)):
+        x, y = plane[n, 0], plane[n, 1]
+        for term in range(TERMS):
+            x, y = x + shapes[n, 0, term] * terms[term], y + shapes[n, 1, term] * terms[term]
+        moved[n, 0], moved[n, 1] = x, y
+    return moved
+
+
+@exact_kernel
+def directions_of(plane: Array) -> Array:
+    """The unit vectors through points on the plane z = 1."""
+    directions = np.empty((len(plane), 3))
+    for n in range(len(plane)):
+        x, y = plane[n, 0], plane[n, 1]
+        z = 1.0 / math.sqrt(1.0 + x * x + y * y)
+        directions[n, 0], directions[n, 1], directions[n, 2] = x * z, y * z, z
+    return directions
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +118,8 @@ class Lens:
         return self.directions(0.5 * (np.array([[self.camera.width, self.camera.height]]) - 1.0))
 
     def directions(self, pixels: Array) -> Array:
-        rays = self.camera.rays(pixels)
-        if self.terms.any():
-            rays[:, :2] += term_shapes(rays[:, :2], self.field.corner) @ self.terms
-        return unit_rows(rays)
+        plane = self.camera.rays(pixels)[:, :2].copy()
+        return directions_of(corrected(plane, term_shapes(plane, self.field.corner), self.terms))
 
     def ray_sensitivity(self, directions: Array) -> Array:
         """As the camera's. A focal length that the stars have fitted owes nothing to the given."""

@@ -1,4 +1,4 @@
-"""From one triangle to every star in the frame, and the test that it is not all chance.
+"""From one triangle to every star in the frame.
 
 Matches spread outward as the fit's covariance allows: a spot takes a star only once its gate is
 too small to hold one by accident. Each is tested against where the others predict it.
@@ -8,20 +8,22 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from ros_opnav.arrays import Array
-from ros_opnav.compiled import kernel
+from ros_opnav.compiled import helper, kernel
 from ros_opnav.dynamics.stars import Observer, catalogue
 from ros_opnav.navigation.stars import adjust
 from ros_opnav.navigation.stars.adjust import Fit
+from ros_opnav.navigation.stars.chance import FEWEST, false_alarms
 from ros_opnav.navigation.stars.hypotheses import Hypothesis
-from ros_opnav.navigation.stars.lens import TERMS, Field, term_shapes
+from ros_opnav.navigation.stars.in_view import by_declination, predict
+from ros_opnav.navigation.stars.lens import TERMS, Field, corrected, term_shapes
+from ros_opnav.navigation.stars.rows import insert, take, where
 
 GATE = 14.0  # χ² with two degrees of freedom passes this once in a thousand.
-FEWEST = 4
 _ACCIDENT = 0.3  # The most chance stars that a gate may expect.
 _ROUNDS = 10
+_FAR = 1e6  # A squared distance on the plane, or a variance, at which a star counts for nothing.
 
 
 class Match(NamedTuple):
@@ -37,78 +39,108 @@ def grow(
     seed: Hypothesis, plane: Array, sigma: Array, field: Field, observer: Observer
 ) -> Match | None:
     stars, directions = _candidates(seed, field, len(plane), observer)
-    # A bright spot is not a faint star; the margin is for colour, and for sky that is hidden.
-    allowed = np.minimum(20 + 4 * np.arange(len(plane)), len(stars))
-    barred = np.where(np.arange(len(stars)) < allowed[:, None], 0.0, 1e6)
-    density = allowed / (field.area * seed.scale**2)
-    crowding = float(density.mean())
+    partners = stars.searchsorted(seed.stars)
+    start = seed.spots, partners, seed.sky_from_camera, seed.scale
+    spots, partners, variance, chances, *fit = _grow(
+        start, plane, sigma, directions, field.prior, field.corner, field.area
+    )
+    if not len(spots):
+        return None
+    alarms = false_alarms(chances, field.per_sky)
+    matched = stars.take(partners), directions.take(partners, 0)
+    return Match(spots, *matched, variance, Fit(*fit), alarms)
 
-    shapes, own = term_shapes(plane, field.corner), (seed.scale * sigma) ** 2
-    rows = adjust.jacobian(seed.scale * plane, shapes)
-    fit = Fit(seed.sky_from_camera, (seed.scale - 1.0) * np.eye(TERMS)[0], np.empty(0))
-    extra = assumed = (5e-4 * field.corner) ** 2
-    spots, partners = seed.spots, np.searchsorted(stars, seed.stars)
+
+@kernel
+def _grow(
+    start: tuple[Array, Array, Array, float],
+    plane: Array,
+    sigma: Array,
+    directions: Array,
+    prior: Array,
+    corner: float,
+    area: float,
+) -> tuple[Array, ...]:
+    """The matched spots (none on failure), their stars and variances, every spot's chance of lying
+    so close to a star by accident, and the fit."""
+    (spots, partners, attitude, scale), count = start, len(plane)
+    allowed, density, own = np.empty(count, np.int64), np.empty(count), np.empty(count)
+    for n in range(count):
+        # A bright spot is not a faint star; the margin is for colour, and for sky that is hidden.
+        allowed[n], own[n] = min(20 + 4 * n, len(directions)), (scale * sigma[n]) ** 2
+        density[n] = allowed[n] / (area * scale**2)
+    barred, terms = np.zeros((count, len(directions)), np.bool_), np.zeros(TERMS)
+    shapes, terms[0] = term_shapes(plane, corner), scale - 1.0
+    places, predicted = corrected(plane, shapes, terms), adjust.on_plane(directions, attitude)
+    rows, chances = adjust.jacobian(places, shapes), np.ones(count)
+    extra = assumed = (5e-4 * corner) ** 2
     for attempt in range(_ROUNDS):
-        corrected = plane[spots] + shapes[spots] @ fit.terms
-        residuals = adjust.on_plane(directions[partners], fit.sky_from_camera) - corrected
-        least = own[spots] + assumed / 25.0
-        kept = _inliers(fit, rows[spots], residuals, least, field.prior, crowding)
-        if len(kept) < len(spots):
-            barred[np.delete(spots, kept), np.delete(partners, kept)] = 1e6
-            spots, partners = spots[kept], partners[kept]
-            residuals, extra = residuals[kept], assumed
-        variance = own + extra
-        fit = adjust.improve(fit, rows[spots], residuals, variance[spots], field.prior)
+        residuals, _ = adjust.misses(take(predicted, partners), take(places, spots))
+        least = take(own, spots) + assumed / 25.0
+        kept = _inliers(terms, take(rows, spots), residuals, least, prior, density.mean())
+        for n in range(len(spots)):
+            if not kept[n]:
+                barred[spots[n], partners[n]], extra = True, assumed
+        left, variance = where(kept), own + extra
+        spots, partners = take(spots, left), take(partners, left)
+        step, covariance = adjust.solve(
+            terms, take(rows, spots), take(residuals, left), take(variance, spots), prior
+        )
+        attitude, terms = adjust.stepped(attitude, terms, step)
 
-        predicted = adjust.on_plane(directions, fit.sky_from_camera)
-        distances, nearest, squares = _nearest(plane + shapes @ fit.terms, predicted, barred)
-        fit_variance = adjust.spread(rows, fit.covariance)
-        expected = variance + 2.0 * fit_variance  # The fit's lies mostly along one axis.
-        freedom = np.maximum(1.0 - fit_variance[spots] / variance[spots], 0.02)
-        expected[spots] = variance[spots] * freedom
-        good = (squares < GATE * expected) & (math.pi * GATE * expected * density < _ACCIDENT)
-        chosen = _one_each(good, nearest, squares).nonzero()[0]
+        places, predicted = corrected(plane, shapes, terms), adjust.on_plane(directions, attitude)
+        nearest, squares = _nearest(places, predicted, allowed, barred)
+        fit_variance = adjust.spread(rows, covariance)
+        chosen, freedom = _gated(nearest, squares, variance, fit_variance, spots, density)
         if len(chosen) < FEWEST:
-            return None
+            return spots[:0], partners, variance, chances, attitude, terms, covariance
         if attempt:
-            extra = adjust.unexplained(squares[spots] / freedom, own[spots], assumed)
-        settled = np.array_equal(chosen, spots) and np.array_equal(nearest[chosen], partners)
+            extra = adjust.unexplained(take(squares, spots) / freedom, take(own, spots), assumed)
+        settled = len(chosen) == len(spots)
+        for n in range(min(len(chosen), len(spots))):
+            settled &= chosen[n] == spots[n] and nearest[chosen[n]] == partners[n]
         if settled or attempt == _ROUNDS - 1:
             break
-        spots, partners = chosen, nearest[chosen]
+        spots, partners = chosen, take(nearest, chosen)
 
-    # In a crowd, such as the Pleiades, chance goes by the crowd's own density.
-    fifth = min(4, len(stars) - 1)
-    local = (fifth - 1) / (math.pi * np.partition(distances[spots], fifth, axis=1)[:, fifth])
-    chances = np.ones(len(plane))
-    chances[spots] = math.pi * squares[spots] / freedom**2 * np.maximum(density[spots], local)
-    alarms = _false_alarms(np.minimum(chances, 1.0), field)
-    return Match(spots, stars[partners], directions[partners], variance[spots], fit, alarms)
+    for n, i in enumerate(spots):
+        # In a crowd, such as the Pleiades, chance goes by the crowd's own density.
+        local = _local_density(places[i, 0], places[i, 1], predicted[: allowed[i]])
+        chances[i] = math.pi * squares[i] / freedom[n] ** 2 * max(density[i], local)
+    return spots, partners, take(variance, spots), chances, attitude, terms, covariance
 
 
+@helper
 def _inliers(
-    fit: Fit, rows: Array, residuals: Array, variance: Array, prior: Array, density: float
+    terms: Array, rows: Array, residuals: Array, variance: Array, prior: Array, density: float
 ) -> Array:
     """Which matches to keep. A false one far from the rest bends the lens to fit, and so hides.
 
     While the residuals exceed the spots' noise, the worst is dropped; of the sets on the way, the
     one that chance would be least likely to give is kept.
     """
-    kept = best = np.arange(len(rows))
-    least = math.inf
-    while len(kept) > max(7, 0.6 * len(rows)):
-        step, covariance = adjust.solve(
-            fit.terms, rows[kept], residuals[kept], variance[kept], prior
-        )
-        squares = ((residuals[kept] + rows[kept] @ step) ** 2).sum(axis=1)
-        chance = math.pi * math.e * density * squares.sum() / len(kept) + 1e-30
-        log_chance = (len(kept) - 4) * math.log(chance)
+    variance, kept, least = variance.copy(), np.ones(len(rows), np.bool_), 1e30
+    best, count, squares = kept.copy(), len(rows), np.empty(len(rows))
+    while count > max(7.0, 0.6 * len(rows)):
+        step, covariance = adjust.solve(terms, rows, residuals, variance, prior)
+        total = chi_square = 0.0
+        for n in range(len(rows)):
+            x, y = residuals[n, 0], residuals[n, 1]
+            for i in range(adjust.UNKNOWNS):
+                x, y = x + rows[n, 0, i] * step[i], y + rows[n, 1, i] * step[i]
+            squares[n] = kept[n] * (x * x + y * y)
+            total, chi_square = total + squares[n], chi_square + squares[n] / variance[n]
+        log_chance = (count - 4) * math.log(math.pi * math.e * density * total / count + 1e-30)
         if log_chance < least:
-            best, least = kept, log_chance
-        if (squares / variance[kept]).sum() < 3.0 * len(kept):
+            best, least = kept.copy(), log_chance
+        if chi_square < 3.0 * count:
             break
-        freedom = np.maximum(variance[kept] - adjust.spread(rows[kept], covariance), 1e-30)
-        kept = np.delete(kept, np.argmax(squares / freedom))
+        fit_variance, worst, most = adjust.spread(rows, covariance), 0, -1.0
+        for n in range(len(rows)):
+            miss = squares[n] / max(variance[n] - fit_variance[n], 1e-30)
+            if miss > most:
+                worst, most = n, miss
+        kept[worst], variance[worst], count = False, _FAR, count - 1
     return best
 
 
@@ -116,54 +148,75 @@ def _candidates(
     seed: Hypothesis, field: Field, spots: int, observer: Observer
 ) -> tuple[Array, Array]:
     """The rows and directions of the brightest stars in and just around the frame."""
-    stars, count = catalogue(), 20 + 2 * spots
-    radius = math.atan(1.1 * seed.scale * field.corner)
-    rows = stars.brightest(seed.sky_from_camera[:, 2], radius, 3 * count)
-    x, y = adjust.on_plane(stars.direction[rows], seed.sky_from_camera).T / (1.08 * seed.scale)
-    left, right, top, bottom = field.bounds
-    inside = (left < x) & (x < right) & (top < y) & (y < bottom)
-    rows = np.array(sorted({*rows[inside][:count].tolist(), *seed.stars.tolist()}))
-    return rows, stars.apparent(rows, observer)
+    count = 20 + 2 * spots
+    # The emptiest sky holds over a quarter of the average, and the fullest under eight times it.
+    sky, found = by_declination(4.0 * count * field.per_sky), np.empty((3, 48 * count))
+    seen = predict(sky, seed.sky_from_camera, 1.08 * seed.scale, field.bounds, found)
+    rows = _brightest(found[2, :seen], count, seed.stars)
+    return rows, catalogue().apparent(rows, observer)
 
 
 @kernel
-def _nearest(spots: Array, stars: Array, barred: Array) -> tuple[Array, Array, Array]:
-    """All squared distances, plus `barred`; and each spot's nearest star, with its own."""
-    distances, squares = barred.copy(), np.empty(len(spots))
-    nearest = np.zeros(len(spots), np.int64)
+def _brightest(rows: Array, count: int, besides: Array) -> Array:
+    """The first `count` of those catalogue rows, and any others of `besides`, in order."""
+    best, size = np.empty(count + len(besides), np.int64), 0
+    for row in rows:
+        if size < count or row < best[count - 1]:
+            size = min(size + 1, count)
+            insert(best, size - 1, int(row))
+    for row in besides:
+        known = False
+        for other in best[:size]:
+            known |= other == row
+        if not known:
+            insert(best, size, row)
+            size += 1
+    return best[:size]
+
+
+@helper
+def _nearest(spots: Array, stars: Array, allowed: Array, barred: Array) -> tuple[Array, Array]:
+    """Each spot's nearest among the first stars, and its squared distance."""
+    nearest, squares = np.zeros(len(spots), np.int64), np.empty(len(spots))
     for i in range(len(spots)):
-        for j in range(len(stars)):
-            distances[i, j] += (spots[i, 0] - stars[j, 0]) ** 2 + (spots[i, 1] - stars[j, 1]) ** 2
-            nearest[i] = j if distances[i, j] < distances[i, nearest[i]] else nearest[i]
-        squares[i] = distances[i, nearest[i]]
-    return distances, nearest, squares
+        x, y, least = spots[i, 0], spots[i, 1], _FAR
+        for j in range(allowed[i]):
+            square = (x - stars[j, 0]) ** 2 + (y - stars[j, 1]) ** 2
+            if square < least and not barred[i, j]:
+                nearest[i], least = j, square
+        squares[i] = least
+    return nearest, squares
 
 
-@kernel
-def _one_each(good: Array, nearest: Array, squares: Array) -> Array:
-    """Where two good spots claim a star, the closer keeps it."""
-    kept = good.copy()
-    for i in range(len(good)):
-        for j in range(i):
-            if good[i] and good[j] and nearest[i] == nearest[j]:
-                kept[j if squares[i] < squares[j] else i] = False
-    return kept
+@helper
+def _gated(
+    nearest: Array, squares: Array, variance: Array, spread: Array, fitted: Array, density: Array
+) -> tuple[Array, Array]:
+    """The spots that take their nearest star, and the share of each `fitted` spot's variance that
+    the fit leaves in its residual. Where two spots claim a star, the closer keeps it."""
+    expected, freedom = np.empty(len(squares)), np.empty(len(fitted))
+    for i in range(len(squares)):
+        expected[i] = variance[i] + 2.0 * spread[i]  # The fit's lies mostly along one axis.
+    for n, i in enumerate(fitted):
+        freedom[n] = max(1.0 - spread[i] / variance[i], 0.02)
+        expected[i] = variance[i] * freedom[n]
+    good = np.zeros(len(squares), np.bool_)
+    for i in range(len(squares)):
+        if squares[i] < GATE * expected[i] < _ACCIDENT / (math.pi * density[i]):
+            good[i] = True
+            for j in range(i):
+                if nearest[j] == nearest[i] and good[j]:
+                    good[j if squares[i] < squares[j] else i] = False
+    return where(good), freedom
 
 
-def _false_alarms(chances: Array, field: Field) -> float:
-    """`chances` are each spot's probability of lying so close to a star by accident.
-
-    Any two spots can be laid on any two stars about as far apart, so those prove nothing and count
-    as attempts. The evidence is that m - 2 more of the first n spots then fall so close; the best m
-    and n are taken, at the price of counting each as an attempt too.
-    """
-    counts = sorted({min(n, len(chances)) for n in (6, 12, 24, 48, len(chances))})
-    best = math.inf
-    for n in counts:
-        depth = 20 + 2 * n  # Stars a frame. About half of them are at a fitting distance.
-        attempts = 2 * len(counts) * (n - 3) * (0.5 * n * (n - 1)) * 0.5 * depth**2 * field.per_sky
-        more = np.arange(FEWEST - 2, n - 1)
-        ways = gammaln(n - 1) - gammaln(more + 1) - gammaln(n - 1 - more)
-        worst = np.maximum(np.sort(chances[:n])[FEWEST - 1 :], 1e-12)
-        best = min(best, math.log(attempts) + float((ways + more * np.log(worst)).min()))
-    return math.exp(max(best, -700.0))
+@helper
+def _local_density(x: float, y: float, stars: Array) -> float:
+    """Around that point, by the distance to its fifth nearest star."""
+    least = np.full(min(5, len(stars)), _FAR)
+    last = len(least) - 1
+    for j in range(len(stars)):
+        square = (x - stars[j, 0]) ** 2 + (y - stars[j, 1]) ** 2
+        if square < least[last]:
+            insert(least, last, square)
+    return float((last - 1) / (math.pi * least[last]))

@@ -12,9 +12,9 @@ from scipy.special import gammaln
 
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.vectors import azimuth_elevation, unit_rows
+from ros_opnav.navigation.stars.chance import FEWEST
 from ros_opnav.navigation.stars.detect import Spots
-from ros_opnav.navigation.stars.lens import term_shapes
-from ros_opnav.navigation.stars.match import FEWEST
+from ros_opnav.navigation.stars.lens import corrected, directions_of, term_shapes
 from ros_opnav.navigation.stars.patterns import FALSE_ALARMS, MIRROR, Pattern
 
 _SIDES = 16  # Directions in which to look for a part of the frame without a match.
@@ -58,9 +58,9 @@ def twins(pattern: Pattern, spots: Spots) -> Spots | None:
     spots = spots.where(apart)
     if len(spots.pixels) < _CROWD:
         return None
-    rays = lens.camera.rays(spots.pixels) * MIRROR
-    rays[:, :2] += term_shapes(rays[:, :2], lens.field.corner) @ lens.terms
-    seen, reflected = unit_rows(rays), match.directions @ match.fit.sky_from_camera
+    plane = lens.camera.rays(spots.pixels)[:, :2] * MIRROR[:2]
+    seen = directions_of(corrected(plane, term_shapes(plane, lens.field.corner), lens.terms))
+    reflected = match.directions @ match.fit.sky_from_camera
 
     normals = unit_rows((seen - reflected[:_ANCHORS, None]).reshape(-1, 3))
     expected = reflected - 2.0 * (normals @ reflected.T)[:, :, None] * normals[:, None]

@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import exact_kernel
 from ros_opnav.dynamics.stars import Observer
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.navigation.stars.chance import FEWEST
 from ros_opnav.navigation.stars.detect import Spots
 from ros_opnav.navigation.stars.hypotheses import hypotheses
 from ros_opnav.navigation.stars.lens import TERMS, WIDEST, Lens, field_of
-from ros_opnav.navigation.stars.match import FEWEST, Match, grow
+from ros_opnav.navigation.stars.match import Match, grow
+from ros_opnav.navigation.stars.rows import where
 from ros_opnav.navigation.stars.solution import StarSolution, finish
 
 
@@ -47,9 +50,18 @@ class Pattern(NamedTuple):
 
     match: Match
     lens: Lens
-    pixels: Array  # Of the matched spots,
-    others: Array  # and of those that were offered and found no star.
+    offered: Array  # The spots' pixels.
     mirrored: bool
+
+    @property
+    def pixels(self) -> Array:
+        """Of the matched spots."""
+        return self.offered.take(self.match.spots, 0)
+
+    @property
+    def others(self) -> Array:
+        """Of the spots that found no star."""
+        return np.delete(self.offered, self.match.spots, axis=0)
 
 
 class Matcher:
@@ -58,8 +70,8 @@ class Matcher:
     def __init__(self, spots: Spots, camera: Camera, calibrated: bool, observer: Observer) -> None:
         self._spots, self._calibrated, self._observer = spots, calibrated, observer
         self.camera, self._field = camera, field_of(camera, calibrated)
-        self._plane = camera.rays(spots.pixels)[:, :2]
-        self._usable = np.flatnonzero((np.abs(self._plane) < WIDEST).all(axis=1))
+        self._rays = camera.rays(spots.pixels)
+        self._usable = _within(self._rays)
         self.count = len(self._usable)
 
     def find(
@@ -67,17 +79,17 @@ class Matcher:
     ) -> Pattern | None:
         spots, usable = self._spots, self._usable
         for count, by_zone, mirrored, distortion in attempts if self.count >= FEWEST else ():
-            order = usable[np.argsort(by_zone * spots.local_rank[usable], kind="stable")[:_MATCHED]]
-            seen, sigma = self._plane[order], spots.sigma_px[order] / self.camera.focal
-            field = self._field
+            order = usable[spots.local_rank[usable].argsort(kind="stable")] if by_zone else usable
+            order, field = order[:_MATCHED], self._field
+            seen = self._rays[:, :2].take(order, 0)
+            sigma = spots.sigma_px.take(order) / self.camera.focal
             if mirrored:
                 seen, field = seen * MIRROR[:2], field.mirrored()
             for seed in hypotheses(seen, sigma, field, count, distortion):
                 match = grow(seed, seen, sigma, field, self._observer)
                 if match is not None and match.false_alarms <= false_alarms:
-                    lens, offered = Lens(self.camera, field, match.fit.terms), spots.pixels[order]
-                    others = np.delete(offered, match.spots, axis=0)
-                    return Pattern(match, lens, offered[match.spots], others, mirrored)
+                    lens = Lens(self.camera, field, match.fit.terms)
+                    return Pattern(match, lens, spots.pixels.take(order, 0), mirrored)
         return None
 
     def solution(self, pattern: Pattern) -> StarSolution:
@@ -92,6 +104,14 @@ class Matcher:
             fit_lens=not self._calibrated or _miscalibrated(match),
             tracked=False,
         )
+
+
+@exact_kernel
+def _within(rays: Array) -> Array:
+    inside = np.empty(len(rays), np.bool_)
+    for n in range(len(rays)):
+        inside[n] = abs(rays[n, 0]) < WIDEST and abs(rays[n, 1]) < WIDEST
+    return where(inside)
 
 
 def _miscalibrated(match: Match) -> bool:

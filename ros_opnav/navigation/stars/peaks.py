@@ -6,6 +6,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, inlined, kernel
 
 THRESHOLD = 5.0
+INTEGER_NOISE = 0.15
 _RING, _DIAGONAL = 4, 3
 _TILE, _STRIDE = 64, 5  # An odd stride, so as not to follow JPEG's blocks.
 
@@ -28,7 +29,7 @@ def smooth_into(image: Array, out: Array) -> None:
 
 def quantisation_noise(image: Array, grey: Array) -> float:
     """The least noise to assume after smoothing, where the sky is flat or clipped to black."""
-    return 0.15 if image.dtype.kind in "iub" else 1e-5 * float(np.ptp(grey)) + 1e-30
+    return INTEGER_NOISE if image.dtype.kind in "iub" else 1e-5 * float(np.ptp(grey)) + 1e-30
 
 
 def find_peaks(smooth: Array, floor: float) -> Array:

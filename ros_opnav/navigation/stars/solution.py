@@ -1,18 +1,20 @@
 """An attitude from stars."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import kernel
 from ros_opnav.dynamics.stars import UNDATED, Observer, catalogue
+from ros_opnav.geometry.kernel_vectors import dot, row_of
 from ros_opnav.geometry.rotations import Quaternion, from_matrix
 from ros_opnav.geometry.vectors import azimuth_elevation
 from ros_opnav.navigation.lens_errors import fitted
 from ros_opnav.navigation.stars import adjust
-from ros_opnav.navigation.stars.lens import TERMS, Lens, term_shapes
+from ros_opnav.navigation.stars.lens import TERMS, Lens, corrected, directions_of, term_shapes
 from ros_opnav.navigation.stars.wcs import wcs_header
 
 _FROZEN = np.full(TERMS, 1e-9)
@@ -95,21 +97,21 @@ def finish(
     tracked: bool,
 ) -> StarSolution:
     """The last step from a nearly right attitude. Without `fit_lens`, the lens is as calibrated."""
-    plane = lens.camera.rays(pixels)[:, :2]
+    plane = lens.camera.rays(pixels)[:, :2].copy()
     shapes = term_shapes(plane, lens.field.corner)
-    corrected = plane + shapes @ lens.terms
-    rows = adjust.jacobian(corrected, shapes)
-    residuals = adjust.on_plane(directions, icrs_from_camera) - corrected
+    places = corrected(plane, shapes, lens.terms)
+    rows = adjust.jacobian(places, shapes)
+    residuals, _ = adjust.misses(adjust.on_plane(directions, icrs_from_camera), places)
     prior = lens.field.prior if fit_lens else _FROZEN
     fit = adjust.improve(
         adjust.Fit(icrs_from_camera, lens.terms, np.empty(0)), rows, residuals, variance, prior
     )
-    lens = replace(lens, terms=fit.terms * fit_lens)
-    residuals = adjust.on_plane(directions, fit.sky_from_camera) - plane - shapes @ lens.terms
-    unknowns = 2.0 * float((adjust.spread(rows, fit.covariance) / variance).sum())
-    factor = adjust.variance_factor((residuals**2).sum(axis=1), variance, unknowns)
-    seen = lens.directions(pixels)
-    covariance = factor * fit.covariance[:3, :3]
+    lens = Lens(lens.camera, lens.field, fit.terms if fit_lens else np.zeros(TERMS))
+    places = corrected(plane, shapes, lens.terms)
+    _, squares = adjust.misses(adjust.on_plane(directions, fit.sky_from_camera), places)
+    unknowns = 2.0 * sum((adjust.spread(rows, fit.covariance) / variance).tolist())
+    seen = directions_of(places)
+    covariance = adjust.variance_factor(squares, variance, unknowns) * fit.covariance[:3, :3]
     pointing = covariance.diagonal()[:2].copy()
     if lens.camera.uncertain:
         sigma = np.sqrt(variance)[:, None, None]
@@ -120,11 +122,20 @@ def finish(
     return StarSolution(
         fit.sky_from_camera,
         covariance,
-        catalogue().number[stars],
+        catalogue().number.take(stars),
         pixels,
         seen,
-        float(np.linalg.norm(directions @ fit.sky_from_camera - seen)) / math.sqrt(len(seen)),
+        _rms_angle(directions, fit.sky_from_camera, seen),
         tracked,
         lens,
-        math.sqrt(pointing.max()),
+        math.sqrt(max(pointing)),
     )
+
+
+@kernel
+def _rms_angle(directions: Array, icrs_from_camera: Array, seen: Array) -> float:
+    total = 0.0
+    for n in range(len(seen)):
+        for i in range(3):
+            total += (dot(row_of(icrs_from_camera, i), row_of(seen, n)) - directions[n, i]) ** 2
+    return math.sqrt(total / len(seen))

@@ -15,10 +15,11 @@ from ros_opnav.dynamics.stars import UNDATED, Observer, catalogue
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.navigation.stars import adjust
+from ros_opnav.navigation.stars.chance import FEWEST
 from ros_opnav.navigation.stars.detect import detect_stars
 from ros_opnav.navigation.stars.identify import identify, sample_sky
 from ros_opnav.navigation.stars.kabsch import kabsch_ransac, squared_residuals
-from ros_opnav.navigation.stars.match import FEWEST, GATE
+from ros_opnav.navigation.stars.match import GATE
 from ros_opnav.navigation.stars.patterns import FALSE_ALARMS
 from ros_opnav.navigation.stars.solution import StarSolution, finish
 from ros_opnav.navigation.stars.tracks import Tracks

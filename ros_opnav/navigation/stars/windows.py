@@ -37,29 +37,40 @@ def measure_windows(
     if binning > 1:
         strip = cv2.resize(strip, (side, side * len(origins)), interpolation=cv2.INTER_AREA)
     offsets = origins + 0.5 * (binning - 1)
-    found = _measure(
-        strip.reshape(-1, side, side),
-        (expected - offsets) / binning,
-        variance / binning**2,
-        window // 2,
-        quantisation_noise(image, strip),
-    )
+    patches = strip.reshape(-1, side, side)
+    noises = patch_noise(patches, quantisation_noise(image, strip))
+    centers, variance = (expected - offsets) / binning, variance / binning**2
+    found = measure_patches(patches, noises, centers, variance, window // 2)[:, :3]
     found *= binning
     found[:, :2] += offsets
     return found
 
 
 @kernel
-def _measure(patches: Array, expected: Array, variance: Array, half: int, floor: float) -> Array:
-    side, found = patches.shape[1], np.zeros((len(patches), 3))
+def patch_noise(patches: Array, floor: float) -> Array:
+    """Of each, after smoothing."""
+    side, noises = patches.shape[1], np.empty(len(patches))
     smooth, steps = np.empty((side, side), np.float32), np.empty(side * (side - 3), np.float32)
+    flat, lower = smooth.ravel(), smooth.ravel()[3 * side :]
     for n in range(len(patches)):
         smooth_into(patches[n], smooth)
-        flat, sky = smooth.ravel(), 0.0
         # Differences three rows apart have independent noise, and no gradient to speak of.
         for i in range(len(steps)):
-            steps[i] = flat[i + 3 * side] - flat[i]
-        noise = max(clipped_rms(steps) / math.sqrt(2.0), floor)
+            steps[i] = lower[i] - flat[i]
+        noises[n] = max(clipped_rms(steps) / math.sqrt(2.0), floor)
+    return noises
+
+
+@kernel
+def measure_patches(
+    patches: Array, noises: Array, expected: Array, variance: Array, half: int
+) -> Array:
+    """Rows of u, v, σ and width, with σ 0 where there is no star, and width 0 for a lone pixel."""
+    side, found = patches.shape[1], np.zeros((len(patches), 4))
+    smooth = np.empty((side, side), np.float32)
+    for n in range(len(patches)):
+        smooth_into(patches[n], smooth)
+        noise, sky = noises[n], 0.0
         for i in range(side):
             sky += (smooth[1, i] + smooth[side - 2, i]) / (2.0 * side)
 
@@ -74,6 +85,6 @@ def _measure(patches: Array, expected: Array, variance: Array, half: int, floor:
                     if merit > best:
                         best, column, row, significance = merit, x, y, height
         if significance:
-            u, v, sigma, _, _ = measure_spot(patches[n], column, row, significance)
-            found[n, 0], found[n, 1], found[n, 2] = u, v, sigma
+            u, v, sigma, width, lone = measure_spot(patches[n], column, row, significance)
+            found[n, 0], found[n, 1], found[n, 2], found[n, 3] = u, v, sigma, 0.0 if lone else width
     return found
