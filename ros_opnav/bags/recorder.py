@@ -2,18 +2,18 @@
 
 import struct
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 from rclpy.context import Context
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
-from rclpy.serialization import serialize_message
 
 from ros_opnav.bags.writer import BagWriter
 from ros_opnav.graph import topics
 from ros_opnav.graph.bus import Bus
+from ros_opnav.graph.cdr import Codec
 from ros_opnav.graph.forms import all_reliable, forms_of, offered
 from ros_opnav.graph.parameters import Parameters
 from ros_opnav.graph.topics import Topic, absolute
@@ -35,15 +35,17 @@ def recorded_topics(nodes: Mapping[str, Parameters]) -> list[Topic]:
     return list(dict.fromkeys(wanted))
 
 
-def record_bus(bus: Bus, writer: BagWriter, recorded: Iterable[Topic]) -> None:
-    """Before the nodes are made."""
+def record_bus(
+    bus: Bus, writer: BagWriter, recorded: Iterable[Topic], resolve: Callable[[str], str] | None
+) -> None:
+    """Before the nodes are made. `resolve` gives a topic's name in their namespace."""
 
-    def write(topic: Topic, stamp: int, message: Any) -> None:
-        writer.write(topic, type(message), max(stamp, 0), serialize_message(message))
+    def write(topic: Topic, codec: Codec, stamp: int, message: Any) -> None:
+        writer.write(topic, type(message), max(stamp, 0), codec.serialize(message))
 
     for topic in recorded:
-        bus.recorded.add(absolute(topic))
-        bus.subscribers[absolute(topic)].append(partial(write, topic))
+        bus.recorded.add(name := resolve(topic.name) if resolve else absolute(topic))
+        bus.subscribers[name].append(partial(write, topic, Codec()))
 
 
 class Recorder(Node):

@@ -1,15 +1,15 @@
 """A rosbag2 in MCAP, written as the messages come."""
 
 import time
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import yaml
-from mcap.writer import Writer
 
 from ros_opnav.bags.definitions import definition, typestore
+from ros_opnav.bags.mcap_file import Logged, McapFile
 from ros_opnav.graph import topics
 from ros_opnav.graph.forms import forms_of, type_name
 from ros_opnav.graph.topics import Topic, absolute
@@ -18,6 +18,7 @@ from ros_opnav.interrupts import uninterrupted
 BAG_VERSION = 1
 VERSION_KEY, SCENARIO_KEY = "ros_opnav_format_version", "ros_opnav_scenario"
 _FILE, _FLUSH_S = "bag_0.mcap", 1.0  # At most this much wall time is lost to SIGKILL.
+_CHUNK_BYTES = 1 << 20
 _FOR_EVER = {"sec": 9223372036, "nsec": 854775807}
 
 
@@ -27,23 +28,19 @@ class BagWriter:
         folder.mkdir()
         self._folder, self._file = folder, (folder / _FILE).open("wb")
         self._custom = {VERSION_KEY: str(BAG_VERSION), SCENARIO_KEY: scenario}
-        self._writer, self._failed = Writer(self._file), False
-        self._writer.start(profile="ros2")
-        self._writer.add_metadata("ros_opnav", self._custom)
+        self._writer, self._failed = McapFile(self._file, "ros_opnav", self._custom), False
         self._recorded, self._schemas = recorded, dict[str, int]()
         self._channels, self._entries = dict[Topic, int](), dict[Topic, dict[str, Any]]()
         self._store = typestore(*dict.fromkeys(type_name(topic.type) for topic in recorded))
         for topic in recorded:
             if len(forms_of(topic)) == 1:  # The others wait until their form is known.
                 self._add_channel(topic, topic.type)
-        self._counts: Counter[Topic] = Counter()
-        self._first, self._last, self._flush_at = 2**63, 0, time.monotonic() + _FLUSH_S
+        self._waiting, self._size, self._flush_at = list[Logged](), 0, time.monotonic() + _FLUSH_S
 
     def _add_channel(self, topic: Topic, kind: Any) -> None:
         name, qos = type_name(kind), _qos(topic)
         if name not in self._schemas:
-            text = definition(name).encode()
-            self._schemas[name] = self._writer.register_schema(name, "ros2msg", text)
+            self._schemas[name] = self._writer.add_schema(name, definition(name))
         digest = (self._store if kind is topic.type else typestore(name)).hash_rihs01(name)
         self._entries[topic] = {
             "name": absolute(topic),
@@ -53,48 +50,60 @@ class BagWriter:
             "type_description_hash": digest,
         }
         extras = {"offered_qos_profiles": yaml.safe_dump(qos), "topic_type_hash": digest}
-        self._channels[topic] = self._writer.register_channel(
-            absolute(topic), "cdr", self._schemas[name], extras
+        self._channels[topic] = self._writer.add_channel(
+            absolute(topic), self._schemas[name], extras
         )
 
     def write(self, topic: Topic, kind: Any, logged: int, data: bytes) -> None:
         """A topic keeps the type of its first message."""
+        if topic not in self._channels:
+            with self._writing():
+                self._add_channel(topic, kind)
+        self._waiting.append((self._channels[topic], logged, data))
+        self._size += len(data)
+        if self._size > _CHUNK_BYTES or time.monotonic() >= self._flush_at:
+            self._flush()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
         with uninterrupted():
             self._failed = True  # Should the disk fill up, an index would point at nothing.
-            if topic not in self._channels:
-                self._add_channel(topic, kind)
-            self._writer.add_message(self._channels[topic], logged, data, logged)
-            self._counts[topic] += 1
-            self._first, self._last = min(self._first, logged), max(self._last, logged)
-            if time.monotonic() >= self._flush_at:
-                self._writer.flush()
-                self._flush_at = time.monotonic() + _FLUSH_S
+            yield
             self._failed = False
+
+    def _flush(self) -> None:
+        with self._writing():
+            if self._waiting:
+                self._writer.add_chunk(self._waiting)
+            self._waiting, self._size, self._flush_at = [], 0, time.monotonic() + _FLUSH_S
 
     def close(self) -> None:
         with uninterrupted(), self._file:
             if not self._failed:
                 for topic in (topic for topic in self._recorded if topic not in self._channels):
                     self._add_channel(topic, topic.type)
+                self._flush()
                 self._writer.finish()
-                self._file.flush()
                 text = yaml.safe_dump({"rosbag2_bagfile_information": self._information()})
                 (self._folder / "metadata.yaml").write_text(text, encoding="utf-8")
 
     def _information(self) -> dict[str, Any]:
         def extent() -> dict[str, Any]:  # Twice, or YAML would write the second as an alias.
-            first = min(self._first, self._last)
+            first, last = self._writer.span
             return {
                 "starting_time": {"nanoseconds_since_epoch": first},
-                "duration": {"nanoseconds": self._last - first},
-                "message_count": self._counts.total(),
+                "duration": {"nanoseconds": last - first},
+                "message_count": self._writer.counts.total(),
             }
 
         return extent() | {
             "version": 9,
             "storage_identifier": "mcap",
             "topics_with_message_count": [
-                {"topic_metadata": entry, "message_count": self._counts[topic]}
+                {
+                    "topic_metadata": entry,
+                    "message_count": self._writer.counts[self._channels[topic]],
+                }
                 for topic, entry in self._entries.items()
             ],
             "compression_format": "",

@@ -113,6 +113,7 @@ def test_a_replay_repeats_the_run_and_can_be_retuned(recording, opnav):
         ("lidar_tumbling", 8),
         ("monocular_roe3", 30),
         ("slam_asteroid", 300),
+        ("slam_tumbling", 40),
     ],
 )
 def test_every_navigator_replays_exactly(tmp_path, scenario, seconds):
