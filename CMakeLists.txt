@@ -18,6 +18,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/RangedFeatures.msg
   msg/ScanCommand.msg
   msg/StarAttitude.msg
+  msg/SurfaceFeatures.msg
   msg/TargetStatus.msg
   DEPENDENCIES geometry_msgs std_msgs)
 
@@ -45,6 +46,7 @@ foreach(node
     monocular_visualizer observer orbit_filter planet_finder pose_navigator rendezvous scorer
     segment_camera segment_navigator slam slam_scorer slam_visualizer star_camera star_scorer
     fused_navigator rendezvous_camera servicing servicing_guidance
+    flash_camera fly_around surface_features tumbling_slam
     star_tracker star_visualizer target_camera target_pointing thermal_imager visualizer)
   configure_file(cmake/node.in scripts/${node} @ONLY)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/${node} DESTINATION lib/${PROJECT_NAME})

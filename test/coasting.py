@@ -4,6 +4,7 @@ import numpy as np
 
 from ros_opnav.dynamics.world import StaringWorld
 from ros_opnav.geometry.time import nanoseconds
+from ros_opnav.geometry.vectors import ZERO
 from ros_opnav.nodes.simulated.world_presets import ObserverParameters
 
 
@@ -20,7 +21,7 @@ class CoastingObserver:
         self._look()
 
     def advance(self, seconds):
-        self._world.advance(self._now, nanoseconds(seconds))
+        self._world.advance(self._now, nanoseconds(seconds), None, ZERO, ZERO)
         self._now += nanoseconds(seconds)
         self._look()
 

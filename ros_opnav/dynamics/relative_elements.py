@@ -114,6 +114,11 @@ def inertial_from_rtn(state: Array) -> Array:
     return np.array([radial, cross(normal, radial), normal]).T
 
 
+def lvlh_rate(state: Array) -> float:
+    """How fast that orbit's frame turns, about its y axis."""
+    return math.hypot(*np.cross(state[:3], state[3:])) / float(state[:3] @ state[:3])
+
+
 def inertial_from_lvlh(state: Array) -> Array:
     """Along-track, normal and radial."""
     return inertial_from_rtn(state)[:, [1, 2, 0]]

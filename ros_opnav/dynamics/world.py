@@ -9,7 +9,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.orbit import Cannonball
-from ros_opnav.dynamics.relative_elements import inertial_from_lvlh
+from ros_opnav.dynamics.relative_elements import inertial_from_lvlh, lvlh_rate
 from ros_opnav.dynamics.rendezvous import CircularOrbit
 from ros_opnav.dynamics.rigid_body import RigidBody
 from ros_opnav.dynamics.tumbling import tumble_in_orbit
@@ -22,7 +22,7 @@ from ros_opnav.geometry.rotations import (
     turn_of,
 )
 from ros_opnav.geometry.time import SECOND
-from ros_opnav.geometry.vectors import ZERO, Vector, unit
+from ros_opnav.geometry.vectors import ZERO, Vector, add, unit
 
 _STARE_STEP = 5 * SECOND // 2  # The longest between two corrections of an ideal pointing.
 _BARE = Cannonball(0.0, 0.0)
@@ -48,6 +48,7 @@ class Target:
     ratios: Vector = ZERO  # Of its moments. With none it keeps any rate, as under control.
     surface: Cannonball = _BARE
     gravity_gradient: bool = False
+    gm: float = 0.0
 
     def advance(self, forces: Forces, stamp: int, span: int) -> None:
         x, y, z = self.orbit[:3].tolist()
@@ -75,6 +76,14 @@ class World:
         if push is not ZERO:
             push = rotate(self.attitude, push)
         self.body.step(motors, span / SECOND, torque)
+        self._move(stamp, span, push)
+
+    def _move(self, stamp: int, span: int, push: Vector) -> None:
+        """`push` is on inertial axes. The target's pull is taken at the middle of the span."""
+        if self.target and self.target.gm:
+            place, speed = (self.target.orbit - self.orbit).reshape(2, 3)
+            x, y, z = (place + 0.5 * span / SECOND * speed).tolist()
+            push = add(push, (x, y, z), self.target.gm / math.hypot(x, y, z) ** 3)
         self.orbit = self.forces.advance(self.orbit, stamp, span, self.surface, push)
         if self.target:
             self.target.advance(self.forces, stamp, span)
@@ -84,33 +93,38 @@ class World:
         x, y, z, w = self.body.state[:4].tolist()
         return x, y, z, w
 
-    def relative(self) -> tuple[Array, Array]:
-        """The spacecraft's position and velocity as seen in the target's frame; its attitude."""
+    def relative(self, in_lvlh: bool = False) -> tuple[Array, Array]:
+        """The spacecraft's position and velocity as seen in the target's frame, or in that of its
+        orbit; and its attitude."""
         assert self.target
-        axes = to_matrix(self.target.attitude)
-        place, speed = (self.orbit - self.target.orbit).reshape(2, 3) @ axes
-        seen = np.append(place, speed - np.cross(self.target.rate, place))
+        orbit, axes, rate = self.target.orbit, to_matrix(self.target.attitude), self.target.rate
+        if in_lvlh:
+            axes, rate = inertial_from_lvlh(orbit), (0.0, lvlh_rate(orbit), 0.0)
+        place, speed = (self.orbit - orbit).reshape(2, 3) @ axes
+        seen = np.append(place, speed - np.cross(rate, place))
         return seen, axes.T @ to_matrix(self.attitude)
 
 
 class StaringWorld(World):
-    """Ideal pointing in place of actuators: the spacecraft coasts, and keeps an axis on the target
-    by the least turn in `lvlh`. Its rate is the last step's mean."""
+    """Ideal pointing in place of torques: the spacecraft keeps an axis on the target by the least
+    turn in `lvlh`. Its rate is the last step's mean."""
 
     def __init__(self, world: World, axis: Vector, rails: CircularOrbit | None, start: int) -> None:
         """With `rails` the target keeps to that orbit exactly."""
         super().__init__(**vars(world))
         self._axis, self._rails, self._start = axis, rails, start
 
-    def advance(self, stamp: int, span: int, *_commands: object, **_named: object) -> None:
-        target = self.target
+    def advance(
+        self, stamp: int, span: int, motors: "array.array[float]", push: Vector, torque: Vector
+    ) -> None:
+        del motors, torque
+        target, push = self.target, push if push is ZERO else rotate(self.attitude, push)
         assert target
         before, count = to_matrix(self.attitude), math.ceil(span / _STARE_STEP)
         pointing = inertial_from_lvlh(target.orbit).T @ before
         for index in range(count):
             now, then = (stamp + k * span // count for k in (index, index + 1))
-            self.orbit = self.forces.advance(self.orbit, now, then - now, self.surface, ZERO)
-            target.advance(self.forces, now, then - now)
+            self._move(now, then - now, push)
             if self._rails:
                 target.orbit = self._rails.state(ZERO, ZERO, (then - self._start) / SECOND)
             lvlh = inertial_from_lvlh(target.orbit)

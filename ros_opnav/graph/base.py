@@ -15,6 +15,7 @@ from tf2_msgs.msg import TFMessage
 from ros_opnav.formats.calibration import load_calibration
 from ros_opnav.graph import health, rectification, topics
 from ros_opnav.graph.bus import Bus, Callback, Output
+from ros_opnav.graph.cdr import Codec
 from ros_opnav.graph.checks import all_finite, holds_no_pose
 from ros_opnav.graph.declaring import declare, read_overrides
 from ros_opnav.graph.gate import NEVER, LiveGate, StampGate
@@ -153,11 +154,13 @@ class OpnavNode(Node, Generic[P]):
         elif self.live:
             self._drivers.append(DriverSubscription(self, self.live, inlet, self._drivers))
         else:
+            codec = Codec(topic.type)
 
-            def receive(message: Any) -> None:
+            def receive(data: bytes) -> None:
+                message = codec.deserialize(data)
                 inlet.deliver(get_stamp(getattr(message, "header", message)), message)
 
-            self.create_subscription(topic.type, name, receive, topic.qos)
+            self.create_subscription(topic.type, name, receive, topic.qos, raw=True)
 
     def newest(self, topic: Topic) -> Any:
         """Outside lock-step, the last message that came, if any."""

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 from rclpy.publisher import Publisher
 
+from ros_opnav.graph.cdr import Codec
 from ros_opnav.graph.topics import LATCHED, Topic
 
 # Takes the stamp and the message. The stamp travels alongside because reading it from a header
@@ -44,7 +45,7 @@ class Output:
     """A publisher that serves the bus, and DDS too while someone there listens."""
 
     def __init__(self, topic: Topic, publisher: "Publisher[Any]", bus: Bus | None) -> None:
-        self.topic, self._publisher = topic, publisher
+        self.topic, self._publisher, self._codec = topic, publisher, Codec()
         self._queue = bus.queue if bus else deque()
         self.local = bus.subscribers[publisher.topic_name] if bus else []
         self._always = self._to_dds = bus is None or (topic.qos is LATCHED and bus.audible)
@@ -65,4 +66,4 @@ class Output:
         if self.local:
             self._queue.append((self.local, stamp, message))
         if self._to_dds:
-            self._publisher.publish(message)
+            self._publisher.publish(self._codec.pack(message) or message)

@@ -16,7 +16,7 @@ from ros_opnav.graph.messages import convert
 from ros_opnav.graph.messages.image_messages import camera_from_message, decompressed, stored_pixels
 from ros_opnav.graph.messages.lidar_messages import check_cloud
 from ros_opnav.graph.topics import Topic
-from ros_opnav.msg import RangedFeatures, StarAttitude
+from ros_opnav.msg import RangedFeatures, StarAttitude, SurfaceFeatures
 
 _FASTEST_TURN = 100.0  # In rad/s: beyond any gyro's range.
 
@@ -37,7 +37,7 @@ def checked(topic: Topic, message: Any) -> Any:
         _check_imu(message, topic is not topics.GYRO and convert.has_attitude(message))
     elif isinstance(message, JointState):  # Drivers put NaN where they measure nothing.
         _require(all_finite(message.velocity if topic is topics.WHEEL_STATE else message.effort))
-    elif not isinstance(message, RangedFeatures):  # Its reader leaves out single rows.
+    elif not isinstance(message, RangedFeatures | SurfaceFeatures):  # Readers skip single rows.
         _require(all_finite(message))
         if isinstance(message, Odometry):
             _normalise(message.pose.pose.orientation)

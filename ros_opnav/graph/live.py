@@ -19,13 +19,20 @@ from ros_opnav.graph.inlet import LATE, MALFORMED, Inlet, StampOrder
 from ros_opnav.graph.messages.convert import make_header
 from ros_opnav.graph.messages.image_messages import calibration_to_message, view_from_message
 from ros_opnav.graph.mounting import StaticFrames, on_body_axes
-from ros_opnav.msg import EdgeSegments, Keypoints, PlanetFix, RangedFeatures, StarAttitude
+from ros_opnav.msg import (
+    EdgeSegments,
+    Keypoints,
+    PlanetFix,
+    RangedFeatures,
+    StarAttitude,
+    SurfaceFeatures,
+)
 
 if TYPE_CHECKING:
     from ros_opnav.graph.base import OpnavNode
 
 _SIGHTINGS = (
-    *(Image, PointCloud2, PlanetFix, StarAttitude, EdgeSegments, RangedFeatures),
+    *(Image, PointCloud2, PlanetFix, StarAttitude, EdgeSegments, RangedFeatures, SurfaceFeatures),
     *(Keypoints, PoseWithCovarianceStamped),  # From a user's own detector.
 )
 _QUIET_S = 5.0  # Between warnings of one kind.

@@ -109,7 +109,12 @@ class Parameters(BaseModel):
     """What every node has."""
 
     model_config = ConfigDict(
-        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+        extra="forbid",
+        strict=True,
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,  # Most are only the bases of others, and a process uses few.
     )
 
     seed: int = Field(0, ge=0, lt=2**63)

@@ -24,6 +24,7 @@ from ros_opnav.msg import (
     RangedFeatures,
     ScanCommand,
     StarAttitude,
+    SurfaceFeatures,
     TargetStatus,
 )
 
@@ -31,7 +32,7 @@ INERTIAL, BODY, PLANET, OPTICAL = "inertial", "body", "planet_fixed", "camera_op
 STAR_OPTICAL, VIEW = "star_camera_optical", "view"
 LVLH, TARGET, CHASER_INERTIAL = "lvlh", "target", "chaser_inertial"
 LIDAR, THERMAL_OPTICAL, TARGET_ESTIMATE = "lidar", "thermal_optical", "target_estimate"
-FLASH_OPTICAL, SLAM_ESTIMATE = "flash_optical", "slam_estimate"
+FLASH_OPTICAL, SLAM_ESTIMATE, SLAM_TARGET_FRAME = "flash_optical", "slam_estimate", "slam_target"
 
 STEP, IMAGES, STARS, ONCE = "step_s", "image_period_s", "star_period_s", "once"
 
@@ -98,6 +99,7 @@ FLASH_INTENSITY = Topic("flash/intensity", Image, RELIABLE_LARGE, IMAGES)
 FLASH_RANGE = Topic("flash/range", Image, RELIABLE_LARGE, IMAGES)
 FLASH_INFO = Topic("flash/camera_info", CameraInfo, RELIABLE, IMAGES, standing=True)
 FEATURES = Topic("flash/features", RangedFeatures, RELIABLE, IMAGES)
+SURFACE_FEATURES = Topic("flash/surface_features", SurfaceFeatures, RELIABLE, IMAGES)
 GYRO = Topic("imu/data_raw", Imu, RELIABLE)
 AHRS = Topic("imu/data", Imu, RELIABLE)
 WHEEL_STATE = Topic("wheels/state", JointState, RELIABLE)
@@ -119,6 +121,8 @@ ALIGNMENT = Topic("fusion/alignment", PoseWithCovarianceStamped, RELIABLE)
 SLAM_HANDOVER = Topic("slam/handover", Odometry, RELIABLE, ONCE, standing=True)
 PRIOR_MAP = Topic("slam/prior_map", PointCloud2, RELIABLE, ONCE, standing=True)
 SLAM_STATE = Topic("slam/odometry", Odometry, RELIABLE)
+SLAM_TARGET = Topic("slam/target", Odometry, RELIABLE)
+SURFACE = Topic("slam/surface", PointCloud2, RELIABLE_LARGE, "duration_s")  # And now and then.
 MAP = Topic("slam/map", PointCloud2, RELIABLE)
 PARTICLES = Topic("slam/particles", PointCloud2, RELIABLE)
 TARGET_PRIOR = Topic("target/prior", PoseStamped, RELIABLE)

@@ -34,6 +34,7 @@ _CLASSES = {
     "thermal_imager": "simulated.ThermalImagerNode",
     "flash_lidar": "simulated.FlashLidarNode",
     "flash_imager": "simulated.FlashImagerNode",
+    "flash_camera": "simulated.FlashCameraNode",
     "planet_finder": "flight.PlanetFinderNode",
     "orbit_filter": "flight.OrbitFilterNode",
     "star_tracker": "flight.StarTrackerNode",
@@ -47,6 +48,9 @@ _CLASSES = {
     "fused_navigator": "flight.FusedNavigatorNode",
     "feature_extractor": "flight.FeatureExtractorNode",
     "slam": "flight.SlamNode",
+    "surface_features": "flight.SurfaceFeaturesNode",
+    "tumbling_slam": "flight.TumblingSlamNode",
+    "fly_around": "flight.FlyAroundNode",
     "guidance": "flight.GuidanceNode",
     "target_pointing": "flight.TargetPointingNode",
     "attitude_controller": "flight.AttitudeControllerNode",
@@ -59,6 +63,7 @@ NAVIGATORS = (
     *("star_tracker", "attitude_filter", "celestial_navigator", "planet_finder", "orbit_filter"),
     *("lidar_navigator", "monocular_navigator", "segment_navigator", "keypoint_navigator"),
     *("pose_navigator", "fused_navigator", "feature_extractor", "slam"),
+    *("surface_features", "tumbling_slam"),
 )
 FLIGHT = (
     *NAVIGATORS,
@@ -66,6 +71,7 @@ FLIGHT = (
     "target_pointing",
     "approach_guidance",
     "servicing_guidance",
+    "fly_around",
     "attitude_controller",
 )
 

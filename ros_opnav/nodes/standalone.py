@@ -1,9 +1,10 @@
 """One node in a process of its own."""
 
 import signal
+import sys
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import redirect_stderr, suppress
 
 import rclpy
 from rclpy.clock import Clock
@@ -59,7 +60,8 @@ def fastest_executor(context: Context) -> Executor:
         from rclpy.experimental.events_executor import EventsExecutor
     except ImportError:
         return SingleThreadedExecutor(context=context)
-    return EventsExecutor(context=context)
+    with redirect_stderr(sys.__stderr__):  # It needs a real file there, which a notebook's is not.
+        return EventsExecutor(context=context)
 
 
 def _await_listeners(node: Node, listeners: Sequence[str]) -> None:

@@ -50,7 +50,7 @@ class EstimateLog:
             bus.subscribers[absolute(topic)].append(partial(self._on_estimate, topic))
         for topic in (topics.TRUE_STATE, topics.TRUE_TARGET):
             bus.subscribers[absolute(topic)].append(partial(self._on_truth, topic))
-        if slam := next((node for node in nodes if topics.MAP in node.out), None):
+        if slam := next((node for node in nodes if topics.PARTICLES in node.out), None):
             self._tables[_MAP_FIT] = self._open(_MAP_FIT, "features", "matched", "residual_px")
             for topic in (topics.FEATURES, topics.FLASH_INFO, topics.SLAM_STATE):
                 bus.subscribers[absolute(topic)].insert(0, partial(self._keep, topic))
@@ -63,7 +63,7 @@ class EstimateLog:
     @property
     def solved_any(self) -> bool:
         """A fit or a list of features is no answer by itself, where there is more to give."""
-        steps = (topics.TARGET_STATUS, topics.FEATURES, topics.ALIGNMENT)
+        steps = (topics.TARGET_STATUS, topics.FEATURES, topics.SURFACE_FEATURES, topics.ALIGNMENT)
         answers = [topic for topic in self._topics if topic.usual not in steps] or self._topics
         return any(self.solved[topic] for topic in answers)
 

@@ -66,6 +66,11 @@ def _state(message: Any, turned: bool = True) -> tuple[float, ...] | None:
     return (pose := _pose(message, turned)) and (*pose, *poses.orbit_of(message)[3:])
 
 
+def _turning(message: Any) -> tuple[float, ...] | None:
+    spin = *convert.get_vector(message.twist.twist.angular), _sigma(message.twist.covariance[21::7])
+    return (pose := _pose(message)) and (*pose, *map(math.degrees, spin))
+
+
 def _stars(stars: Any) -> tuple[float, ...] | None:
     if not stars.solved:
         return None
@@ -91,9 +96,11 @@ def _fit(status: Any) -> tuple[float, ...] | None:
 
 _POSE = (*PLACE, *TURN, *_SIGMAS)
 _STATE = (*_POSE, "vx_m_s", "vy_m_s", "vz_m_s")
+_SPIN = ("wx_deg_s", "wy_deg_s", "wz_deg_s", "spin_sigma_deg_s")
 _DISC = ("range_m", _SIGMAS[0], "u_px", "v_px", "radius_px", "residual_px")
 # The first that a replay makes is its main one.
 KINDS = {
+    topics.SLAM_TARGET: Kind("The target, in the sensor's frame", (*_POSE, *_SPIN), _turning),
     topics.SLAM_STATE: Kind("The observer, in lvlh", _STATE, _state),
     topics.TARGET_POSE: Kind("The target, in the sensor's frame", _POSE, _pose),
     topics.FIX: Kind("The celestial fix", ("latitude_deg", "longitude_deg", _SIGMAS[0]), _place),
@@ -109,4 +116,7 @@ KINDS = {
     ),
     topics.ALIGNMENT: Kind("The camera, in the LIDAR's frame", _POSE, _pose),
     topics.FEATURES: Kind("The features", ("features",), lambda m: (len(m.features) / 3,)),
+    topics.SURFACE_FEATURES: Kind(
+        "The surface's features", ("features",), lambda m: (len(m.kinds),)
+    ),
 }

@@ -28,7 +28,10 @@ SCENARIO, SUMMARY, REPORT = "scenario.yaml", "summary.json", "report.html"
 HISTORY, FIXES, ORBIT = "history.csv", "fixes.csv", "orbit.csv"
 STARS, ATTITUDE, POSES, MAP = "stars.csv", "attitude.csv", "poses.csv", "map.csv"
 BAG, ESTIMATES, ANIMATION = "bag", "estimates", "mission.gif"
+MODEL, TRUE_MODEL = "model.ply", "true_model.ply"
 _RESULTS = (
+    MODEL,
+    TRUE_MODEL,
     SCENARIO,
     SUMMARY,
     REPORT,

@@ -14,19 +14,21 @@ if TYPE_CHECKING:
 
 Figures: TypeAlias = dict[str, "Figure"]  # By their headings.
 
-_UNITS = {"px": ("px", 1.0), "m": ("km", 1e-3), "m_s": ("m/s", 1.0)}
+_UNITS = {"px": ("px", 1.0), "m": ("km", 1e-3), "m_s": ("m/s", 1.0), "deg_s": ("deg/s", 1.0)}
 _VECTORS = {
     "position [m]": ("x_m", "y_m", "z_m"),
     "quaternion": ("qx", "qy", "qz", "qw"),
     "velocity [m/s]": ("vx_m_s", "vy_m_s", "vz_m_s"),
+    "spin [deg/s]": ("wx_deg_s", "wy_deg_s", "wz_deg_s"),
     "centre [px]": ("u_px", "v_px"),
 }
 
 
-def new_figure(height: float) -> "Figure":
+def new_figure(height: float, measured: bool = False) -> "Figure":
+    """A `measured` layout is slow, but makes room for more than a grid, such as a colour bar."""
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(11, height), layout="constrained")
+    return Figure(figsize=(11, height), layout="constrained" if measured else None)
 
 
 def shade(panel: "Axes", time: Array, where: Array, label: str) -> None:
@@ -103,19 +105,12 @@ def estimate_figure(table: Table) -> "Figure":
         if np.isfinite(telling).any():
             groups.setdefault(label, []).append(column)
     (figure, axes), style = panels(len(groups), 2.5), "-" if len(table["time_s"]) > 300 else ".-"
-    # Fixed margins and plain numbers: a layout and typeset powers would take as long as a video.
-    figure.set_layout_engine(None)
-    inch = 1.0 / figure.get_figheight()
-    figure.subplots_adjust(0.09, 0.55 * inch, 0.98, 1.0 - 0.25 * inch, 0.36, 0.4)
     for panel, (label, columns) in zip(axes, groups.items(), strict=True):
         for column in columns:
             panel.plot(table["time_s"], table[column], style, lw=0.7, ms=3, label=column)
         panel.set(xlabel="time [s]", ylabel=label)
         if "sigma" in label and np.nanmin(table[label]) > 0.0:
             panel.set_yscale("log")
-            panel.yaxis.set_major_formatter("{x:g}")
-            narrow = np.nanmax(table[label]) < 10.0 * np.nanmin(table[label])
-            panel.yaxis.set_minor_formatter("{x:g}" if narrow else "")
         if len(columns) > 1:
             panel.legend(fontsize="small", loc="upper right")
     return figure

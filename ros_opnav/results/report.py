@@ -1,7 +1,6 @@
 """A run's report: one HTML file that needs nothing else."""
 
 import base64
-import io
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -96,10 +95,10 @@ def page(title: str, description: str, parts: Sequence[str], versions: Mapping[s
 
 
 def figure_sections(figures: Mapping[str, "Figure"]) -> Iterator[str]:
+    from ros_opnav.results.drawing import figure_png  # It imports Matplotlib.
+
     for heading, figure in figures.items():
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=110, metadata={"Software": None})
-        yield f"<h2>{escape(heading)}</h2>{_image(picture.getvalue(), heading)}"
+        yield f"<h2>{escape(heading)}</h2>{_image(figure_png(figure), heading)}"
 
 
 def _image(png: bytes, text: str) -> str:

@@ -54,6 +54,9 @@ def fits_for(graph: Description) -> Iterator[Fit]:
             inputs, draw = (topics.CLOUD, topics.DEPTH_INFO, *_ANSWER), own.on_scan
         elif node == "slam":
             inputs, draw = (topics.FEATURES, topics.FLASH_INFO, topics.FLASH_INTENSITY), _features
+        elif node == "tumbling_slam":
+            inputs = topics.SURFACE_FEATURES, topics.FLASH_INFO, topics.FLASH_INTENSITY
+            draw = _surface_features
         else:
             continue
         yield Fit(node, graph.topics_of(node, inputs), draw)
@@ -150,10 +153,19 @@ def _overlay(kind: type[Overlay], image: Any, answer: Any) -> Array:
 
 
 def _features(features: Any, info: Any, image: Any) -> Array | None:
+    return _marked(np.reshape(features.features, (-1, 3))[:, :2], info, image)
+
+
+def _surface_features(features: Any, info: Any, image: Any) -> Array | None:
+    points = np.reshape(features.points, (-1, 3))
+    return _marked(images.camera_from_message(info).project(points), info, image) if info else None
+
+
+def _marked(places: Array, info: Any, image: Any) -> Array | None:
     if not (image or info):
         return None
     pixels = images.image_from_message(image) if image else _blank(info)
     zoom = max(_LEAST_WIDTH_PX // pixels.shape[1], 1)
-    places = (np.reshape(features.features, (-1, 3))[:, :2] + 0.5) * zoom - 0.5
+    places = (places + 0.5) * zoom - 0.5
     enlarged = pixels.repeat(zoom, axis=0).repeat(zoom, axis=1)
     return draw_edges(enlarged, places, np.ones(len(places)), f"{len(places)} features")

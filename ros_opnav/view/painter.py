@@ -27,10 +27,14 @@ from ros_opnav.view.recording import Recording
 
 SHOWN_AS_THEY_ARE = (TFMessage, Image, CompressedImage, PointCloud2, MarkerArray, Marker)
 _SCAN = (1.0, 0.31, 0.24), 0.8  # A cloud's colour, as in the RViz layouts, and its dots' size.
-_CLOUDS = {absolute(topics.TRUE_MAP): (m.YELLOW, 1.0), absolute(topics.MAP): (m.GREEN, 1.6)}
+_CLOUDS = {
+    absolute(topics.TRUE_MAP): (m.YELLOW, 1.0),
+    absolute(topics.MAP): (m.GREEN, 1.6),
+    absolute(topics.SURFACE): (m.BLUE, 0.4),
+}
 _AS_THEY_ARE = (
     *(topics.TF, topics.TF_STATIC, topics.CLOUD, topics.TRUE_MAP, topics.MAP, topics.PARTICLES),
-    *(topics.IMAGE, topics.STAR_IMAGE, topics.THERMAL_IMAGE),
+    *(topics.IMAGE, topics.STAR_IMAGE, topics.THERMAL_IMAGE, topics.SURFACE),
 )
 _TRUTH = absolute(topics.TRUE_STATE), absolute(topics.TRUE_TARGET)
 

@@ -20,7 +20,7 @@ def load_rerun() -> None:
     try:
         import_module("rerun")
     except ImportError as error:
-        advice = 'in the checkout, run pip install ".[view]"'
+        advice = 'in the checkout, run make setup, or pip install ".[view]"'
         raise InputError(f"view needs Rerun ({error}): {advice}") from None
 
 

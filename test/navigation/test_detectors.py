@@ -154,6 +154,6 @@ def test_the_example_detector_feeds_the_filter(start, observer):
         try:
             outsider.spin_until(observer, lambda: len(found) > 5, navigator)
         finally:
-            detector.terminate()
+            detector.kill()  # An idle rclpy.spin now and then sleeps through SIGTERM.
     assert found[-1].pose.covariance.max() < 1e-3
     assert np.less(POSE.apart(Pose(*poses.pose_of(found[-1].pose.pose))), (0.03, 0.01)).all()

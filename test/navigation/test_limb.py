@@ -200,3 +200,11 @@ def test_surface_markings_do_not_pass_for_the_limb_of_a_body_that_overfills_the_
             assert errors(fix, center, camera)[1] < 0.02
             solved += 1
     assert solved >= 10
+
+
+def test_a_disc_fainter_than_the_noise_is_not_taken_for_a_blank_frame():
+    v, u = np.indices((512, 512))
+    disc = np.hypot(u - 250, v - 240) < 60
+    image = 100 + 5 * (0.6 * disc + np.random.default_rng(0).standard_normal(disc.shape))
+    fix = find_planet(image)
+    assert [*fix.center_px, fix.radius_px] == pytest.approx([250, 240, 60], abs=2)

@@ -143,7 +143,8 @@ def test_the_front_end_finds_drawn_spots_and_ignores_edges():
     for spot, bright in zip(spots, (False, True), strict=True):
         found = extract_features(light, ranges, CAMERA, 2.0, 0.3, 10, bright)
         assert found == pytest.approx(np.array([[*spot, 300]]), abs=0.1)
-    assert not len(extract_features(light, ranges + u - 100, CAMERA, 2.0, 0.3, 10))  # A cliff.
+    assert len(extract_features(light, ranges + u - 100, CAMERA, 2.0, 0.3, 10)) == 1  # At 57°.
+    assert not len(extract_features(light, ranges + 3 * (u - 100), CAMERA, 2.0, 0.3, 10))  # 76°.
     assert not len(extract_features(light, 0 * light, CAMERA, 2.0, 0.3, 10))
     with pytest.raises(InputError, match="size"):
         extract_features(light, ranges[:9], CAMERA, 2.0, 0.3, 10)
@@ -163,10 +164,10 @@ def test_the_safety_ellipse(opnav):
     history = read_table(opnav.folder / "out/history.csv")
     heights = np.linalg.norm([history[f"{axis}_m"] for axis in "xyz"], axis=0) - 50
     assert (heights.min(), heights.max()) == pytest.approx((30, 650), rel=0.03)
-    assert metrics["position_rms_m"] < min(5.0, metrics["dead_reckoning_rms_m"] / 5)
-    assert metrics["velocity_rms_m_s"] < 0.02 and metrics["attitude_rms_deg"] < 1.0
+    assert metrics["position_rms_m"] < min(5.0, metrics["dead_reckoning_rms_m"] / 50)
+    assert metrics["velocity_rms_m_s"] < 0.01 and metrics["attitude_rms_deg"] < 1.0
     assert (
-        metrics["map_ospa_m"] < 3.0
+        metrics["map_ospa_m"] < 1.0
         and abs(metrics["features_mapped"] - metrics["features_seen"]) <= 2
     )
 

@@ -12,8 +12,10 @@ from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.graph.messages import convert, poses
 from ros_opnav.graph.messages.image_messages import camera_from_message
-from ros_opnav.msg import RangedFeatures
+from ros_opnav.msg import RangedFeatures, SurfaceFeatures
 from ros_opnav.navigation.slam.particles import Frame, Observer
+from ros_opnav.navigation.surface.features import Features
+from ros_opnav.navigation.tumbling_slam.navigator import Turning
 
 _POSE = np.ix_([0, 1, 2, 6, 7, 8], [0, 1, 2, 6, 7, 8])
 
@@ -71,3 +73,41 @@ def set_observer(message: Odometry, observer: Observer) -> None:
         covariance[_POSE].ravel(),
         twist.ravel(),
     )
+
+
+def surface_features_to_message(features: Features, header: Header) -> SurfaceFeatures:
+    points, covariances, normals = (
+        array.array("d", f.astype(float).tobytes()) for f in features[:3]
+    )
+    kinds = array.array("B", features.kinds.tolist())
+    return SurfaceFeatures(
+        header=header, points=points, covariances=covariances, normals=normals, kinds=kinds
+    )
+
+
+def surface_features_from_message(message: SurfaceFeatures) -> Features:
+    """Any that is not finite and in front, with a normal and a true covariance, is left out."""
+    count, fields = len(message.kinds), (message.points, message.covariances, message.normals)
+    if [len(field) for field in fields] != [3 * count, 9 * count, 3 * count]:
+        raise InputError("each feature takes a kind, a point, a normal and nine of covariance")
+    shapes = (count, 3), (count, 3, 3), (count, 3)
+    found = Features._make((*map(np.reshape, fields, shapes), np.array(message.kinds, int)))
+    numbers = np.hstack([found.points, found.covariances.reshape(count, 9), found.normals])
+    found = found.only((np.abs(numbers) < 1e9).all(axis=1))
+    found = found._replace(covariances=0.5 * (found.covariances + found.covariances.swapaxes(1, 2)))
+    variances = np.linalg.eigvalsh(found.covariances)
+    sound = variances[:, 0] > 1e-9 * variances[:, 2] + 1e-16
+    unit = np.abs(np.linalg.norm(found.normals, axis=1) - 1.0) < 0.1
+    return found.only(sound & unit & (found.points[:, 2] > 0.0))
+
+
+def turning_to_message(target: Turning | None, sensor: str, frame: str) -> Odometry:
+    message = poses.make_odometry(sensor, frame)
+    message.pose.covariance[::7] = message.twist.covariance[::7] = convert.UNKNOWN
+    if target:
+        poses.set_pose(message.pose.pose, target.attitude, target.position)
+        convert.set_vector(message.twist.twist.linear, target.velocity.tolist())
+        convert.set_vector(message.twist.twist.angular, target.spin.tolist())
+        message.pose.covariance[:] = target.covariance.ravel()
+        message.twist.covariance[:] = target.rate_covariance.ravel()
+    return message

@@ -39,6 +39,7 @@ _ONE_LIGHT_ARC = math.radians(220.0)  # The most that the Sun shows of a limb, e
 _CLEAN = 0.2  # Roughness, in blur widths.
 _RING_REACH = 2.6  # In disc radii: the F ring's, seen along the shorter axis.
 _LOBE_REACH = 1.2  # In disc radii: further out than any hill.
+_BLOCK_PX, _EVEN = 16, 0.7  # Noise alone spreads such blocks' means over half of a pixel's σ.
 _MOST_UNEXPLAINED = 0.12  # Of a traced limb.
 # The brightness model has at most 80 sectors around the whole limb, and needs a dozen.
 _MIN_MODELLED_ARC, _MAX_MODELLED_OPENING = math.radians(60.0), 1.0
@@ -50,7 +51,7 @@ def find_bodies(
     """The most prominent first, and any small light at `near`. NotSolved if there is none."""
     brightness, noise = remove_sky(grey)
     survey = Survey(Pyramid(grey), camera, target)
-    found = _limbs(survey, brightness, noise)
+    found = [] if _is_blank(brightness, noise) else _limbs(survey, brightness, noise)
     if len(found) == 1 and survey.limbs and target.body in IRREGULAR:
         # One lobe of an asteroid can be as round as a planet.
         lump = find_lump(brightness, noise, camera, target)
@@ -71,6 +72,15 @@ def find_bodies(
     if brightness.max() <= 3.0 * noise:
         raise NotSolved("nothing stands out from the sky")
     raise NotSolved(f"no limb was found: {survey.reason}")
+
+
+def _is_blank(brightness: Array, noise: float) -> bool:
+    """Whether the frame is too even to hold any edge, which takes long to search in vain."""
+    rows, columns = (side // _BLOCK_PX for side in brightness.shape)
+    if min(rows, columns) < 2 or brightness.max() > 3.0 * noise:
+        return False
+    means = cv2.resize(brightness, (columns, rows), interpolation=cv2.INTER_AREA)
+    return bool(np.ptp(means) < _EVEN * noise)
 
 
 def _limbs(survey: Survey, brightness: Array, noise: float) -> list[Sighting]:

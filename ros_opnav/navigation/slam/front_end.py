@@ -3,7 +3,7 @@ surroundings. They are the peaks of the determinant of the Hessian, and the rang
 they look, so one scale is enough.
 
 The light comes from the sensor, so relief makes spots too, and those slide as the view turns. The
-dark ones lie on steep slopes, which the range image shows; the bright ones cannot be told apart.
+range image gives the incidence, so a matt surface's shading is divided out, and its albedo is left.
 """
 
 import cv2
@@ -13,9 +13,10 @@ from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.images import to_grey
+from ros_opnav.navigation.surface.detectors import hessian_of, subpixel_peaks
 
-_MAX_SLOPE = 1.1  # The tangent of the incidence, 48°. On steeper ground, shading makes spots.
-_ROUNDNESS = 0.6  # 4 det / trace² of the Hessian: 1 for a disc, and 0 for an edge.
+_MAX_SLOPE = 3.0  # The tangent of the incidence, 72°. On steeper ground, a spot is a sliver.
+_ROUNDNESS = 0.35  # 4 det / trace² of the Hessian: 1 for a disc, and 0 for an edge.
 _BLOB_SCALE = 0.7  # In a spot's radii: a disc's response peaks at 1/√2.
 _LEAST_SCALE_PX, _MAX_SCALE_PX = 1.0, 20.0  # Finer is noise, and coarser is slow.
 _DARKEST = 0.05  # Of the median intensity: a floor, since the logarithm magnifies noise.
@@ -43,25 +44,25 @@ def extract_features(
     scale = min(max(_BLOB_SCALE * radius / pitch, _LEAST_SCALE_PX), _MAX_SCALE_PX)
     grey = to_grey(intensity)
     logs = np.log(np.maximum(grey, _DARKEST * max(float(np.median(grey[valid])), 1e-30)))
-    smooth = cv2.GaussianBlur(logs, (0, 0), scale)
-    xx, yy, xy = (
-        cv2.Sobel(smooth, -1, *order, scale=0.25 * scale**2) for order in ((2, 0), (0, 2), (1, 1))
-    )
+    slopes = _slopes(ranges, valid, _SLOPE_SCALE * scale) / pitch
+    albedo = logs + np.log(np.hypot(1.0, slopes)).astype(np.float32)
+    xx, yy, xy = hessian_of(cv2.GaussianBlur(albedo, (0, 0), scale), scale)
     response = xx * yy - xy * xy
     # A spot at the limb, or at the frame's edge, is cut, and its middle is not where it seems.
-    window = np.ones((2 * round(2.0 * scale) + 1,) * 2, np.uint8)
+    window = np.ones((2 * round(1.5 * scale) + 1,) * 2, np.uint8)
     whole = cv2.erode(valid.astype(np.uint8), window, borderValue=0) > 0
     peaks = whole & (response >= cv2.dilate(response, window)) & (response > (0.25 * contrast) ** 2)
     peaks &= (xx + yy < 0.0) == bright
-    peaks &= _slopes(ranges, valid, _SLOPE_SCALE * scale) < _MAX_SLOPE * pitch
+    peaks &= slopes < _MAX_SLOPE
     v, u = np.nonzero(peaks & (4.0 * response > _ROUNDNESS * (xx + yy) ** 2))
     strongest = np.argsort(-response[v, u])[:most]
     u, v = u[strongest], v[strongest]
-    across = u + _parabola_peak(response[v, u - 1], response[v, u], response[v, u + 1])
-    down = v + _parabola_peak(response[v - 1, u], response[v, u], response[v + 1, u])
     rows, columns = np.mgrid[-1:2, -1:2].reshape(2, 1, 9)
     return np.column_stack(
-        [across, down, np.median(ranges[v[:, None] + rows, u[:, None] + columns], axis=1)]
+        [
+            subpixel_peaks(response, u, v),
+            np.median(ranges[v[:, None] + rows, u[:, None] + columns], axis=1),
+        ]
     )
 
 
@@ -72,7 +73,3 @@ def _slopes(ranges: Array, valid: Array, scale: float) -> Array:
         for part in (ranges, 1)
     )
     return np.asarray(np.hypot(*np.gradient(sums / np.maximum(counts, 1e-6))))
-
-
-def _parabola_peak(before: Array, peak: Array, after: Array) -> Array:
-    return np.asarray(0.5 * (after - before) / np.maximum(2.0 * peak - before - after, 1e-30))

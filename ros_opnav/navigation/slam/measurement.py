@@ -2,8 +2,8 @@
 
 A measurement is the pixel offset from the axis of an ideal pinhole, across and down, and the range:
 Eq. 26 to 29 of "Simultaneous Localization and Mapping for Satellite Rendezvous and Proximity
-Operations Using Random Finite Sets". The detection probability takes a feature to face away from
-the origin, so it holds only for a body that is roughly convex and centred there.
+Operations Using Random Finite Sets". The detection probability takes a feature to face as the
+ellipsoid through the map does there, so it holds only for a body that is roughly convex.
 """
 
 import math
@@ -34,6 +34,7 @@ class Sensor(NamedTuple):
     max_range: float
     detection_probability: float  # In full view.
     incidence_cosine: float  # Of the steepest view of the surface that is still a full one.
+    shape: Matrix = _IDENTITY  # Takes a point of the body to the direction of its normal.
 
 
 @helper
@@ -55,7 +56,8 @@ def predict(
         return
     visibility = _ramp(inside / _BORDER_PX) if distance < sensor.max_range else _LEAST_VISIBILITY
     if confirmed:  # What is not has only just been detected, wherever it lies.
-        facing = -dot(mean, sight) / (distance * math.sqrt(dot(mean, mean)) + 1e-300)
+        normal = apply(sensor.shape, mean)
+        facing = -dot(normal, sight) / (distance * math.sqrt(dot(normal, normal)) + 1e-300)
         visibility *= _ramp(facing / sensor.incidence_cosine)
     out[j, at.P_DETECTION] = sensor.detection_probability * visibility
     out[j, at.IN_FULL_VIEW] = visibility >= 1.0 and distance < _RANGE_MARGIN * sensor.max_range

@@ -25,6 +25,7 @@ from ros_opnav.navigation.slam import batch, layout, maps
 from ros_opnav.navigation.slam.layout import STATES, Scan
 from ros_opnav.navigation.slam.measurement import Sensor
 from ros_opnav.navigation.slam.motion import clohessy_wiltshire, pointing_transition
+from ros_opnav.navigation.slam.shape import ellipsoid_through
 
 _INITIAL_SPREAD = 0.2  # The share of the first covariance that lies between the particles.
 _ROUGHENING = 0.05  # The share of a particle's covariance that parts its copies after resampling.
@@ -170,7 +171,8 @@ class PhdSlam:
         corners = camera.rays(camera.corners())[:, :2] * focal
         (left, top), (right, bottom) = corners.min(axis=0), corners.max(axis=0)
         visibility = frame.max_range, settings.detection, math.cos(settings.sure_incidence)
-        sensor = Sensor(*map(float, (*focal, left, right, top, bottom, *visibility)))
+        shape = ellipsoid_through(self._confirmed()[1][:, layout.MEAN : layout.COVARIANCE])
+        sensor = Sensor._make((*map(float, (*focal, left, right, top, bottom, *visibility)), shape))
         noise = frame.pixel_sigma**2, frame.pixel_sigma**2, frame.range_sigma**2
         volume = (right - left) * (bottom - top) * frame.max_range
         intensity = float(max(self.clutter, _LEAST_CLUTTER) / volume)
@@ -212,12 +214,16 @@ class PhdSlam:
             covariance += turn @ turn.T
         return Observer(mean[:3], mean[3:6], attitude, covariance)
 
+    def _confirmed(self) -> tuple[int, Array]:
+        """The heaviest particle, and its confirmed components."""
+        best = int(np.argmax(self._log_weights))
+        rows = self._maps.components[best, : self._maps.counts[best]]
+        return best, rows[rows[:, layout.SCORE] >= layout.CONFIRMED]
+
     def features(self, about: Observer) -> tuple[Array, Array]:
         """The heaviest particle's confirmed features, as they lie if the observer is at `about`;
         and their covariances, the observer's own included."""
-        best = int(np.argmax(self._log_weights))
-        rows = self._maps.components[best, : self._maps.counts[best]]
-        rows = rows[rows[:, layout.SCORE] >= layout.CONFIRMED]
+        best, rows = self._confirmed()
         turn = turn_of(about.attitude @ batch.mrp_matrices(self.mrps[best, None])[0].T)
         step = np.append(np.append(about.position, about.velocity) - self.states[best], turn)
         sensitivities = rows[:, layout.SENSITIVITY :].reshape(-1, STATES, 3)

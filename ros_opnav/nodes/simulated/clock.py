@@ -10,7 +10,6 @@ from ros_opnav.geometry.time import SECOND
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
 from ros_opnav.graph.base import OpnavNode
-from ros_opnav.graph.messages import convert
 from ros_opnav.graph.topics import Topic
 from ros_opnav.interrupts import sleep_until
 
@@ -50,7 +49,7 @@ class ClockNode(OpnavNode[C]):
             self.listen(topic, lambda _, command, take=take: take(command))  # type: ignore[misc]
 
     def begin(self) -> None:
-        self._began = time.monotonic()
+        self._began, self._time = time.monotonic(), Clock()
         self._publish()
         if not self.params.lockstep:
             self.create_timer(self.params.step_s / (self.params.speed or 1.0), self._tick)
@@ -75,6 +74,6 @@ class ClockNode(OpnavNode[C]):
 
     def _publish(self) -> None:
         if self.out[topics.CLOCK].heard:
-            clock = Clock(clock=convert.make_header(self.now, "").stamp)
-            self.out[topics.CLOCK].publish(self.now, clock)
+            self._time.clock.sec, self._time.clock.nanosec = divmod(self.now, SECOND)
+            self.out[topics.CLOCK].publish(self.now, self._time)
         self.publish_truth()

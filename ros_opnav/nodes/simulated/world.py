@@ -2,16 +2,18 @@
 
 import array
 import math
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from sensor_msgs.msg import JointState
+from tf2_msgs.msg import TFMessage
 
 from ros_opnav.dynamics.relative_elements import inertial_from_lvlh, inertial_from_rtn
 from ros_opnav.dynamics.sunlight import sunlight
 from ros_opnav.errors import InputError, RunError
-from ros_opnav.geometry.rotations import from_matrix, matrix_from_turn, to_matrix
+from ros_opnav.geometry.rotations import Quaternion, from_matrix, matrix_from_turn, to_matrix
 from ros_opnav.geometry.time import SECOND, nanoseconds
 from ros_opnav.geometry.vectors import ZERO, Vector
 from ros_opnav.graph import parameters as p
@@ -60,11 +62,12 @@ class WorldNode(ClockNode[W]):
         self._own, self._other = (
             poses.make_odometry(topics.INERTIAL, name) for name in (topics.BODY, topics.TARGET)
         )
-        frame = topics.LVLH if observer else topics.TARGET
+        frame = topics.LVLH if observer and not params.tumbles else topics.TARGET
         self._flash = poses.make_odometry(frame, topics.FLASH_OPTICAL)
         self._flash_mount = to_matrix(p.as_quaternion(params.flash_mount_xyzw))
         self._wheels, self._image_period = JointState(name=params.wheel_names), params.image_period
         self._wheels.header.stamp = self._own.header.stamp  # One object, set once a step.
+        self._links: dict[str, TFMessage] = {}
         takers = self._on_torques, self._on_thrust, self._on_mission
         self.obey(dict(zip(self.inputs_on_demand, takers, strict=True)))
 
@@ -135,22 +138,26 @@ class WorldNode(ClockNode[W]):
 
     def _publish_links(self) -> None:
         """Near a target all hangs from `lvlh`, so that RViz never meets the size of the orbit."""
-        links = []
         if target := self._world.target:
             lvlh, origin = inertial_from_lvlh(target.orbit), target.orbit[:3]
-            links.append((topics.INERTIAL, topics.LVLH, origin, lvlh))
+            self._link(topics.INERTIAL, topics.LVLH, origin.tolist(), from_matrix(lvlh))
             for craft in (self._own, self._other):
                 turn, place = poses.pose_of(craft.pose.pose)
-                near = (place - origin) @ lvlh, lvlh.T @ turn
-                links.append((topics.LVLH, craft.child_frame_id, *near))
+                near = ((place - origin) @ lvlh).tolist(), from_matrix(lvlh.T @ turn)
+                self._link(topics.LVLH, craft.child_frame_id, *near)
         for craft in [self._flash] * bool(self._relative) + [self._own] * (not target):
-            turn, place = poses.pose_of(craft.pose.pose)
-            links.append((craft.header.frame_id, craft.child_frame_id, place, turn))
-        for parent, child, place, turn in links:
-            pose = p.as_vector(place.tolist()), from_matrix(turn)
-            self.out[topics.TF].publish(
-                self.now, convert.make_transform(self.now, parent, child, *pose)
-            )
+            pose = craft.pose.pose
+            own = convert.get_vector(pose.position), convert.get_quaternion(pose.orientation)
+            self._link(craft.header.frame_id, craft.child_frame_id, *own)
+
+    def _link(self, parent: str, child: str, place: Sequence[float], turn: Quaternion) -> None:
+        if child not in self._links:  # Making one takes as long as the rest of the step.
+            self._links[child] = convert.make_transform(self.now, parent, child, ZERO, turn)
+        stamped = (message := self._links[child]).transforms[0]
+        convert.set_stamp(stamped.header, self.now)
+        convert.set_vector(stamped.transform.translation, place)
+        convert.set_quaternion(stamped.transform.rotation, turn)
+        self.out[topics.TF].publish(self.now, message)
 
     def _publish_environment(self) -> None:
         now, world = self.now, self._world
@@ -166,7 +173,7 @@ class WorldNode(ClockNode[W]):
 
     def _hand_over(self) -> None:
         """A wrong estimate of the flash LIDAR's state, as an earlier phase of the flight gives."""
-        params, (state, attitude) = self.params, self._world.relative()
+        params, (state, attitude) = self.params, self._world.relative(self.params.tumbles)
         turn_error = math.radians(params.attitude_error_deg)
         sizes = params.position_error_m, turn_error, params.velocity_error_m_s
         signs = random_stream(params.seed, self.get_name()).choice([-1.0, 1.0], (3, 3))

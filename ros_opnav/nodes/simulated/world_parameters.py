@@ -113,6 +113,11 @@ class WorldParameters(
     def inertia(self) -> Array:
         return np.diag(self.chaser_inertia_kg_m2)
 
+    @property
+    def tumbles(self) -> bool:
+        """Whether the target's frame turns away from `lvlh`."""
+        return True
+
     def placed(self, rng: np.random.Generator) -> tuple[Start, Target]:
         """Where the preset puts the spacecraft, and the target should a sensor look for one."""
         raise NotImplementedError

@@ -9,15 +9,15 @@ from typing_extensions import Self
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.orbit import Elements, state_from_elements
-from ros_opnav.dynamics.relative_elements import ChiefOrbit, inertial_from_lvlh
+from ros_opnav.dynamics.relative_elements import ChiefOrbit, inertial_from_lvlh, lvlh_rate
 from ros_opnav.dynamics.tumbling import inertia_ratios
 from ros_opnav.dynamics.world import StaringWorld, Target
 from ros_opnav.geometry import rotations as r
 from ros_opnav.geometry.aircraft import from_euler
-from ros_opnav.geometry.vectors import ZERO, add, unit, unit_rows
+from ros_opnav.geometry.vectors import ZERO, Vector, add, scaled, unit, unit_rows
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
-from ros_opnav.graph.rendezvous_parameters import OrbitParameters
+from ros_opnav.graph.rendezvous_parameters import ModelParameters, OrbitParameters
 from ros_opnav.nodes.simulated.world import WorldNode
 from ros_opnav.nodes.simulated.world_parameters import Start, WorldParameters
 
@@ -70,12 +70,15 @@ class HeldOrTumbling(WorldParameters):
     tumble_deg_s: float = Field(0.0, ge=0, le=360)
     """0 holds that attitude. Otherwise it starts at this rate, about a random axis, and is free."""
 
+    @property
+    def tumbles(self) -> bool:
+        return self.tumble_deg_s > 0.0
+
     def target_on(self, orbit: Array, rng: np.random.Generator) -> Target:
         turn = p.as_quaternion(self.target_attitude_xyzw)
         attitude = r.multiply(r.from_matrix(inertial_from_lvlh(orbit)), turn)
         if not self.tumble_deg_s:
-            turning = math.hypot(*np.cross(orbit[:3], orbit[3:])) / float(orbit[:3] @ orbit[:3])
-            return Target(orbit, attitude, r.rotate(r.inverse(turn), (0.0, turning, 0.0)))
+            return Target(orbit, attitude, r.rotate(r.inverse(turn), (0.0, lvlh_rate(orbit), 0.0)))
         axis = unit(p.as_vector(rng.standard_normal(3).tolist()))
         rate = add(ZERO, axis, math.radians(self.tumble_deg_s))
         return Target(orbit, attitude, rate, inertia_ratios(p.as_vector(self.target_inertia_kg_m2)))
@@ -194,13 +197,16 @@ class _NearACircle(HeldOrTumbling, OrbitParameters):
             raise ValueError("body must be earth, which the target circles")
         return self
 
+    def first_position(self) -> Vector:
+        return p.as_vector(self.position_m)
+
     def facing(self, rng: np.random.Generator) -> Array:
         """lvlh_from_body at the epoch."""
         raise NotImplementedError
 
     def placed(self, rng: np.random.Generator) -> tuple[Start, Target]:
         circle = self.orbit
-        state = circle.state(p.as_vector(self.position_m), p.as_vector(self.velocity_m_s))
+        state = circle.state(self.first_position(), p.as_vector(self.velocity_m_s))
         attitude = r.from_matrix(circle.inertial_from_lvlh(0.0) @ self.facing(rng))
         return Start(state, attitude, ZERO), self.target_on(circle.state(ZERO, ZERO), rng)
 
@@ -224,7 +230,14 @@ class RendezvousParameters(_NearACircle):
         return np.asarray(aim @ np.diag([1.0, -1.0, -1.0]) @ error)
 
 
-class ObserverParameters(_NearACircle):
+class ObserverParameters(_NearACircle, ModelParameters):
+    range_in_radii: p.NonNegative = 0.0
+    """If not 0, it starts this many of the target's radii away, toward `position_m`."""
+    ideal_pointing: bool = False
+    """Keep the sensor on the target even when a node commands the thrusters."""
+    target_gm_m3_s2: p.NonNegative = 0.0
+    """The target's gravitational parameter, for a small body. It pulls as a point does."""
+
     preset = {
         "body": "earth",
         "position_m": [300.0, 0.0, 0.0],
@@ -236,7 +249,15 @@ class ObserverParameters(_NearACircle):
     def _is_slow(self) -> Self:
         if math.hypot(*self.velocity_m_s) > 100.0:
             raise ValueError("velocity_m_s must be within 100")
+        if 0.0 < self.range_in_radii <= 1.0 or self.range_in_radii > 1e3:
+            raise ValueError("range_in_radii must be 0, or from 1 to 1000")
         return self
+
+    def first_position(self) -> Vector:
+        if not self.range_in_radii:
+            return super().first_position()
+        radius = float(np.linalg.norm(self.target_mesh().vertices, axis=1).max())
+        return scaled(unit(super().first_position()), self.range_in_radii * radius)
 
     def facing(self, rng: np.random.Generator) -> Array:
         aim = r.turn_between((0.0, 0.0, 1.0), unit(p.as_vector(self.position_m, -1.0)))
@@ -292,7 +313,9 @@ class ObserverNode(WorldNode[ObserverParameters]):
     def set_up(self) -> None:
         super().set_up()
         params = self.params
-        if not self.heard.keys() & topics.COMMANDS:
+        if target := self._world.target:
+            target.gm = params.target_gm_m3_s2
+        if params.ideal_pointing or not self.heard.keys() & topics.COMMANDS:
             axis = r.rotate(p.as_quaternion(params.flash_mount_xyzw), (0.0, 0.0, 1.0))
             pushed = params.forces == "full" or params.j2 or params.target_burns
             rails = None if pushed else params.orbit

@@ -15,6 +15,7 @@ def _preset(name: str, nodes: list[str], **defaults: Any) -> type[Any]:
         (ScoringNode, ScorerParameters) if scores else (VisualizingNode, VisualizerParameters)
     )
     own = {"__module__": __name__, "preset": {"nodes": nodes, **defaults}}
+    own["model_config"] = {"use_attribute_docstrings": False}  # It has no source to search for.
     return type(name, (node,), {"executable": name, "model": type(name, (model,), own)})
 
 

@@ -20,7 +20,7 @@ from ros_opnav.results.folder import Outcome, new_run_directory, write_results
 from ros_opnav.results.misfits import Misfits
 
 _LISTS = ("final_position_m",)  # Metrics that are no single number.
-_FILTERS = {"attitude_filter", "orbit_filter", "slam"} | {
+_FILTERS = {"attitude_filter", "orbit_filter", "slam", "tumbling_slam"} | {
     f"{kind}_navigator" for kind in ("lidar", "monocular", "segment", "fused")
 }
 

@@ -11,7 +11,11 @@ from ros_opnav.arrays import Array
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
 from ros_opnav.graph.hardware import TrueTargetParameters
-from ros_opnav.graph.rendezvous_parameters import ChaserParameters, PortParameters
+from ros_opnav.graph.rendezvous_parameters import (
+    ChaserParameters,
+    FlashMountParameters,
+    PortParameters,
+)
 from ros_opnav.graph.topics import Topic
 from ros_opnav.graph.wiring import wired
 from ros_opnav.results.folder import Outcome
@@ -26,7 +30,12 @@ class WatchParameters(
 
 
 class ScoreParameters(
-    WatchParameters, p.RunParameters, p.WheelParameters, PortParameters, ChaserParameters
+    WatchParameters,
+    p.RunParameters,
+    p.WheelParameters,
+    PortParameters,
+    ChaserParameters,
+    FlashMountParameters,
 ):
     stop_at_contact: bool = False
     """End the run when the ports meet, and score the docking."""

@@ -17,6 +17,7 @@ SCORES = {
     "monocular_navigator": [_CONTACT, "monocular.ImageScore"],
     "fused_navigator": [_CONTACT, "servicing.ServicingScore"],
     "slam": ["slam.SlamScore"],
+    "tumbling_slam": ["tumbling.TumblingScore"],
 }
 DRAWINGS = {
     "dynamics": [_ORBIT_SCENE],
@@ -31,6 +32,7 @@ DRAWINGS = {
     "pose_navigator": [_TARGET_SCENE, "target.CameraEstimate"],
     "fused_navigator": [_TARGET_SCENE, "target.LidarEstimate"],
     "slam": ["slam.SlamPaths"],
+    "tumbling_slam": [_TARGET_SCENE],
 }
 
 

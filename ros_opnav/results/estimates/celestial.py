@@ -108,7 +108,7 @@ def _figures(fixes: Table) -> plots.Figures:
 def _map(fixes: Table) -> "plots.Figure":
     from matplotlib.patches import Ellipse
 
-    figure = plots.new_figure(4.9)
+    figure = plots.new_figure(4.9, measured=True)
     km = {name.removesuffix("_m"): column / 1e3 for name, column in fixes.items()}
     wide, close = figure.subplots(1, 2)
     singles = km["frame_east"], km["frame_north"]

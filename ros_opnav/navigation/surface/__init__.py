@@ -1,0 +1,1 @@
+"""Features that stay fixed on a surface, from intensity and range images."""

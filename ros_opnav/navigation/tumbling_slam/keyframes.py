@@ -1,0 +1,98 @@
+"""A range image that is kept, and the fit of later ones to it.
+
+Features are scarce on a bare or slender body, but its shape always shows. The fit is projective
+point-to-plane ICP, as in "KinectFusion: Real-Time Dense Surface Mapping and Tracking". Each
+keyframe's own pose is in the filter's state, so that its error is not taken for the truth.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.geometry.rotations import matrix_from_turn
+from ros_opnav.geometry.vectors import unit_rows
+from ros_opnav.navigation.surface.range_image import RangeImage
+
+_POINTS, FEWEST_POINTS = 600, 60
+_FACING = 0.3  # The least cosine of the incidence.
+_LEAST_SIGMA = 0.4  # Of a residual, in pixels' widths: creases are smoothed otherwise in each view.
+_INDEPENDENT = 100.0  # Errors among all the points, since neighbours share theirs.
+_NORMAL_VARIANCE = (
+    0.015  # What rough normals alone would seem to show of a plane's or a tube's slip.
+)
+_PASSES, _SETTLED = 10, 0.1  # The last is of a step, in a residual's σ.
+_LEAST_INLIERS, _MOST_STRAYS = 0.4, 0.15  # Shares of the points that face the sensor.
+
+
+class Keyframe(NamedTuple):
+    """In the map's frame, or wherever it has been `moved` to."""
+
+    points: Array
+    normals: Array
+    eye: Array
+
+    def moved(self, turn: Array, shift: Array) -> "Keyframe":
+        return Keyframe(
+            self.points @ turn.T + shift, self.normals @ turn.T, turn @ self.eye + shift
+        )
+
+
+class Fit(NamedTuple):
+    """`rows` times the keyframe's shift and turn about the pivot is `values`, with unit noise."""
+
+    rows: Array
+    values: Array
+
+
+def keyframe_of(surface: RangeImage) -> Keyframe | None:
+    """In the sensor's frame."""
+    v, u = np.nonzero(surface.clearance > 2.5)
+    chosen = np.unique(np.linspace(0, len(u) - 1, min(len(u), _POINTS)).astype(int))
+    points, _, normals = surface.at(np.column_stack([u[chosen], v[chosen]]).astype(float))
+    kept = -(normals * unit_rows(points)).sum(axis=1) > _FACING
+    if kept.sum() < FEWEST_POINTS:
+        return None
+    return Keyframe(points[kept], normals[kept], np.zeros(3))
+
+
+def fit(keyframe: Keyframe, surface: RangeImage, pivot: Array, prior: Array) -> Fit | None:
+    """The keyframe is where it is expected in the sensor's frame, with the covariance `prior`.
+    None if it does not lie on the surface."""
+    arms = keyframe.points - pivot
+    radius = math.sqrt((arms**2).sum(axis=1).mean())
+    units = np.repeat([1.0, radius], 3)  # These make a turn a length.
+    sigma = math.hypot(surface.smoothed_noise * math.sqrt(2.0), _LEAST_SIGMA * surface.pitch)
+    prior = prior * np.outer(units, units)
+    reach, step = math.sqrt(prior.trace() / 3.0), np.zeros(6)
+    for _ in range(_PASSES):
+        turn = matrix_from_turn(step[3:] / radius)
+        turned, normals = arms @ turn.T, keyframe.normals @ turn.T
+        points = turned + pivot + step[:3]
+        facing = -(normals * unit_rows(points)).sum(axis=1)
+        gaps = -facing * surface.beyond(points)
+        scale = 3.0 * sigma + reach
+        used = (facing > _FACING) & (np.abs(gaps) < 2.0 * scale)
+        if used.sum() < FEWEST_POINTS:
+            return None
+        weights = (1.0 - (gaps[used] / (2.0 * scale)) ** 2) ** 2  # Tukey's.
+        rows = np.hstack([normals[used], np.cross(turned[used], normals[used]) / radius])
+        means = (weights / weights.sum() * rows.T) @ np.column_stack([rows, gaps[used]])
+        strengths, ways = np.linalg.eigh(means[:, :6])
+        found = ways.T @ step + ways.T @ means[:, 6] / np.maximum(strengths, _NORMAL_VARIANCE)
+        roots = np.sqrt(
+            np.maximum(strengths - _NORMAL_VARIANCE, 0.0) * min(_INDEPENDENT, used.sum() / 4)
+        )
+        white, values = roots[:, None] * ways.T / sigma, roots * found / sigma
+        before = step
+        step = prior @ white.T @ np.linalg.solve(white @ prior @ white.T + np.eye(6), values)
+        moved = math.dist(step, before)
+        if moved < _SETTLED * sigma and reach < sigma:
+            break
+        reach = min(0.6 * reach, 3.0 * moved)
+    ahead = (facing > _FACING) & surface.camera.contains(surface.camera.project(points), 3.0)
+    inliers, strays = np.abs(gaps[ahead]) < 3.0 * sigma, gaps[ahead] < -4.0 * sigma
+    if inliers.sum() < _LEAST_INLIERS * ahead.sum() or strays.sum() > _MOST_STRAYS * ahead.sum():
+        return None
+    return Fit(white * units, values)

@@ -1,0 +1,160 @@
+"""A frame's way through SLAM: the fit to keyframes, the features, and the upkeep of the map."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ros_opnav.arrays import Array
+from ros_opnav.geometry.rotations import matrix_from_turn, turn_of
+from ros_opnav.geometry.vectors import unit_rows
+from ros_opnav.navigation.innovations import InnovationTest, inflate
+from ros_opnav.navigation.slam.particles import Observer
+from ros_opnav.navigation.surface.features import Features
+from ros_opnav.navigation.surface.range_image import RangeImage
+from ros_opnav.navigation.tumbling_slam import motion as m
+from ros_opnav.navigation.tumbling_slam.ekf import Ekf, Linear, MotionSettings
+from ros_opnav.navigation.tumbling_slam.keyframes import Keyframe, fit, keyframe_of
+from ros_opnav.navigation.tumbling_slam.landmarks import STARVED, Landmarks, Matches
+from ros_opnav.navigation.tumbling_slam.surface_model import SurfaceModel
+
+_FEWEST_MATCHES = 5  # To believe while the pose is unsure.
+_LEAST_SHARE = 0.25  # Of the landmarks in clear view. Fewer could match by chance.
+_SURE, _LOST = math.radians(2.0), math.radians(15.0)  # The attitude's σ.
+# A measurement's error stays much the same until the view has turned this far.
+_CORRELATION_ANGLE, _MOST_ALIKE = math.radians(20.0), 300.0
+_CHECKING = 12.0  # Matches that would expose one that slides. Fewer count for less.
+_KEYFRAMES, _FITTED = 36, 2  # The most in the map, and in a frame's fit.
+_NEW_KEYFRAME, _FARTHEST_KEYFRAME = np.cos(np.radians([28.0, 50.0]))
+_FIT_GATE = 25.0  # χ² of six degrees of freedom, at 99.97%.
+_CELLS = 110  # Of the surface's grid, across the target.
+_NEW_VIEW = math.radians(1.5)
+_MANOEUVRE = np.radians([0.5, 0.15])  # Of attitude and spin, added at each frame that does not fit.
+
+
+@dataclass(frozen=True)
+class TumblingSettings:
+    motion: MotionSettings
+    landmarks: int = 120
+
+
+def can_start(features: Features, surface: RangeImage | None) -> bool:
+    return len(features.points) >= STARVED or bool(surface and keyframe_of(surface))
+
+
+class Mapper:
+    def __init__(
+        self,
+        settings: TumblingSettings,
+        features: Features,
+        surface: RangeImage | None,
+        observer: Observer | None,
+    ) -> None:
+        """From a frame that it `can_start` from."""
+        first = surface and keyframe_of(surface)
+        points = first.points if first else features.points
+        self.size, self._settings = max(math.hypot(*np.ptp(points, axis=0)), 1e-3), settings
+        self.ekf = Ekf(settings.motion, points.mean(axis=0), self.size, observer)
+        cell = max(self.size / _CELLS, 1.3 * surface.pitch if surface and first else 0.0)
+        self.surface, self.test = SurfaceModel(cell), InnovationTest()
+        self._landmarks, self._keyframes = Landmarks(self.ekf, self.size), list[Keyframe]()
+        self.is_confirmed, self._misfits = False, 0  # By a second frame.
+        self._last_turn, self._unfused = np.eye(3), _NEW_VIEW
+        self._alike = _CORRELATION_ANGLE / (2.0 * _NEW_VIEW)
+        self._landmarks.add(features, self._alike, settings.landmarks)
+        if surface and first:
+            self._keep_surface(surface)
+
+    @property
+    def lost(self) -> bool:
+        """Too unsure of the attitude to know the map again."""
+        return self.ekf.variance(m.TURN) > _LOST**2
+
+    def update(self, features: Features, surface: RangeImage | None) -> None:
+        ekf, surface = self.ekf, surface if surface and surface.inside.any() else None
+        before, expected = ekf.covariance[m.TURN, m.TURN].copy(), ekf.motion.turn[0]
+        turned = math.hypot(*turn_of(expected @ self._last_turn.T))
+        # Frames that are alike share their errors, so each counts for only a part of one.
+        change = turned + math.sqrt(ekf.variance(m.TURN)) + 1e-9
+        self._alike = min(max(_CORRELATION_ANGLE / change, 1.0), _MOST_ALIKE)
+        fitted, unfitted = self._fit_keyframes(surface)
+        matches = self._landmarks.match(features, surface)
+        possible = min(int(matches.clear.sum()), len(features.points))
+        if matched := self._believes(matches, possible, fitted):
+            self._correct(matches, features)
+            if unfitted and not fitted:  # The features may have brought it within ICP's reach.
+                fitted, unfitted = self._fit_keyframes(surface)
+        if not (fitted or matched):
+            if unfitted or possible >= STARVED:
+                self._widen()
+            return
+        self.is_confirmed, self._misfits = True, 0
+        correction = turn_of(ekf.motion.turn[0] @ expected.T)
+        factor = self.test.add(correction, before - ekf.covariance[m.TURN, m.TURN])
+        inflate(ekf.covariance, slice(0, m.SPIN.stop), factor)
+        self._last_turn, self._unfused = ekf.motion.turn[0], self._unfused + turned
+        hurry = not fitted and len(matches.landmarks) < STARVED
+        born = self._landmarks.tally(features, matches, turned, hurry)
+        self._landmarks.add(born, self._alike, self._settings.landmarks)
+        if surface:
+            self._keep_surface(surface)
+
+    def _nearness(self) -> Array:
+        """The cosine of each keyframe's direction of view from the present one."""
+        eyes = np.reshape([keyframe.eye for keyframe in self._keyframes], (-1, 3))
+        return np.asarray(unit_rows(eyes) @ unit_rows(self.ekf.in_map(np.zeros((1, 3))))[0])
+
+    def _fit_keyframes(self, surface: RangeImage | None) -> tuple[int, int]:
+        """How many of the nearest lie on the surface, and how many do not."""
+        if not surface:
+            return 0, 0
+        ekf, nearness, fitted = self.ekf, self._nearness(), 0
+        nearest = [k for k in np.argsort(-nearness)[:_FITTED] if nearness[k] > _FARTHEST_KEYFRAME]
+        for index in nearest:
+            (origin,), (turn,), (shift, twist) = *ekf.motion[:2], ekf.keyframes[index].reshape(2, 3)
+            placed = self._keyframes[index].moved(
+                turn @ matrix_from_turn(twist), origin + turn @ shift
+            )
+            prior = ekf.spread(linear := ekf.by_keyframe(index))
+            if found := fit(placed, surface, origin, prior):
+                spread = found.rows @ prior @ found.rows.T + np.eye(6)
+                if found.values @ np.linalg.solve(spread, found.values) < _FIT_GATE:
+                    seen = Linear(linear.states, found.rows @ linear.slopes)
+                    ekf.update(seen, found.values, self._alike * len(nearest) * np.eye(6))
+                    fitted += 1
+        return fitted, len(nearest) - fitted
+
+    def _believes(self, matches: Matches, possible: int, fitted: int) -> bool:
+        found, sure = len(matches.landmarks), self.ekf.variance(m.TURN) < _SURE**2
+        if fitted and sure:
+            return found > 0
+        return found >= max(_FEWEST_MATCHES, _LEAST_SHARE * possible)
+
+    def _correct(self, matches: Matches, features: Features) -> None:
+        ekf, seen = self.ekf, features.only(matches.features)
+        innovation = seen.points - ekf.in_sensor(ekf.landmarks[matches.landmarks])
+        unchecked = 1.0 + (_CHECKING / len(innovation)) ** 2
+        noise = self._alike * unchecked * block_diag(*seen.covariances)
+        ekf.update(ekf.by_landmarks(matches.landmarks), innovation.ravel(), noise)
+
+    def _widen(self) -> None:
+        """The target did what the model did not foresee. One bad frame alone says little."""
+        sigmas, (angle, spin) = np.zeros(m.SIZE), self._misfits * _MANOEUVRE
+        sigmas[m.TURN], sigmas[m.ORIGIN] = angle, angle * self.size
+        sigmas[m.SPIN], sigmas[m.VELOCITY] = spin, spin * self.size
+        self.ekf.covariance[: m.SIZE, : m.SIZE] += np.diag(sigmas**2)
+        self._misfits += 1
+        self.test.reject()
+
+    def _keep_surface(self, surface: RangeImage) -> None:
+        ekf, nearest = self.ekf, self._nearness().max(initial=-1.0)
+        is_new = nearest < _NEW_KEYFRAME and len(self._keyframes) < _KEYFRAMES
+        if is_new and (keyframe := keyframe_of(surface)):
+            back = ekf.motion.turn[0].T
+            self._keyframes.append(keyframe.moved(back, -back @ ekf.motion.origin[0]))
+            ekf.add_keyframe()
+        if self._unfused >= _NEW_VIEW:
+            stride = max(int(1.5 * self.surface.cell / surface.pitch), 1)
+            self.surface.add(ekf.in_map(surface.points(stride)))
+            self._unfused = 0.0
