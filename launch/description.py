@@ -31,6 +31,7 @@ _RVIZ = "Start RViz: true, false, or auto (if it is installed and has a display)
 _NETWORK = "network", "false", "Use your own DDS settings instead of staying on loopback"
 _SCENARIO_ARGUMENTS = (
     ("rviz", "auto", _RVIZ),
+    ("composed", "false", "Run all the nodes in one process, which is many times faster"),
     ("record", "false", "Write a rosbag2 into the folder's bag/, as `opnav run --record` does"),
     ("seed", "", "In place of the scenario's seed"),
     ("speed", "", "Times real time; 0 is unlimited. With RViz it defaults to a watchable pace"),

@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -27,6 +27,20 @@ def plan(kind: str, arguments: str) -> None:
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
         print(json.dumps(asdict(planner(json.loads(arguments), stack))), file=answer, flush=True)
         sys.stdin.read()
+
+
+@app.command(context_settings=_WITH_ROS_ARGUMENTS)
+def composed(
+    context: typer.Context, folder: Path, record: Annotated[bool, typer.Option()] = False
+) -> None:
+    """Run the scenario in that folder, with all of its nodes in this process."""
+    from ros_opnav.results.folder import SCENARIO, watching_the_disk
+    from ros_opnav.scenario.composed import run_composed
+    from ros_opnav.scenario.load import load_scenario
+
+    with suppress(KeyboardInterrupt), watching_the_disk(folder):
+        scenario = load_scenario(folder / SCENARIO)
+        run_composed(scenario, folder, lambda _: None, True, record, ros_arguments=context.args)
 
 
 @app.command(context_settings=_WITH_ROS_ARGUMENTS)

@@ -1,13 +1,14 @@
 """Nodes in this process, and a scenario's run with all of them there."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import rclpy
 from rclpy.context import Context
+from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from ros_opnav.errors import RunError
@@ -25,9 +26,11 @@ from ros_opnav.scenario.load import Scenario
 _POLL_S = 0.25
 
 
-def own_context(stack: ExitStack) -> Context:
+def own_context(stack: ExitStack, ros_arguments: Sequence[str] = ()) -> Context:
     context = Context()
-    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    rclpy.init(
+        args=[*ros_arguments], context=context, signal_handler_options=SignalHandlerOptions.NO
+    )
     stack.callback(context.try_shutdown)
     return context
 
@@ -44,14 +47,20 @@ def compose(
     return made
 
 
-def record_into(directory: Path, scenario: Scenario, bus: Bus, stack: ExitStack) -> None:
+def record_into(
+    directory: Path,
+    scenario: Scenario,
+    bus: Bus,
+    stack: ExitStack,
+    resolve: Callable[[str], str] | None = None,
+) -> None:
     from ros_opnav.bags.recorder import record_bus, recorded_topics  # They import rosbags.
     from ros_opnav.bags.writer import BagWriter
 
     recorded = recorded_topics(scenario.nodes)
     writer = BagWriter(directory / BAG, recorded, scenario.to_yaml())
     stack.callback(writer.close)
-    record_bus(bus, writer, recorded)
+    record_bus(bus, writer, recorded, resolve)
 
 
 def run_composed(
@@ -61,11 +70,16 @@ def run_composed(
     audible: bool,
     record: bool = False,
     draw: bool = True,
+    ros_arguments: Sequence[str] = (),
 ) -> None:
     """With `audible`, topics also go out over DDS while anything there subscribes."""
     with ExitStack() as stack, plain_interrupts():
-        bus, context = Bus(audible), own_context(stack)
-        if record:
+        bus, context = Bus(audible), own_context(stack, ros_arguments)
+        if record and ros_arguments:  # Only a node knows its namespace and remappings.
+            namer = Node("opnav_recorder", context=context)
+            record_into(directory, scenario, bus, stack, namer.resolve_topic_name)
+            namer.destroy_node()
+        elif record:
             record_into(directory, scenario, bus, stack)
         nodes = compose(scenario.nodes, directory, bus, context, stack)
         # It serves only the parameter services and timers; topics take the bus.

@@ -5,6 +5,7 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+from ros_opnav.errors import InputError
 from ros_opnav.results.folder import REPORT
 from ros_opnav.scenario.distributed import node_arguments, own_nodes
 from ros_opnav.scenario.launch_plan import (
@@ -32,6 +33,8 @@ def plan_scenario(given: Arguments, stack: ExitStack) -> Plan:
     pace = settings.pop("speed", None)
     scenario = load_scenario(given["scenario"], settings, pace)
     names = own_nodes(scenario, given["external"].replace(",", " ").split())
+    if (composed := flag(given, "composed")) and len(names) < len(scenario.nodes):
+        raise InputError("composed:=true takes no input from outside, so no node can be external")
 
     plan = claim_place(given, stack)
     directory = prepare_directory(scenario, Path(given["out"]) if given["out"] else None)
@@ -39,6 +42,10 @@ def plan_scenario(given: Arguments, stack: ExitStack) -> Plan:
     plan.notes.append(f"ROS domain {domain}; the report will be {directory / REPORT}")
     if rviz:
         plan.processes.append(rviz_process(given["layout"], True, given["ros_namespace"]))
+    if composed:
+        arguments = ["launch", "composed", str(directory), *["--record"] * record]
+        plan.processes.append(Process("composed", arguments, ends_run=True))
+        return plan
     if record:
         plan.processes.append(Process("recorder", ["launch", "record", str(directory)]))
     for name in names:

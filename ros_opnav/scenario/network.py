@@ -5,7 +5,7 @@ import logging
 import os
 import socket
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 
 from ros_opnav.errors import InputError, RunError
 from ros_opnav.scenario.loopback import RANGE, check_confinement
@@ -76,6 +76,12 @@ def dds_environment(
             logging.warning("DDS cannot be kept on 127.0.0.1 here, so this run will not publish")
             stack.enter_context(_environment({RANGE: "OFF", "ROS_DOMAIN_ID": str(domain)}))
         yield domain, lock is not None
+
+
+def without_discovery() -> AbstractContextManager[None]:
+    """For nodes that need nobody. Fast DDS 3.2 can hang for good if a participant ends while it
+    hears of another's end, as two of a campaign's workers in one domain would."""
+    return _environment({RANGE: "OFF"})
 
 
 def is_discoverable() -> bool:

@@ -4,7 +4,7 @@ import shutil
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from ros_opnav.bags.reader import Bag
 from ros_opnav.bags.writer import SCENARIO_KEY
 from ros_opnav.errors import InputError
 from ros_opnav.formats.files import parse_yaml, read_text
+from ros_opnav.formats.surface_files import write_surface
 from ros_opnav.formats.video import VideoWriter
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.graph import topics
@@ -27,6 +28,7 @@ from ros_opnav.results.fit_views import FRAME_TOPICS, fit_views
 from ros_opnav.results.folder import (
     BAG,
     HISTORY,
+    MODEL,
     SCENARIO,
     watching_the_disk,
     write_results,
@@ -171,6 +173,10 @@ class _Replay:
             outcome = scorer.outcome().followed_by(outcome._replace(metrics={}))
         elif log.main_table:
             shutil.copyfile(log.main_table, self._directory / HISTORY)
+        for node in self._nodes:
+            if not scorer and (built := getattr(node, "surface_points", None)):
+                with suppress(InputError):  # Nothing was mapped, which the report says.
+                    write_surface(self._directory / MODEL, built())
         if not outcome.frames:
             outcome = outcome._replace(frames=[f for view in self._views for f in view.frames])
         skipped, resets = self._skipped(), sum(n.live.resets for n in self._nodes if n.live)

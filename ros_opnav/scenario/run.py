@@ -11,7 +11,12 @@ from ros_opnav.results.folder import SCENARIO, SUMMARY, new_run_directory, watch
 from ros_opnav.scenario.composed import run_composed
 from ros_opnav.scenario.distributed import own_nodes, run_distributed
 from ros_opnav.scenario.load import Scenario
-from ros_opnav.scenario.network import dds_environment, domain_taken, is_discoverable
+from ros_opnav.scenario.network import (
+    dds_environment,
+    domain_taken,
+    is_discoverable,
+    without_discovery,
+)
 
 
 def prepare_directory(scenario: Scenario, out: Path | None) -> Path:
@@ -49,7 +54,7 @@ def run(
 
 def run_silently(scenario: Scenario, directory: Path) -> dict[str, Any]:
     """For a campaign: nothing goes over DDS, in or out, and no report is drawn."""
-    with dds_environment(network=False, optional=True):
+    with dds_environment(network=False, optional=True), without_discovery():
         run_composed(scenario, directory, lambda seconds: None, audible=False, draw=False)
     return _summary(scenario, directory)
 

@@ -137,3 +137,9 @@ def test_a_dead_node_ends_ours_alone_and_fails_the_launch(launch, tmp_path):
 def test_bad_input_is_named(launch, tmp_path):
     assert launch("[ours('out', scenario='mars_pointng')]").wait(120) == 1
     assert "did you mean 'mars_pointing'?" in (tmp_path / "log").read_text()
+
+
+def test_a_composed_launch_in_a_namespace(launch, tmp_path):
+    process = launch("[under('left', ours('out', seed='4', composed='true', record='true'))]")
+    assert process.wait(300) == 0, (tmp_path / "log").read_text()
+    assert_as_composed(tmp_path / "out", 4)

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from mcap.reader import make_reader
 
 from ros_opnav.errors import InputError, RunError
 from ros_opnav.resources import share_directory
@@ -17,7 +18,7 @@ from ros_opnav.scenario.launch_runs import plan_scenario, plan_sensors
 SHORT = Path(__file__).parents[1] / "data/short_v1.yaml"
 COMMON = {"rviz": "false", "network": "false", "ros_namespace": ""}
 SCENARIO = COMMON | dict.fromkeys(["seed", "speed", "external"], "")
-SCENARIO |= {"scenario": str(SHORT), "record": "false", "out": ""}
+SCENARIO |= {"scenario": str(SHORT), "record": "false", "composed": "false", "out": ""}
 SCENARIO |= {"layout": "mars_pointing", "watchable_speed": "60"}
 SENSORS = COMMON | dict.fromkeys(["remap", "camera", "set", "namespace"], "")
 SENSORS |= {"scenario": "planet_finder", "use_sim_time": "false"}
@@ -56,6 +57,17 @@ def test_the_planner_holds_the_domain_until_its_input_closes(stack, tmp_path):
     assert plan_scenario(SCENARIO, stack).processes
 
 
+def test_a_composed_launch_records_plain_names_from_its_namespace(stack, opnav, tmp_path):
+    given = {"composed": "true", "record": "true", "ros_namespace": "/left", "out": "out"}
+    (process,) = plan_scenario(SCENARIO | given, stack).processes
+    added = "--ros-args", "-r", "__ns:=/left", "-r", "/clock:=/left/clock"  # As launch_ros does.
+    assert process.ends_run and opnav(*process.arguments, *added).returncode == 0
+    assert json.loads((tmp_path / "out/summary.json").read_text())["completed"]
+    with (tmp_path / "out/bag/bag_0.mcap").open("rb") as file:
+        names = {channel.topic for _, channel, _ in make_reader(file).iter_messages()}
+    assert names >= {"/clock", "/tf", "/truth/odometry", "/planet/fix"}
+
+
 def test_namespaces_share_a_domain_but_not_a_clock(stack):
     domain = os.environ["ROS_DOMAIN_ID"]
     left, right = (plan_scenario(SCENARIO | {"ros_namespace": n}, stack) for n in ("/l", "/r"))
@@ -71,6 +83,7 @@ def test_namespaces_share_a_domain_but_not_a_clock(stack):
     [
         ({"record": "maybe"}, "record:=maybe: must be true or false"),
         ({"rviz": "true"}, "rviz2 is not installed"),
+        ({"composed": "true", "external": "guidance"}, "no node can be external"),
         ({"seed": "x"}, "seed"),
         ({"external": "guidence"}, "did you mean 'guidance'"),
     ],
