@@ -1,6 +1,11 @@
 """With no names, run every benchmark and print one table, with their own on standard error. With
-names, print the tables of those."""
+names, or with `--quick` for those that have a peer, print their tables.
 
+Each table is saved as it comes, and is measured again only once the code has changed.
+"""
+
+import hashlib
+import json
 import os
 import sys
 from importlib import import_module
@@ -9,19 +14,23 @@ from typing import TextIO
 
 from benchmarks.scorecard import Table, scorecard
 
+ROOT = Path(__file__).resolve().parents[1]
+SAVED = ROOT / "build/benchmarks"
 # The renderers and error measures are the tests' own.
-sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
+sys.path.append(str(ROOT / "test"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+QUICK = ("loop_speed", "star_speed", "icp_speed", "slam_speed", "clutter_speed")
 BENCHMARKS = (
-    *("loop_speed", "star_speed", "icp_speed", "tracking_speed", "slam_speed", "start_speed"),
+    *(*QUICK, "tracking_speed", "start_speed", "mode_speed"),
     *("campaign_speed", "scenario_speed", "scaling", "honesty", "typical_errors", "single_errors"),
     *("mars_seeds", "star_seeds", "celestial_seeds", "lidar_seeds"),
-    *("monocular_seeds", "monocular_stress", "slam_seeds"),
+    *("monocular_seeds", "monocular_stress", "slam_seeds", "slam_tumbling", "surface_features"),
     *("servicing", "servicing_faults", "servicing_fusion", "star_search", "horizon_seeds"),
     *("artemis_orbit", "limb_hard"),
     *("limb_accuracy", "star_identification", "acquisition", "clutter", "image_pose"),
-    *("detector", "cube_video", "bench_videos", "absent_target", "robustness", "star_calibration"),
+    *("detector", "detector_tracking", "cube_video", "bench_videos", "absent_target"),
+    *("robustness", "star_calibration"),
 )
 
 
@@ -32,11 +41,35 @@ def show(title: str, table: Table, file: TextIO) -> None:
         print("|", " | ".join(row), "|", file=file, flush=True)
 
 
-names, tables = sys.argv[1:], {}
-for name in set(names) - set(BENCHMARKS):
-    sys.exit(f"unknown benchmark '{name}'; choose from {', '.join(BENCHMARKS)}")
-for name in names or BENCHMARKS:
-    tables[name] = import_module(f"benchmarks.{name}").measure()
-    show(name, tables[name], sys.stdout if names else sys.stderr)
-if not names:
-    show("Scorecard", scorecard(tables), sys.stdout)
+def fingerprint() -> str:
+    patterns = "ros_opnav/**/*.py", "benchmarks/*.py", "test/*.py", "config/**/*.yaml"
+    paths = sorted(path for pattern in patterns for path in ROOT.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
+def table_of(name: str, code: str) -> Table:
+    path = SAVED / f"{name}.json"
+    if path.exists() and (saved := json.loads(path.read_text()))["code"] == code:
+        print(f"{name}: from {path}; delete that to measure it again", file=sys.stderr)
+        return saved["table"]
+    table = import_module(f"benchmarks.{name}").measure()
+    SAVED.mkdir(parents=True, exist_ok=True)
+    (draft := path.with_suffix(".partial")).write_text(json.dumps({"code": code, "table": table}))
+    draft.replace(path)
+    return table
+
+
+def main() -> None:
+    names = [n for word in sys.argv[1:] for n in (QUICK if word == "--quick" else [word])]
+    for name in set(names) - set(BENCHMARKS):
+        sys.exit(f"unknown benchmark '{name}'; choose from {', '.join(BENCHMARKS)}")
+    tables, code = {}, fingerprint()
+    for name in names or BENCHMARKS:
+        tables[name] = table_of(name, code)
+        show(name, tables[name], sys.stdout if names else sys.stderr)
+    if not names:
+        show("Scorecard", scorecard(tables), sys.stdout)
+
+
+if __name__ == "__main__":  # Workers that a benchmark spawns import this file too.
+    main()

@@ -157,7 +157,7 @@ def measure() -> list[list[str]]:
 
 
 def draw(path: Path) -> None:
-    flight, figure = Flight(), new_figure(4.4)
+    flight, figure = Flight(), new_figure(4.4, measured=True)
     orbit = flight.fit()
     left, right = figure.subplots(1, 2, width_ratios=(1.0, 1.4))
     plane, marks = draw_path(left, orbit, "moon"), FLYBY[::60]

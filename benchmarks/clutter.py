@@ -33,7 +33,7 @@ def _sized(source: str | Path, length: float) -> Mesh:
     return mesh.moved(np.eye(3) * length / np.ptp(mesh.vertices, axis=0).max(), 0.0)
 
 
-def _meshes() -> dict[str, Mesh]:
+def all_meshes() -> dict[str, Mesh]:
     own = {"mock-up": rooms.mockup(), "CubeSat": box((0, 0, 0), (0.1, 0.1, 0.3))}
     own |= {"rocket body": rooms.rocket()} | {n: _sized(n, 0.3) for n in ("satellite", "tango")}
     return own | {n: _sized(DATA / file, size) for n, (file, size) in REAL.items() if DATA.is_dir()}
@@ -75,7 +75,7 @@ def _row(name: str, total: int, counts: Counter[str], figures: list[list[float]]
 
 
 def measure() -> list[list[str]]:
-    meshes = _meshes()
+    meshes = all_meshes()
     results = [_trials(list(meshes.values()), index) for index in range(len(meshes))]
     whole = sum((c for c, _ in results), Counter[str]()), [row for _, f in results for row in f]
     return [

@@ -2,18 +2,22 @@
 
 import time
 from collections.abc import Callable
+from importlib import import_module
 
 import numpy as np
 import open3d as o3d
-import small_gicp
 from scans import Scanner
 from scipy.spatial.transform import Rotation
 
+from benchmarks import peers
 from ros_opnav.geometry.mesh import area_vectors, sample_surface
 from ros_opnav.geometry.spacecraft import satellite
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation.lidar.model import ReferenceModel
 from ros_opnav.navigation.lidar.tracking import ScanTracker
+
+peers.make_importable()
+small_gicp = import_module("small_gicp")
 
 SCANS, SAMPLES, REACH = 200, 20_000, 0.03
 Step = Callable[[np.ndarray, np.ndarray], np.ndarray]  # Points and a 4 × 4 start, to a 4 × 4 pose.

@@ -5,9 +5,22 @@ from collections.abc import Iterator, Mapping
 Table = list[list[str]]
 # By benchmark: a label; how its row starts, and its column; and the aim.
 PICKS: dict[str, list[tuple[str, str, int, str]]] = {
-    "loop_speed": [("Mars loop's time over Basilisk's", "ratio", 1, "≤ 3")],
+    "loop_speed": [
+        ("Mars loop's time over Basilisk's", "ratio", 1, "≤ 3"),
+        ("the same without images", "ratio, like", 1, "≤ 1.5"),
+    ],
+    "mode_speed": [("Mars loop's time with --record, over without", "`--record`", 2, "≤ 1.5")],
+    "slam_tumbling": [
+        (f"tumbling SLAM, {mesh}: {what}", mesh, column, aim)
+        for mesh in ("satellite", "hubble.stl")
+        for what, column, aim in (
+            ("position [% of range]", 2, "≤ 1"),
+            ("spin [°/s]", 4, "≤ 0.05"),
+            ("model [% of size]", 7, "≤ 1"),
+        )
+    ],
     "star_speed": [
-        ("cedar-solve's time over ours", "ratio", 1, "≥ 8"),
+        ("stars: our time over tetra3rs's", "ratio", 1, "< 1"),
         ("star tracking [ms]", "tracking", 1, "≤ 5"),
     ],
     "icp_speed": [
