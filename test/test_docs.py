@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from ros_opnav import api
+
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -19,6 +21,11 @@ def test_the_node_reference_is_current():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_page_has_every_public_name():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [name for name in api.__all__ if not re.search(rf"`{name}\b", page)] == []
 
 
 def test_the_example_runs_on_a_real_photograph(real_data, monkeypatch, capsys):
