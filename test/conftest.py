@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 import rclpy
+from fork_server import Forked
 
 from ros_opnav.scenario.loopback import loopback_environment
 
@@ -59,18 +60,12 @@ class Opnav:
     def __init__(self, folder):
         self.folder = folder
 
-    def start(self, *arguments):
-        return subprocess.Popen(
-            [sys.executable, "-m", "ros_opnav", *map(str, arguments)],
-            cwd=self.folder,
-            env={"ROS_DOMAIN_ID": next_domain()} | dict(os.environ),
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            text=True,
-        )
+    def start(self, *arguments, nodes_too=False):
+        environment = {"ROS_DOMAIN_ID": next_domain()} | dict(os.environ)
+        return Forked(list(map(str, arguments)), self.folder, environment, nodes_too)
 
     def __call__(self, *arguments):
-        process = self.start(*arguments)
+        process = self.start(*arguments, nodes_too=True)
         try:
             out, err = process.communicate(timeout=400)
         finally:

@@ -27,6 +27,14 @@ def spin_until(node, condition, process):
         rclpy.spin_once(node, timeout_sec=0.05)
 
 
+def call(observer, process, kind, name, **request):
+    client = observer.create_client(kind, name)
+    assert client.wait_for_service(60)
+    reply = client.call_async(kind.Request(**request))
+    spin_until(observer, reply.done, process)
+    return reply.result()
+
+
 def collect(node, kind, topic, qos=10):
     received = []
     node.create_subscription(kind, topic, received.append, qos)

@@ -16,8 +16,10 @@ from scipy import stats
 from ros_opnav.api import Campaign, InputError, run_campaign
 from ros_opnav.campaign.dispersions import Dispersions, read_dispersions
 from ros_opnav.campaign.plots import histograms
+from ros_opnav.nodes.simulated.camera import CameraNode
 from ros_opnav.resources import share_directory
 from ros_opnav.scenario.load import load_scenario
+from ros_opnav.scenario.run import run_silently
 
 DATA = Path(__file__).parents[1] / "data"
 DISPERSED = """dynamics.rate_deg_s: {normal: [0, 0.01]}
@@ -164,3 +166,16 @@ def test_a_format_1_campaign_opens_and_resumes(tmp_path):
     laws = {"slam.particles": {"sweep": [2, 4]}}
     resumed = run_campaign(folder / "scenario.yaml", folder, 2, dispersions=laws)
     assert resumed.column("position_rms_m").max() < 5 and resumed.report.exists()
+
+
+def test_a_run_of_a_campaign_discovers_nobody(observer, tmp_path, monkeypatch):
+    known, shoot = set(), CameraNode._on_truth
+
+    def look_round(node, *arguments):
+        time.sleep(0.1)
+        known.update(node.get_node_names())
+        shoot(node, *arguments)
+
+    monkeypatch.setattr(CameraNode, "_on_truth", look_round)
+    run_silently(load_scenario(DATA / "short_v1.yaml"), tmp_path)
+    assert "guidance" in known and observer.get_name() not in known

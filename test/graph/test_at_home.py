@@ -9,7 +9,7 @@ import pytest
 import rclpy
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from outsider import NOW, collect, spin_until
+from outsider import NOW, call, collect, spin_until
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
 from scipy.spatial.transform import Rotation
@@ -25,14 +25,6 @@ from ros_opnav.nodes.registry import FLIGHT, node_class
 
 TURN, PLACE = Rotation.from_rotvec([0.3, -0.2, 0.5]), np.array([0.2, -0.1, 3.0])
 BODY = Rotation.from_rotvec([0.0, 0.4, 1.0])
-
-
-def call(observer, process, kind, name, **request):
-    client = observer.create_client(kind, name)
-    assert client.wait_for_service(60)
-    reply = client.call_async(kind.Request(**request))
-    spin_until(observer, reply.done, process)
-    return reply.result()
 
 
 def detection(seconds, place=PLACE):

@@ -156,7 +156,7 @@ def test_an_outsiders_node_replaces_ours_in_lock_step(opnav):
         try:
             theirs = opnav.run("theirs", short, "--external=attitude_controller")
         finally:
-            own.terminate()
+            own.kill()  # An idle rclpy.spin now and then sleeps through SIGTERM.
     ours = opnav.run("ours", short)["metrics"]
     assert theirs["completed"] and theirs["metrics"]["fixes"] == ours["fixes"]
     assert theirs["metrics"] != ours

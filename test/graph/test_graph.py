@@ -99,6 +99,7 @@ def test_no_flight_node_listens_to_the_truth():
         "gnss",
         "flash_lidar",
         "flash_imager",
+        "flash_camera",
         *imagers,
     }
 

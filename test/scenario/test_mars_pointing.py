@@ -21,9 +21,9 @@ def test_the_headline_figures(summary):
     metrics = summary["metrics"]
     assert (summary["scenario"], summary["simulated_s"]) == ("mars_pointing", 6000)
     assert 30 * 60 <= metrics["acquisition_s"] <= 45 * 60
-    assert metrics["pointing_rms_deg"] <= 0.03
+    assert metrics["pointing_rms_deg"] <= 0.02
     assert metrics["initial_position_error_m"] == pytest.approx(500e3, abs=1)
-    assert metrics["position_error_m"] <= 30e3
+    assert metrics["position_error_m"] <= 12e3
     assert np.linalg.norm(np.subtract(metrics["final_position_m"], BASILISK_FINAL_POSITION)) < 1
 
 

@@ -43,7 +43,11 @@ def with_sections(folder, name, added, without=(), **shared):
 def test_a_built_in_scenario_renames_no_topic(name):
     # A world listens for the length of its next step only where guidance gives it.
     paced = ["servicing:mission/status:=mission/status"] * (name == "servicing_mission")
-    assert load_scenario(name).shared.wiring == paced
+    rules = load_scenario(name).shared.wiring
+    if name == "slam_tumbling":  # Its observer is told to thrust, and asked for inertial truths.
+        assert all(rule.startswith(("observer:", "flash_camera:truth/")) for rule in rules)
+    else:
+        assert rules == paced
 
 
 @pytest.mark.parametrize("name", ["mars_pointing", "lidar_docking", "monocular_roe1"])

@@ -120,8 +120,8 @@ def test_the_thermal_imager_gives_the_bearing_at_30_km():
 def test_tumbling_composed_and_distributed(opnav):
     scenario = "lidar_tumbling", "--set=duration_s=20", "--set=lidar_navigator.restart_period_s=12"
     metrics = opnav.run("composed", *scenario)["metrics"]
-    assert metrics["position_rms_m"] < 0.003
-    assert metrics["attitude_rms_deg"] < 0.3
+    assert metrics["position_rms_m"] < 0.001
+    assert metrics["attitude_rms_deg"] < 0.15
     assert 0.3 < metrics["pose_nees"] < 2
     assert (metrics["restarts"], metrics["reacquisitions"]) == (1, 1)
     assert opnav.run("distributed", *scenario, "--distributed")["metrics"] == metrics
@@ -137,9 +137,9 @@ def test_docking_backs_away_when_blind_and_then_makes_contact(opnav):
     }
     flags = [f"--set={name}={value}" for name, value in settings.items()]
     metrics = opnav.run("out", "lidar_docking", *flags)["metrics"]
-    assert metrics["lateral_error_m"] < 0.05
-    assert metrics["attitude_error_deg"] < 2
-    assert 0 < metrics["closing_speed_m_s"] < 0.1
+    assert metrics["lateral_error_m"] < 0.01
+    assert metrics["attitude_error_deg"] < 0.1
+    assert 0.03 < metrics["closing_speed_m_s"] < 0.05
     history = read_table(opnav.folder / "out/history.csv")
     blind = (history["time_s"] > 231) & (history["time_s"] < 250)
     assert set(history["mode"][blind]) == {SEARCH}

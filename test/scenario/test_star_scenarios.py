@@ -20,7 +20,7 @@ MARS = (
 def test_mars_on_stars_and_a_gyro_composed_and_distributed(opnav):
     metrics = opnav.run("composed", *MARS)["metrics"]
     assert (metrics["star_images"], metrics["star_solutions"], metrics["fixes"]) == (121, 61, 7)
-    assert metrics["attitude_rms_arcsec"] < 10
+    assert metrics["attitude_rms_arcsec"] < 4
     assert 0.2 < metrics["attitude_nees"] < 3
     attitude = read_table(opnav.folder / "composed/attitude.csv")
     before, coasted, after = attitude["sigma_x_arcsec"][[99, 219, 240]]
