@@ -36,7 +36,9 @@ def test_angles_and_burns_give_the_range_and_the_bag_replays(tmp_path):
 
 
 def test_it_docks_on_the_camera_when_the_lidar_flips_on_the_way_in(tmp_path):
-    summary = run_scenario("servicing_mission", tmp_path, NEAR | {"lidar.flips_s": [330, 1e6]})
+    """With this seed, 71% of one flipped scan lies on the model."""
+    flipped = NEAR | {"lidar.flips_s": [330, 1e6], "seed": 2}
+    summary = run_scenario("servicing_mission", tmp_path, flipped)
     metrics, history = summary["metrics"], read_table(tmp_path / "history.csv")
     assert metrics["lateral_error_m"] < 0.01 and metrics["attitude_error_deg"] < 0.5
     assert metrics["closing_speed_m_s"] == pytest.approx(0.03, abs=0.005)

@@ -23,6 +23,7 @@ from ros_opnav.navigation.lidar.surface import normals_near
 from ros_opnav.navigation.lidar.tracking import ScanTracker, deskew
 
 _LEAST_SHARE = 0.7  # Of a scan of the target alone, that must lie on the model.
+_REGAINED = 0.85  # Of the last track's share, to take up a lost one without a search.
 _CENTROID_GATE = 30.0  # χ² with three degrees of freedom.
 # Of the centre of light's spread. Lost echoes move a centroid across the beams more than along.
 _ACROSS_SHARE, _ALONG_SHARE = 0.75, 0.4
@@ -49,7 +50,7 @@ class LidarChannel:
         self.unlock()
 
     def unlock(self) -> None:
-        self._verified = False
+        self._verified, self._lost, self._share = False, False, 0.0
 
     def observe(
         self, state: s.State, stamp: int, sight: Sight, points: Array, times: Array
@@ -74,13 +75,15 @@ class LidarChannel:
                     ).contradicts:
                         return audit
                 if state.update(self._measurement(state, sight, fit, points), POSE_GATE):
-                    self._patience, self._search_reason = 1, ""
+                    self._patience, self._search_reason, self._lost = 1, "", False
+                    self._share = 0.0 if self._clutter else float(fit.inliers.mean())
                     self._next_search = stamp + round(self._period * SECOND)
                     return Report(Mode.TRACK, "", int(fit.inliers.sum()), fit.rms)
                 reason, rejected = "the fit is far from the prediction", True
             except NotSolved as failure:
                 reason = str(failure)
                 self._tracker = ScanTracker(self._model, _LEAST_SHARE, self._clutter)
+                self._lost = True
         report = Report(Mode.SEARCH, reason, rejected=rejected)
         if not (self._clutter and span_of(points) > WIDEST * self._model.size):
             report = self._follow_centroid(state, sight, points, report)
@@ -98,7 +101,13 @@ class LidarChannel:
         moved, turned = sight.sigmas()
         slack = math.hypot(moved, turned * _RMS_RADIUS * self._model.size)
         scale = state.scale
-        return self._tracker.fit(points / scale, sight.rotation, sight.position / scale, slack)
+        fit = self._tracker.fit(points / scale, sight.rotation, sight.position / scale, slack)
+        # Of many flipped scans, one will just pass for the model.
+        if self._lost and (share := fit.inliers.mean()) < _REGAINED * self._share:
+            raise NotSolved(
+                f"{share:.0%} of the points lie on the model, and {self._share:.0%} did"
+            )
+        return fit
 
     def _measurement(
         self, state: s.State, sight: Sight, fit: CloudPose, points: Array
@@ -159,6 +168,7 @@ class LidarChannel:
             seed(state, sight, rotation, position, model.size)
             return report._replace(reason="")
         if (angle := math.hypot(*sight.step_to(rotation, position)[3:])) < SAME_ATTITUDE:
+            self._lost = False
             return report._replace(rejected=True)
         self._search_reason = f"the scan fits a pose {math.degrees(angle):.0f}° from the filter's"
         return report._replace(reason=self._search_reason, contradicts=True)
