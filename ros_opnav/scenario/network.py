@@ -5,7 +5,7 @@ import logging
 import os
 import socket
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 
 from ros_opnav.errors import InputError, RunError
 from ros_opnav.scenario.loopback import RANGE, check_confinement
@@ -78,10 +78,14 @@ def dds_environment(
         yield domain, lock is not None
 
 
-def without_discovery() -> AbstractContextManager[None]:
-    """For nodes that need nobody. Fast DDS 3.2 can hang for good if a participant ends while it
-    hears of another's end, as two of a campaign's workers in one domain would."""
-    return _environment({RANGE: "OFF"})
+@contextmanager
+def without_discovery(claim: bool = True) -> Iterator[None]:
+    """In place of `dds_environment`, for nodes that need nobody. Fast DDS 3.2 can hang for good if
+    a participant ends while it hears of another's end, as two replays in one domain would."""
+    domain, lock = claim_domain() if claim else (chosen_domain() or 0, None)
+    changes = loopback_environment() | {RANGE: "OFF", "ROS_DOMAIN_ID": str(domain)}
+    with lock or nullcontext(), _environment(changes):
+        yield
 
 
 def is_discoverable() -> bool:

@@ -38,7 +38,7 @@ from ros_opnav.results.verdict import required
 from ros_opnav.scenario.cameras import with_calibration, with_field_of_view
 from ros_opnav.scenario.composed import compose, own_context, record_into
 from ros_opnav.scenario.load import ALL_NODES, Scenario, load_flight
-from ros_opnav.scenario.network import dds_environment
+from ros_opnav.scenario.network import without_discovery
 from ros_opnav.scenario.replay_feed import Feed
 from ros_opnav.scenario.replay_footage import FootageFeed, is_footage, plan_footage
 from ros_opnav.scenario.replay_plan import Plan, plan_replay
@@ -88,7 +88,7 @@ def replay(
             path, feed = bag.path, Feed(bag, plan, bus)
         if video and not any(s.topic.usual in FRAME_TOPICS for s in plan.sources.values()):
             raise InputError("--overlay: these nodes take no images or clouds to draw on")
-        stack.enter_context(dds_environment(network=False, optional=True))
+        stack.enter_context(without_discovery())
         directory = prepare_directory(plan.scenario, out)
         stack.enter_context(watching_the_disk(directory))
         bus.origins = {absolute(source.topic): source.name for source in plan.sources.values()}

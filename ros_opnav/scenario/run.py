@@ -54,7 +54,7 @@ def run(
 
 def run_silently(scenario: Scenario, directory: Path) -> dict[str, Any]:
     """For a campaign: nothing goes over DDS, in or out, and no report is drawn."""
-    with dds_environment(network=False, optional=True), without_discovery():
+    with without_discovery():
         run_composed(scenario, directory, lambda seconds: None, audible=False, draw=False)
     return _summary(scenario, directory)
 

@@ -20,7 +20,7 @@ from ros_opnav.results.estimate_rows import KINDS
 from ros_opnav.results.folder import BAG, SCENARIO, SUMMARY
 from ros_opnav.scenario.composed import compose, own_context
 from ros_opnav.scenario.load import load_flight
-from ros_opnav.scenario.network import dds_environment
+from ros_opnav.scenario.network import without_discovery
 from ros_opnav.view.description import Description, describe
 from ros_opnav.view.painter import SHOWN_AS_THEY_ARE
 from ros_opnav.view.source import Source
@@ -104,7 +104,7 @@ class OwnBag(_FromBag):
         for name in (name for name in scenario.nodes if name.endswith("scorer")):
             needed = {*scenario.inputs(name)} - {topics.MODEL_FIT}
             if all(absolute(topic) in self._bag.types for topic in needed):
-                stack.enter_context(dds_environment(network=False, claim=False))
+                stack.enter_context(without_discovery(claim=False))
                 nodes = {name: scenario.nodes[name]}
                 return compose(nodes, scratch, bus, own_context(stack), stack)[name]
         return None

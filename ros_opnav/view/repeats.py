@@ -11,7 +11,7 @@ from ros_opnav.formats.files import read_text
 from ros_opnav.results.folder import RESULTS_VERSION, SCENARIO, SUMMARY
 from ros_opnav.scenario.composed import compose, own_context
 from ros_opnav.scenario.load import load_scenario
-from ros_opnav.scenario.network import dds_environment
+from ros_opnav.scenario.network import without_discovery
 from ros_opnav.scenario.replay import replay
 from ros_opnav.view.description import Description, describe
 from ros_opnav.view.source import Source
@@ -71,7 +71,7 @@ class Run(_Repeated):
         if not self._summary.get("completed"):
             flown = max(self.span_s, scenario.shared.step_s)
             scenario = scenario.changed(scenario.nodes, duration_s=flown)
-        stack.enter_context(dds_environment(network=False, claim=False))
+        stack.enter_context(without_discovery(claim=False))
         nodes = compose(
             scenario.nodes, scratch, bus := self._tapped_bus(), own_context(stack), stack
         )

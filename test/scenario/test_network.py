@@ -11,8 +11,8 @@ from ros_opnav.scenario.network import dds_environment
 
 SHOW_ADDRESSES = """
 import psutil, rclpy
-from ros_opnav.scenario.network import dds_environment
-with dds_environment(network=False):
+from ros_opnav.scenario.network import dds_environment, without_discovery
+with %s:
     rclpy.init()
     node = rclpy.create_node("bound")
     print(*{s.laddr.ip for s in psutil.Process().net_connections("inet")})
@@ -58,10 +58,12 @@ def isolated(tmp_path):
     return run
 
 
-def test_no_setting_of_the_users_opens_dds_up(isolated, tmp_path):
+@pytest.mark.parametrize("silent", [False, True])
+def test_no_setting_of_the_users_opens_dds_up(isolated, tmp_path, silent):
     for name in ("DEFAULT_FASTDDS_PROFILES.xml", "DEFAULT_FASTRTPS_PROFILES.xml"):
         (tmp_path / name).write_text(OPEN_PROFILE)
-    result = isolated(SHOW_ADDRESSES, ROS_LOCALHOST_ONLY="1", ROS_STATIC_PEERS="127.0.0.2")
+    code = SHOW_ADDRESSES % ("without_discovery()" if silent else "dds_environment(network=False)")
+    result = isolated(code, ROS_LOCALHOST_ONLY="1", ROS_STATIC_PEERS="127.0.0.2")
     assert (result.stdout, result.stderr) == ("127.0.0.1\n", "")
 
 
