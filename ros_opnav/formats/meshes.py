@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from os import PathLike
 from pathlib import Path
 
@@ -44,10 +44,16 @@ def load_mesh(source: str | PathLike[str], scale: float = 1.0) -> Mesh:
     """From a file or a built-in name."""
     path = Path(source)
     if source in MODELS:
-        return MODELS[str(source)]().moved(scale * np.eye(3), 0.0)
+        mesh = _built_in(str(source))
+        return Mesh(scale * mesh.vertices, mesh.triangles.copy())
     if not path.suffix and not path.exists():
         raise InputError(f"unknown model '{source}'; {suggest(str(source), MODELS)}")
     return read_mesh(path, scale)
+
+
+@cache  # A run asks several times, and the asteroid takes half a second.
+def _built_in(name: str) -> Mesh:
+    return MODELS[name]()
 
 
 def read_mesh(path: Path, scale: float = 1.0) -> Mesh:
