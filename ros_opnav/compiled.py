@@ -57,7 +57,7 @@ def inlined(function: Function) -> Function:
 def _cached(function: Function, fastmath: bool) -> Function:
     """Numba renews its cache when a kernel's own file changes. After an upgrade it would go on
     running the old helpers from other files, so those count too."""
-    compiled: Any = njit(function, cache=True, error_model="numpy", fastmath=fastmath)
+    compiled: Any = njit(function, cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
     with suppress(AttributeError):  # Numba has no public way to say so.
         index, folder = compiled._cache._cache_file, Path(function.__code__.co_filename).parent
         index._source_stamp = index._source_stamp, _checksum(folder)

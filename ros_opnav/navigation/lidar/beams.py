@@ -55,7 +55,7 @@ class Beams:
         self.directions = self.points / self.ranges[:, None]
         self.places = self.project(self.points)
         self.pixels = tuple(np.clip(np.rint(self.places), 0, PIXELS - 1).astype(int).T)
-        self._pose, self._residuals = np.empty(0), np.empty(0)
+        self._last = np.empty(0), np.empty(0)  # A pose and its residuals. Threads may share it.
 
     def project(self, points: Array) -> Array:
         """To rows and columns."""
@@ -75,14 +75,15 @@ class Beams:
     def residuals(self, model: ReferenceModel, pose: Array, count: int = _MOST) -> Array:
         """How far behind the model's surface each return is: MISS if its beam does not meet it.
         Those of the last pose are kept, since a pose is scored and then reported."""
-        known = self._residuals if pose is self._pose else np.empty(0)
+        last, known = self._last
+        known = known if pose is last else np.empty(0)
         rest = slice(len(known), count)
         eye, directions = -pose[:, 3] @ pose[:, :3], self.directions[rest] @ pose[:, :3]
         ranges, normals = cast(model.surface, eye[None], directions)
         cosines = np.maximum(np.abs(np.einsum("ni,ni->n", normals, directions)), _GRAZING)
         new = np.where(ranges < MISS, (self.ranges[rest] - ranges) * cosines, MISS)
-        self._pose, self._residuals = pose, np.append(known, new)
-        return self._residuals[:count]
+        self._last = pose, (known := np.append(known, new))
+        return known[:count]
 
     def costs(self, model: ReferenceModel, pose: Array, sigma: float, foreground: Array) -> Array:
         """For each beam: -1 if it ends on the model, 1 if it goes through, and 0 if it ends short

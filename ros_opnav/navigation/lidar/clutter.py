@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.cores import in_parallel
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.rotations import matrix_from_turn, skew
 from ros_opnav.navigation.lidar import presence
@@ -160,14 +161,9 @@ class _Search:
 
         self._try(self._poses.lookalikes(leader.fit.pose)[1:], leader.fit.sigma)
         alike = [c for c in self.candidates if _same_place(c, leader) and c.discrepancy < _NEARLY]
-        alike.sort(key=lambda c: cost(c).sum())
-        unlike: list[Candidate] = []
-        for candidate in alike:
-            if len(unlike) < _ALTERNATIVES and all(self._differ(candidate, c) for c in unlike):
-                fine = self._fitted(candidate.fit.pose, candidate.fit.sigma, _FINE_POINTS, 3)
-                if fine and all(self._differ(fine, other) for other in unlike):
-                    unlike.append(fine)
-        costs = [cost(candidate) for candidate in unlike]
+        totals = in_parallel(lambda candidate: cost(candidate).sum(), alike)
+        unlike = self._refined([alike[k] for k in np.argsort(totals, kind="stable")])
+        costs = in_parallel(cost, unlike)
         order = np.argsort([each.sum() for each in costs])
         kept = [unlike[k] for k in order if not _is_significant(costs[k] - costs[order[0]], beams)]
         kept = [c for c in kept if c.discrepancy < kept[0].discrepancy + _WORSE]
@@ -175,6 +171,30 @@ class _Search:
             why = (kept or [leader])[0].reason
             raise NotSolved(f"the model was not found for certain: where it fits best, {why}")
         return kept
+
+    def _refined(self, rough: list[Candidate]) -> list[Candidate]:
+        """Fine fits of the first few that differ. Those likely to be needed are made together."""
+
+        def refit(index: int) -> Candidate | None:
+            return self._fitted(rough[index].fit.pose, rough[index].fit.sigma, _FINE_POINTS, 3)
+
+        def is_new(candidate: Candidate, others: list[Candidate]) -> bool:
+            return len(others) < _ALTERNATIVES and all(self._differ(candidate, c) for c in others)
+
+        likely: list[int] = []
+        for index, candidate in enumerate(rough):
+            if is_new(candidate, [rough[k] for k in likely]):
+                likely.append(index)
+        ready, unlike = (
+            dict(zip(likely, in_parallel(refit, likely), strict=True)),
+            list[Candidate](),
+        )
+        for index, candidate in enumerate(rough):
+            if is_new(candidate, unlike):
+                fine = ready[index] if index in ready else refit(index)
+                if fine and is_new(fine, unlike):
+                    unlike.append(fine)
+        return unlike
 
     def _leaders(self) -> list[Candidate]:
         leaders: list[Candidate] = []
@@ -192,7 +212,7 @@ class _Search:
                 self._try(self._poses.around(leader.fit.pose, _ALTERNATIVES))
 
     def _try(self, poses: Array, sigma: float = _ROUGH_SIGMA, rounds: int = 3) -> None:
-        fitted = (self._fitted(pose, sigma, _ROUGH_POINTS, rounds) for pose in poses)
+        fitted = in_parallel(lambda pose: self._fitted(pose, sigma, _ROUGH_POINTS, rounds), poses)
         self.candidates += [candidate for candidate in fitted if candidate]
 
     def _fitted(self, pose: Array, sigma: float, most: int, rounds: int) -> Candidate | None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
+from ros_opnav.cores import in_parallel, shares
 from ros_opnav.geometry.kernel_vectors import add, dot, row_of
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation.lidar.samples import Samples
@@ -61,10 +62,15 @@ def vote(
     order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
     along = points[order, np.ptp(points, axis=0).argmax()]
     references = np.argsort(order)[references]
-    spans = np.searchsorted(along, along[references, None] + [-_LONGEST, _LONGEST])
     points, frames = points[order], frames_of(normals[order])
     step, count = float(samples.step[0]), len(samples.points)
-    votes, chosen, spins = _vote(table, count, step, points, frames, references, spans)
+
+    def peaks(some: Array) -> tuple[Array, Array, Array]:
+        spans = np.searchsorted(along, along[some, None] + [-_LONGEST, _LONGEST])
+        return _vote(table, count, step, points, frames, some, spans)
+
+    parts = in_parallel(peaks, shares(references))
+    votes, chosen, spins = map(np.concatenate, zip(*parts, strict=True))
     cosine, sine, turn = np.cos(spins), np.sin(spins), np.zeros((len(spins), 3, 3))
     turn[:, 0, 0], turn[:, 1, 1], turn[:, 2, 2] = 1.0, cosine, cosine
     turn[:, 1, 2], turn[:, 2, 1] = -sine, sine

@@ -23,6 +23,11 @@ def _entry(boxes: Array, node: int, origin: Vector, inverse: Vector) -> float:
 
 
 @helper
+def _is_ahead(boxes: Array, one: int, other: int, way: Vector) -> bool:
+    return dot(add(row_of(boxes, one), row_of(boxes, other), -1.0), way) > 0.0
+
+
+@helper
 def _reciprocal(value: float) -> float:
     return 1.0 / value if abs(value) > 1e-12 else 1e12
 
@@ -43,7 +48,9 @@ def cast(surface: Surface, origins: Array, directions: Array) -> tuple[Array, Ar
             if _entry(boxes, node, origin, inverse) >= ranges[n]:
                 continue
             if node < leaves:
-                nodes[top], nodes[top + 1], top = 2 * node, 2 * node + 1, top + 2
+                # The nearer child goes on top: what the ray meets there prunes the other.
+                near = 2 * node + int(_is_ahead(boxes, 2 * node, 2 * node + 1, way))
+                nodes[top], nodes[top + 1], top = near ^ 1, near, top + 2
                 continue
             for f in range(starts[node - leaves], starts[node - leaves + 1]):
                 normal = facets[f, 9], facets[f, 10], facets[f, 11]

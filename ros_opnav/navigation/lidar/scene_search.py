@@ -9,6 +9,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import kernel
+from ros_opnav.cores import in_parallel, shares
 from ros_opnav.navigation.lidar.acquire import large_triangle, model_turns
 from ros_opnav.navigation.lidar.model import ReferenceModel
 from ros_opnav.navigation.lidar.pair_features import vote
@@ -93,11 +94,18 @@ class SceneSearch:
         return poses
 
     def _best(self, poses: Array, count: int, each_place: int) -> Array:
-        samples, poses = self._model.samples, np.ascontiguousarray(poses)
-        poses = poses[np.argsort(-align(self._image, samples, poses, 150, 2))]
+        poses = self._aligned(np.ascontiguousarray(poses), 150, 2)
         poses = poses[spread_out(poses, self._model, _ALIGNED, 8 * each_place)]
-        poses = poses[np.argsort(-align(self._image, samples, poses, 450, 8))]
+        poses = self._aligned(poses, 450, 8)
         return np.asarray(poses[spread_out(poses, self._model, count, each_place)])
+
+    def _aligned(self, poses: Array, points: int, steps: int) -> Array:
+        """Best first."""
+        samples = self._model.samples
+        scores = in_parallel(
+            lambda some: align(self._image, samples, some, points, steps), shares(poses)
+        )
+        return poses[np.argsort(-np.concatenate(scores))]
 
 
 def spread_out(poses: Array, model: ReferenceModel, count: int, each_place: int) -> Array:
