@@ -9,7 +9,8 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 _MOST_THREADS = 4  # More would wait for each other's Python.
 
 
