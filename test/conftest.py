@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import signal
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import pytest
 import rclpy
+import undrawn
 from fork_server import Forked
 
 from ros_opnav.scenario.loopback import loopback_environment
@@ -16,6 +18,7 @@ os.environ.update(loopback_environment())
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A shell starts its background jobs deaf to Ctrl-C, and their children inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+undrawn.install()
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared/data"
 _domains = iter(range(os.getpid(), sys.maxsize))
@@ -26,6 +29,18 @@ def pytest_pycollect_makemodule(module_path, parent):
     """Ahead of launch_testing's plugin, which every ROS installation has. That imports each file
     while its folder is listed, so one file's skip or missing library would end the collection."""
     return pytest.Module.from_parent(parent, path=module_path)
+
+
+def pytest_collection_finish():
+    """Or each full collection of garbage walks all that every test file imports."""
+    gc.freeze()
+    gc.set_threshold(700, 10, 200)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    marked = item.get_closest_marker("undrawn") and not item.get_closest_marker("drawn")
+    os.environ[undrawn.VARIABLE] = "1" if marked else ""
 
 
 def next_domain():
@@ -101,7 +116,7 @@ def observer(own_domain):
 @pytest.fixture
 def start(opnav):
     processes = []
-    yield lambda *arguments: processes.append(opnav.start(*arguments)) or processes[-1]
+    yield lambda *words, **how: processes.append(opnav.start(*words, **how)) or processes[-1]
     for process in processes:
         process.terminate()
         process.communicate(timeout=60)

@@ -92,6 +92,7 @@ def read_all(pipe):
 
 
 def preload():
+    import undrawn
     from numba.core.registry import cpu_target
 
     from ros_opnav.nodes.registry import NODES, node_class
@@ -101,6 +102,7 @@ def preload():
     for name in NODES:
         node_class(name)
     cpu_target.target_context.refresh()
+    undrawn.install()
     gc.freeze()
 
 
@@ -143,9 +145,9 @@ def leave(statuses):
 
 
 if __name__ == "__main__":
-    del sys.path[0]  # The tests' folder.
     atexit.register(leave, statuses := [1])  # The first to be registered runs last.
     preload()
+    del sys.path[0]  # The tests' folder.
     (sys.argv[1:], cwd, env), pipes = next_request()
     for number, source in enumerate((os.open(os.devnull, os.O_RDONLY), *pipes[:2])):
         os.dup2(source, number)

@@ -13,15 +13,25 @@ LAWS = {
 def render_sphere(size, focal, center, sun, rng, law="lambert", blur=0.7, noise=2.0, over=4):
     """A unit sphere at `center`, blurred before the pixels average it, as real optics do."""
     grid = ((np.arange(size * over) + 0.5) / over - size / 2).astype(np.float32) / focal
-    x, y = grid[None, :], grid[:, None]
+    light = np.zeros((len(grid), len(grid)), np.float32)
+    rows, columns = (_across_the_disc(grid, center, axis, 4 * blur * over + 2) for axis in (1, 0))
+    x, y = grid[None, columns], grid[rows, None]
     length = np.sqrt(x * x + y * y + 1)
     along = (x * center[0] + y * center[1] + center[2]) / length
     emission = np.sqrt(np.maximum(along**2 - center @ center + 1, 0))
     incidence = (along - emission) * (x * sun[0] + y * sun[1] + sun[2]) / length - center @ sun
-    light = np.where(emission > 0, LAWS[law](np.maximum(incidence, 0), emission), 0)
-    light = gaussian_filter(light.astype(np.float32), blur * over)
+    sharp = np.where(emission > 0, LAWS[law](np.maximum(incidence, 0), emission), 0)
+    light[rows, columns] = gaussian_filter(sharp.astype(np.float32), blur * over)
     image = 8 + 190 * light.reshape(size, over, size, over).mean(axis=(1, 3))
     return np.clip(np.rint(image + noise * rng.standard_normal(image.shape)), 0, 255).astype("u1")
+
+
+def _across_the_disc(grid, center, axis, margin):
+    """The part of the grid whose planes of rays cut the sphere, and a margin of samples."""
+    cut = np.flatnonzero((grid * center[2] - center[axis]) ** 2 <= 1 + grid**2)
+    if not len(cut):
+        return slice(0, 1)
+    return slice(max(cut[0] - int(margin), 0), cut[-1] + int(margin) + 1)
 
 
 def random_geometry(rng, size, focal, radii_px=(30, 300), phases_deg=(0, 130)):

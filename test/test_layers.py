@@ -45,6 +45,8 @@ def imported_by(node):
         return {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
     if isinstance(node, ast.Import):
         return {alias.name for alias in node.names}
+    if isinstance(node, ast.expr):
+        return set()
     if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
         return set()
     return set().union(*map(imported_by, ast.iter_child_nodes(node)))

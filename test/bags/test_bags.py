@@ -29,6 +29,7 @@ from ros_opnav.api import InputError, replay_bag, run_scenario
 from ros_opnav.formats.meshes import load_mesh
 from ros_opnav.results.tables import read_table
 
+pytestmark = pytest.mark.undrawn
 SHORT = Path(__file__).parents[1] / "data/short_v1.yaml"
 ENDLESS = "run", SHORT, "--set=duration_s=300000", "--record", "--out=out"
 MOON, RANGES, FOCAL = {"body": "moon"}, np.array([6.0, 6.5, 7.0, 7.5]), 320.0
@@ -121,6 +122,7 @@ def test_every_navigator_replays_exactly(tmp_path, scenario, seconds):
     assert replay_bag(tmp_path / "a/bag", tmp_path / "b", scenario)["metrics"] == ran["metrics"]
 
 
+@pytest.mark.drawn
 def test_a_format_1_bag_opens(tmp_path):
     summary = replay_bag(Path(__file__).parents[1] / "data/bag_v1", tmp_path)
     assert summary["replay"]["lockstep"] and summary["replay"]["estimates"]["slam/odometry"] == 11
@@ -162,6 +164,7 @@ def test_a_split_bag_without_definitions(moons, tmp_path, indexed):
     assert ranges_of(tmp_path / "out") == pytest.approx(RANGES, rel=0.002)
 
 
+@pytest.mark.drawn
 def test_without_truth_the_report_shows_estimates_and_residuals(moons, opnav):
     entries = moon_entries(moons)
     for index, (topic, frame) in enumerate(entries[:-1]):
@@ -206,6 +209,7 @@ def test_a_useless_calibration_is_named(moons, tmp_path, info, cause):
     assert cause in replay_bag(bag, tmp_path / "out", "planet_finder")["replay"]["notes"][-1]
 
 
+@pytest.mark.drawn
 def test_bad_messages_are_counted_and_a_loop_starts_afresh(moons, tmp_path):
     clean, topic = moon_entries(moons), "/camera/image_raw"
     short, spinning = outsider.image(moons[0], "mono8", NOW + 1.5), Imu(header=outsider.header(NOW))
@@ -225,6 +229,7 @@ def test_bad_messages_are_counted_and_a_loop_starts_afresh(moons, tmp_path):
     assert ranges[:4] == pytest.approx(RANGES, rel=0.002)
 
 
+@pytest.mark.drawn
 def test_a_turned_lidar_and_imu_take_their_mounting_from_tf_static(tmp_path):
     """The target stands still while the body turns, so only the right mounting shows it still."""
     scanner, rng = Scanner(load_mesh("satellite")), np.random.default_rng(1)
@@ -267,7 +272,8 @@ def once_under_way(process, folder):
     [(signal.SIGINT, []), (signal.SIGTERM, ["--distributed"]), (signal.SIGKILL, ["--distributed"])],
 )
 def test_a_stopped_run_leaves_a_bag_and_no_process(start, opnav, number, flags):
-    process = start(*ENDLESS, *flags)
+    # Only nodes that are its own children can die with a parent that is killed.
+    process = start(*ENDLESS, *flags, nodes_too=number != signal.SIGKILL)
     children = once_under_way(process, opnav.folder)
     process.send_signal(number)
     process.communicate(timeout=60)  # Until the nodes too have closed the pipes.
@@ -309,7 +315,7 @@ def test_a_full_disk_is_named_and_an_earlier_run_is_kept(opnav):
         cwd=opnav.folder,
         capture_output=True,
         text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3 << 20, 3 << 20)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3 << 19, 3 << 19)),
     )
     assert result.returncode == 1 and result.stderr.count("\n") == 1
     assert "cannot write to" in result.stderr and "free some space" in result.stderr

@@ -16,6 +16,7 @@ from rosbags.typesys import Stores, get_typestore
 from ros_opnav.api import InputError, replay_bag
 from ros_opnav.results.tables import read_table
 
+pytestmark = pytest.mark.undrawn
 RANGES = [6.0, 6.5, 7.0]
 
 

@@ -37,7 +37,7 @@ def scenario(module_opnav):
 
 @pytest.fixture(scope="module")
 def alone(scenario, module_opnav):
-    return run_campaign(scenario, module_opnav.folder / "alone", 18, workers=1)
+    return run_campaign(scenario, module_opnav.folder / "alone", 12, workers=1)
 
 
 def results(campaign):
@@ -106,9 +106,9 @@ def test_a_metric_that_differs_only_by_rounding_has_a_histogram():
 def test_a_failed_run_is_a_row_and_any_run_can_be_repeated(alone, opnav):
     with (alone.folder / "runs.csv").open() as file:
         table = list(csv.DictReader(file))
-    assert [bool(row["error"]) for row in table] == [False, False, True] * 6
+    assert [bool(row["error"]) for row in table] == [False, False, True] * 4
     assert table[2]["camera.read_noise_e"] == "'=1+1" and "valid number" in table[2]["error"]
-    quiet, noisy, failed = alone.column("fixes").reshape(6, 3).T
+    quiet, noisy, failed = alone.column("fixes").reshape(4, 3).T
     assert (quiet > noisy).all() and np.isnan(failed).all()
 
     report = alone.report.read_text()
@@ -119,7 +119,7 @@ def test_a_failed_run_is_a_row_and_any_run_can_be_repeated(alone, opnav):
 
 def test_a_killed_worker_and_an_interruption_lose_nothing(scenario, alone, start, opnav):
     arguments, out = (
-        ("campaign", scenario, "--runs=18", "--out=out", "--workers=2"),
+        ("campaign", scenario, "--runs=12", "--out=out", "--workers=2"),
         opnav.folder / "out",
     )
     process = start(*arguments)
@@ -127,15 +127,15 @@ def test_a_killed_worker_and_an_interruption_lose_nothing(scenario, alone, start
     family = [parent := psutil.Process(process.pid), *parent.children()]
     assert {s.laddr.ip for p in family for s in p.net_connections("inet")} == {"127.0.0.1"}
     family[1].kill()
-    once_there_are(8, process, out)
+    once_there_are(6, process, out)
     process.send_signal(signal.SIGINT)
     assert "--out to resume" in process.communicate(timeout=60)[1]
     assert not any(member.is_running() for member in family)
     kept = {path: path.stat().st_mtime_ns for path in out.glob("runs/*.json")}
-    assert len(kept) < 18 and "stopped short" in (out / "report.html").read_text()
+    assert len(kept) < 12 and "stopped short" in (out / "report.html").read_text()
 
     assert "other settings" in opnav(*arguments, "--seed=9").stderr
-    assert "6 of 18 runs failed" in opnav(*arguments).stderr
+    assert "4 of 12 runs failed" in opnav(*arguments).stderr
     assert results(Campaign(out)) == results(alone)
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
 

@@ -19,6 +19,7 @@ from ros_opnav.graph.messages.image_messages import camera_from_message
 from ros_opnav.graph.rectification import turned
 from ros_opnav.results.tables import read_table
 
+pytestmark = pytest.mark.undrawn
 MOON, CENTER = 1737.4e3, np.array([0.5, -0.3, 6.0])
 RECTIFIED_FROM_OPTICAL = Rotation.from_rotvec([0.02, -0.03, 0.05])
 P = [320.0, 0, 99.5, 0, 0, 320, 99.5, 0, 0, 0, 1, 0]

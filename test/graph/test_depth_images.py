@@ -24,6 +24,7 @@ from ros_opnav.graph.checks import checked
 from ros_opnav.graph.messages.image_messages import image_from_message
 from ros_opnav.scenario.replay import replay
 
+pytestmark = pytest.mark.undrawn
 SIZE, FOCAL = 120, 150.0
 ATTITUDE, PLACE = Rotation.from_rotvec([0.5, 0.9, -0.4]), np.array([0.1, -0.05, 2.5])
 STORED = np.random.default_rng(0).integers(0, 3, (12, 16)).astype("u2") * 20001

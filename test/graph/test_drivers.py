@@ -24,6 +24,7 @@ from tf2_msgs.msg import TFMessage
 from ros_opnav.api import replay_bag
 from ros_opnav.msg import PlanetFix
 
+pytestmark = pytest.mark.undrawn
 ROOT, MOON = Path(__file__).parents[2], 1737.4e3
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 CALIBRATION = """image_width: 200

@@ -22,6 +22,7 @@ from ros_opnav.results.tables import read_table
 from ros_opnav.scenario.load import load_scenario
 from ros_opnav.sensors.segments import SegmentSensor
 
+pytestmark = pytest.mark.undrawn
 POSE = Pose(Rotation.from_rotvec([0.5, 0.6, 0.1]).as_matrix(), np.array([0.1, -0.2, 8.0]))
 SETTINGS = FilterSettings(1e-4, 1e-4, 0.02, 0.05, 0.05, (0.0, 0.0, 0.0), 0.0)
 
@@ -144,6 +145,7 @@ def test_a_burn_in_the_dark_is_taken_into_account(tmp_path):
     assert metrics["aim_error_max_deg"] < 1.0
 
 
+@pytest.mark.drawn
 def test_an_inspection_finds_the_target_and_again_after_an_outage(opnav):
     settings = "duration_s=160", "target_camera.outages_s=[60, 120]"
     summary = opnav.run("out", "monocular_inspection", *(f"--set={each}" for each in settings))

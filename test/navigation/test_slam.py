@@ -18,6 +18,7 @@ from ros_opnav.results.estimates.slam import ospa
 from ros_opnav.results.tables import read_table
 from ros_opnav.sensors.flash_lidar import FlashLidar, ReturnSettings
 
+pytestmark = pytest.mark.undrawn
 CAMERA, ORBIT = Camera(256, 256, 512.0, 512.0, 127.5, 127.5), CircularOrbit(4e5, 0.9)
 START = (400.0, 100.0, 0.0), (0.0, 0.0, 0.226)
 
@@ -159,6 +160,7 @@ def test_ospa_by_hand():
     assert (ospa(one, one[:0], 10.0), ospa(one[:0], one[:0], 10.0)) == (10.0, 0.0)
 
 
+@pytest.mark.drawn
 def test_the_safety_ellipse(opnav):
     metrics = opnav.run("out", "slam_safety_ellipse")["metrics"]
     history = read_table(opnav.folder / "out/history.csv")

@@ -15,6 +15,8 @@ from ros_opnav.msg import PlanetFix, TargetStatus
 from ros_opnav.results.estimate_log import EstimateLog
 from ros_opnav.results.tables import read_table
 
+pytestmark = pytest.mark.undrawn
+
 
 def logged(folder, *answers):
     bus = Bus()

@@ -21,6 +21,7 @@ from ros_opnav.scenario.run import run_silently
 from ros_opnav.sensors.lidar import Lidar, LidarFlaws, Sighting
 from ros_opnav.sensors.target import Target
 
+pytestmark = pytest.mark.undrawn
 SHORT = Path(__file__).parents[1] / "data/short_v1.yaml"
 
 

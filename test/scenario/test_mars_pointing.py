@@ -41,6 +41,7 @@ def test_the_report_stands_alone(summary, module_opnav):
     assert "href=" not in report
 
 
+@pytest.mark.undrawn
 def test_the_papers_methods_bring_back_its_sawtooth(opnav):
     paper = ["--set", "planet_finder.method=hough", "--set", "guidance.feed_forward=false"]
     opnav.run("paper", "mars_pointing", *paper)
@@ -52,6 +53,7 @@ def test_the_papers_methods_bring_back_its_sawtooth(opnav):
     assert np.median(minutes[1:, 0] / minutes[:-1, -1]) > 1.5
 
 
+@pytest.mark.undrawn
 def test_momentum_is_conserved_in_the_closed_loop(tmp_path):
     run_scenario(SHORT, tmp_path, {"dynamics.rate_deg_s": [0.1, -0.05, 0.2]})
     history, wheels = read_table(tmp_path / "history.csv"), WheelParameters().wheels
@@ -63,6 +65,7 @@ def test_momentum_is_conserved_in_the_closed_loop(tmp_path):
     assert np.abs(momentum - momentum[0]).max() < 1e-9 * np.linalg.norm(momentum[0])
 
 
+@pytest.mark.undrawn
 def test_another_planet_with_a_side_looking_distorted_camera(tmp_path):
     settings = {
         "body": "earth",
@@ -82,6 +85,7 @@ def test_another_planet_with_a_side_looking_distorted_camera(tmp_path):
     assert metrics["position_error_m"] < 150e3
 
 
+@pytest.mark.undrawn
 def test_the_seed_decides_the_run(tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         run_scenario(SHORT, tmp_path / name, {"seed": seed, "duration_s": 60})

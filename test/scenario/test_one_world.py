@@ -13,6 +13,7 @@ from ros_opnav.resources import builtin_scenarios
 from ros_opnav.results.tables import read_table
 from ros_opnav.scenario.load import load_scenario
 
+pytestmark = pytest.mark.undrawn
 STARS = {
     "gyro": {},
     "star_camera": {"fov_deg": 12.0, "bits": 12},
@@ -71,6 +72,7 @@ def three_sensors(tmp_path_factory):
     return path, folder / "run", run_scenario(path, folder / "run", checks, record=True)
 
 
+@pytest.mark.drawn
 def test_two_navigators_of_one_target_run_side_by_side_on_the_stars_attitude(three_sensors):
     _, run, summary = three_sensors
     metrics = summary["metrics"]

@@ -17,6 +17,7 @@ MARS = (
 )
 
 
+@pytest.mark.undrawn
 def test_mars_on_stars_and_a_gyro_composed_and_distributed(opnav):
     metrics = opnav.run("composed", *MARS)["metrics"]
     assert (metrics["star_images"], metrics["star_solutions"], metrics["fixes"]) == (121, 61, 7)
