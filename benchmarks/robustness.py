@@ -22,7 +22,7 @@ from ros_opnav.results.tables import read_table
 from ros_opnav.scenario.load import load_scenario
 from ros_opnav.scenario.run import run, run_silently
 
-RUNS = 300
+RUNS = 320
 _REPORT_EVERY = 4  # Drawing a report takes longer than these runs do.
 _STALL_CPU_S = 120.0  # Enough to compile a scenario's kernels.
 _ENDS = ("sound", "refused", "traceback", "stall", "NaN")

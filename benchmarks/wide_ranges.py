@@ -102,6 +102,20 @@ def _mars(draw: Draw) -> Settings:
     return _planet(draw, timing) | {"attitude_sensor.attitude_sigma_arcsec": draw.noise(0.1, 300)}
 
 
+def _horizon(draw: Draw) -> Settings:
+    timing = _timing(draw.one_of(0.5, 1.0), draw.one_of(10, 30, 60), 12)
+    return {
+        **timing,
+        **draw.lens("camera", (15.0, 130.0), 512),
+        **draw.imager("camera", timing["duration_s"]),
+        "dynamics.semi_major_axis_km": 6378.0 + draw.scale(250.0, 5000.0),
+        "dynamics.inclination_deg": draw.between(0, 180),
+        "dynamics.true_anomaly_deg": draw.between(0, 360),
+        "camera.air_height_km": draw.noise(5.0, 60.0),
+        "guidance.horizon_scan_deg_s": draw.noise(0.02, 1.0),
+    }
+
+
 def _stars(draw: Draw, duration: float) -> Settings:
     return draw.imager("star_camera", duration) | {
         "star_camera.exposure_s": draw.scale(0.01, 0.5),
@@ -226,6 +240,26 @@ def _features(draw: Draw) -> Settings:
     }
 
 
+def _tumbling(draw: Draw) -> Settings:
+    timing = _timing(draw.one_of(0.5, 2.0, 5.0), draw.one_of(1, 1, 3), 20)
+    return {
+        **timing,
+        **draw.lens("flash_camera", (8.0, 90.0), 320),
+        **draw.fault("flash_camera", timing["duration_s"], "outages"),
+        "target_model": draw.one_of("satellite", "tango", "station"),
+        "target_scale": draw.scale(0.3, 3.0),
+        "observer.position_m": draw.vector(1.0),
+        "observer.range_in_radii": draw.scale(2.0, 30.0),
+        "observer.tumble_deg_s": draw.noise(0.1, 10.0),
+        "flash_camera.patches": round(draw.noise(5, 500)),
+        "flash_camera.range_sigma_m": draw.noise(0.001, 0.1),
+        "flash_camera.intensity_noise": draw.noise(0.005, 0.2),
+        "surface_features.use_intensity": draw.one_of(True, True, False),
+        "tumbling_slam.landmarks": draw.count(20, 200),
+        "fly_around.lap_s": draw.scale(200.0, 6000.0),
+    }
+
+
 def _servicing(draw: Draw) -> Settings:
     distance = draw.scale(12.0, 60000.0)
     known = [distance * share for share in (0.0015, 0.05, 0.0075, 0.0075)]
@@ -263,6 +297,8 @@ RANGES: dict[str, Callable[[Draw], Settings]] = {
     "slam_periodic_orbit": _features,
     "slam_asteroid": lambda draw: _slam(draw, "flash_imager", 12),
     "servicing_mission": _servicing,
+    "earth_horizon": _horizon,
+    "slam_tumbling": _tumbling,
 }
 
 
