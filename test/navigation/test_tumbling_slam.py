@@ -118,6 +118,18 @@ def test_an_empty_frame_starts_nothing_and_says_why():
     assert navigator.target() is None and not len(navigator.surface()[0])
 
 
+@pytest.mark.parametrize(("sigma_deg_s", "starts"), [(2.0, False), (0.2, True)])
+def test_slow_frames_of_a_still_target_blame_the_spins_sigma(sigma_deg_s, starts):
+    dots = features(np.random.default_rng(0).uniform((-0.5, -0.5, 4.8), (0.5, 0.5, 5.2), (40, 3)))
+    navigator = TumblingNavigator(
+        TumblingSettings(MotionSettings(0.0, spin_sigma=math.radians(sigma_deg_s)))
+    )
+    navigator.observe(dots, None)
+    navigator.predict(m.Step(15.0, ZERO, ZERO))
+    news = navigator.observe(dots, None)
+    assert news == "" if starts else "lower spin_sigma_deg_s" in news
+
+
 def test_bad_features_are_left_out_and_a_ragged_message_is_refused():
     given = features(np.array([[0, 0, 1], [0, 0, -1], [np.nan, 0, 1], [0, 0, 2], [0, 0, 3.0]]))
     given.covariances[3] = 0.0

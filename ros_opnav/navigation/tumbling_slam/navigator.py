@@ -21,6 +21,10 @@ _LOST = "the target's attitude was lost, so a new map starts, with axes of its o
 _UNMATCHED = (
     "a first frame did not match the next; if this lasts, the target turns too far between them"
 )
+_TOO_LATE = (
+    "the second frame came too late to be matched while the spin is unknown; if this lasts, "
+    "take frames more often, or lower spin_sigma_deg_s"
+)
 
 
 class LastingErrors(NamedTuple):
@@ -76,15 +80,16 @@ class TumblingNavigator:
 
     def observe(self, features: Features, surface: RangeImage | None) -> str:
         """Gives what the user should be told, if anything."""
-        mapper, news = self._mapper, ""
+        mapper, news, unconfirmed = self._mapper, "", _TOO_LATE
         if mapper and not mapper.lost:
+            unconfirmed = _UNMATCHED
             mapper.update(features, surface)
             if mapper.is_confirmed and not mapper.lost:
                 return ""
         if not can_start(features, surface):
             return "the frame shows too little of a surface to start a map from"
         if mapper:
-            news = _LOST if mapper.is_confirmed else _UNMATCHED
+            news = _LOST if mapper.is_confirmed else unconfirmed
             self._handover = self.observer() if mapper.ekf.mean_motion else None
             self._drop_map()
         self._mapper = Mapper(self._settings, features, surface, self._handover)
