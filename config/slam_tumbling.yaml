@@ -1,4 +1,4 @@
-# docs/slam.md describes it, and docs/nodes.md lists every parameter.
+# docs/tumbling_slam.md describes it, and docs/nodes.md lists every parameter.
 /**:
   ros__parameters:
     format_version: 1

@@ -30,8 +30,6 @@ STARS, ATTITUDE, POSES, MAP = "stars.csv", "attitude.csv", "poses.csv", "map.csv
 BAG, ESTIMATES, ANIMATION = "bag", "estimates", "mission.gif"
 MODEL, TRUE_MODEL = "model.ply", "true_model.ply"
 _RESULTS = (
-    MODEL,
-    TRUE_MODEL,
     SCENARIO,
     SUMMARY,
     REPORT,
@@ -82,13 +80,14 @@ class Outcome(NamedTuple):
         )
 
 
-def new_run_directory(out: Path | None, name: str) -> Path:
-    """`out`, unless a run is already there; by default a new folder under `runs/`."""
+def new_run_directory(out: Path | None, name: str, builds_model: bool = False) -> Path:
+    """`out`, unless a run is already there; by default a new folder under `runs/`. A user's own
+    mesh is often named as a built one is, so it is in the way only of a run that builds one."""
     try:
         if out is None:
             stem = re.sub(r"[^\w-]+", "_", name)[:100] + time.strftime("-%Y%m%d-%H%M%S")
             return _numbered_directory(Path("runs"), stem).resolve()
-        for file in _RESULTS:
+        for file in (*_RESULTS, *(MODEL, TRUE_MODEL) * builds_model):
             if (out / file).exists():
                 raise InputError(f"{out}: already holds {file}; choose another folder")
         out.mkdir(parents=True, exist_ok=True)

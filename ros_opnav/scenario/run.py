@@ -20,7 +20,7 @@ from ros_opnav.scenario.network import (
 
 
 def prepare_directory(scenario: Scenario, out: Path | None) -> Path:
-    directory = new_run_directory(out, scenario.shared.name)
+    directory = new_run_directory(out, scenario.shared.name, "tumbling_slam" in scenario.nodes)
     with watching_the_disk(directory):
         (directory / SCENARIO).write_text(scenario.to_yaml(), encoding="utf-8")
     return directory

@@ -20,6 +20,8 @@ from ros_opnav.navigation.tumbling_slam.ekf import MotionSettings
 from ros_opnav.navigation.tumbling_slam.mapping import TumblingSettings
 from ros_opnav.navigation.tumbling_slam.navigator import TumblingNavigator
 from ros_opnav.results.tables import read_table
+from ros_opnav.scenario.load import load_scenario
+from ros_opnav.scenario.run import prepare_directory
 
 ZERO = np.zeros(3)
 
@@ -170,6 +172,14 @@ def test_an_unknown_satellite_is_mapped_and_then_tracked(tmp_path):
     models = {name: str(tmp_path / "a" / file) for name, file in files.items()}
     tracked = run_scenario("lidar_tumbling", tmp_path / "b", models | {"duration_s": 20})["metrics"]
     assert tracked["position_rms_m"] < 0.005 and tracked["attitude_rms_deg"] < 0.5
+
+
+def test_a_users_own_mesh_in_the_folder_stops_only_a_run_that_builds_one(tmp_path):
+    (tmp_path / "model.ply").write_text("mine")
+    with pytest.raises(InputError, match=r"already holds model\.ply"):
+        run_scenario("slam_tumbling", tmp_path)
+    assert prepare_directory(load_scenario("lidar_tumbling"), tmp_path) == tmp_path
+    assert (tmp_path / "model.ply").read_text() == "mine"
 
 
 def test_a_bare_ball_gets_no_confident_spin(tmp_path):
