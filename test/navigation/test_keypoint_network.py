@@ -22,12 +22,12 @@ from ros_opnav.navigation.detector.detection import Detection, detect
 from ros_opnav.navigation.detector.heat_maps import FLAT, LABEL_SIGMA, LOGIT_GAIN, HeatMaps
 from ros_opnav.navigation.detector.hypotheses import Hypothesis
 from ros_opnav.navigation.detector.landmarks import choose_keypoints
-from ros_opnav.navigation.detector.shader import FINE_PX, Shader
-from ros_opnav.navigation.detector.shading import settled
 from ros_opnav.navigation.detector.solve import sharpened
 from ros_opnav.navigation.monocular.model import EdgeModel
 from ros_opnav.navigation.monocular.picture import Picture
 from ros_opnav.navigation.monocular.pose import Pose
+from ros_opnav.navigation.monocular.shader import FINE_PX, Shader
+from ros_opnav.navigation.monocular.shading import settled
 
 TANGO = load_edge_model("tango")
 TRUTH = Pose(Rotation.from_rotvec([0.5, 0.6, 0.1]).as_matrix(), np.array([0.4, -0.3, 8.0]))

@@ -1,6 +1,7 @@
 """A pose from one image with a detector: the network finds it, and the edges sharpen it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.rotations import moved_covariance
 from ros_opnav.navigation.detector.detection import LARGEST_SIGMAS, Detection, detect
 from ros_opnav.navigation.detector.network import Detector
-from ros_opnav.navigation.detector.shading import settled
 from ros_opnav.navigation.monocular.adjustment import adjust, spin_constraint
 from ros_opnav.navigation.monocular.fit import Fit, fit_pose
 from ros_opnav.navigation.monocular.line_normals import from_fit
@@ -20,6 +20,7 @@ from ros_opnav.navigation.monocular.solve import (
     FINEST_PX,
     IF_SYMMETRIC,
     ImagePose,
+    by_shading,
     check_input,
     marks,
     model_bias,
@@ -65,13 +66,10 @@ def accepted(
             raise
         model, poses = detector.model, (detection.best.pose, detection.rival.pose)
         thorough = detection.is_dead_heat and detector.tied_share > _OFTEN_TIED
-        if not (shaded := settled(picture, model, *poses, thorough)):
+        if not (answer := by_shading(picture, model, *poses, thorough)):
             raise
-    pose, fit = shaded.pose, fit_pose(picture, model, shaded.pose, (0.0,), FINEST_PX)
-    covariance = shaded.covariance + model_bias(model, pose)
-    covariance += model.symmetry.spin_covariance(pose.rotation)
-    rms_px, keypoints = detection.rms * picture.camera.fx, pose.apply(detector.keypoints)
-    return ImagePose(*pose, covariance, *marks(fit, pose), rms_px, keypoints, BY_SHADING)
+    rms_px, keypoints = detection.rms * picture.camera.fx, answer.pose.apply(detector.keypoints)
+    return replace(answer, rms_px=rms_px, keypoints=keypoints, method=BY_SHADING)
 
 
 def gated(

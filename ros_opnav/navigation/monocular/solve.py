@@ -24,6 +24,7 @@ from ros_opnav.navigation.monocular.pose import Pose
 from ros_opnav.navigation.monocular.presence import WITH_PRIOR, WITHOUT_PRIOR, rejection
 from ros_opnav.navigation.monocular.scoring import Candidate
 from ros_opnav.navigation.monocular.search import Search
+from ros_opnav.navigation.monocular.shading import settled
 
 FINEST_PX = 260.0  # The apparent radius at which edges are measured, at most.
 _FINAL_REACH = 0.01  # In radii: the search has already fitted the pose.
@@ -34,6 +35,9 @@ _MARGIN_SIGMAS = 5.0  # Of its evidence's scatter, by which the best must lead e
 # Against the sky, a pose that leaves something lit unexplained has not ruled out one that explains
 # it, for unlit edges are common and stray lights are not. That length counts this much more.
 _LIT_WEIGHT, _FLIPPED = 1.5, math.radians(45.0)  # A lesser turn may just cover fittings.
+# With no prior, chance adds this to the margin for each radius of a fine mesh's detail. From the
+# second on, so few views clear it that shading is worth its seconds.
+_DETAIL_MARGIN, _FINE_DETAIL = 0.3, 3.0
 _DOUBLING_SURPLUS = 0.8  # With so few edges to spare, a false match hides: the variance is doubled.
 _BLOOM_PX = 1.0  # How far blur and saturation may move a small target's rim outward.
 _LIKELIHOOD_SCALE = 0.15  # A pose that trails the best by so many radii of edge is 1/e as likely.
@@ -55,7 +59,7 @@ class ImagePose:
     found: Array  # and which of them the image shows.
     rms_px: float  # Of the found edges' distances from the model's.
     keypoints: Array = field(default_factory=lambda: np.empty((0, 3)))  # A detector's, likewise.
-    method: str = "edges"  # Or "keypoints", or "keypoints and edges".
+    method: str = "edges"  # Or "keypoints", or two of those and "shading", joined by "and".
 
     @property
     def pose(self) -> Pose:
@@ -114,7 +118,17 @@ def solve_picture(
         raise NotSolved(f"every spin about an axis fits as well{IF_SYMMETRIC}")
     least = WITH_PRIOR if prior else WITHOUT_PRIOR
     margin = max(least.margin, _MARGIN_SIGMAS * candidates[0].fit.scatter)
-    spread = _hypothesis_spread(candidates, margin, model, search.symmetry)
+    detail = 0.0 if prior else candidates[0].detail
+    margin += _DETAIL_MARGIN * detail
+    try:
+        spread = _hypothesis_spread(candidates, margin, model, search.symmetry)
+    except NotSolved:
+        if detail > _FINE_DETAIL and not model.is_symmetric:
+            best, *others = (each.fit.pose for each in candidates)
+            rival = next((pose for pose in others if best.apart(pose)[0] > _FLIPPED), others[0])
+            if answer := by_shading(picture, model, best, rival, thorough=True):
+                return answer
+        raise
     fit = fit_pose(picture, model, candidates[0].fit.pose, (_FINAL_REACH,), FINEST_PX)
     points = from_fit(fit, model)
     if len(points.rays) < _MIN_MEASUREMENTS:
@@ -128,6 +142,22 @@ def solve_picture(
     covariance += model.symmetry.spin_covariance(pose.rotation)
     rms_px = rms * picture.camera.fx / points.focal[0]
     return ImagePose(*pose, covariance, *marks(fit, fitted), rms_px)
+
+
+def by_shading(
+    picture: Picture, model: EdgeModel, best: Pose, rival: Pose, thorough: bool
+) -> ImagePose | None:
+    """The pose that shading settles on, from two that other evidence leaves tied."""
+    if not (shaded := settled(picture, model, best, rival, thorough)):
+        return None
+    pose, fit = shaded.pose, fit_pose(picture, model, shaded.pose, (0.0,), FINEST_PX)
+    covariance = shaded.covariance + model_bias(model, pose)
+    covariance += model.symmetry.spin_covariance(pose.rotation)
+    rms_px = 0.0
+    if len(fit.weights) and len((points := from_fit(fit, model)).rays):
+        rms = math.sqrt(np.mean(points.linearise(pose)[0] ** 2))
+        rms_px = rms * picture.camera.fx / points.focal[0]
+    return ImagePose(*pose, covariance, *marks(fit, pose), rms_px, method="edges and shading")
 
 
 def check_input(picture: Picture, model: EdgeModel, prior: Pose | None) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.navigation.detector.lamp import light, likely_lamps
+from ros_opnav.navigation.monocular.lamp import light, likely_lamps
 from ros_opnav.navigation.monocular.model import EdgeModel
 from ros_opnav.navigation.monocular.picture import Picture
 from ros_opnav.navigation.monocular.pose import Pose

@@ -13,10 +13,10 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.rotations import matrix_from_turn
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.navigation.detector.shader import FINE_PX, ROUGH_PX, Shaded, Shader
 from ros_opnav.navigation.monocular.model import EdgeModel
 from ros_opnav.navigation.monocular.picture import Picture
 from ros_opnav.navigation.monocular.pose import Pose
+from ros_opnav.navigation.monocular.shader import FINE_PX, ROUGH_PX, Shaded, Shader
 
 _HOPELESS, _PROMISING = 0.3, 0.03  # Misfits of the first, rough fits.
 _EXPLAINED, _SETTLED = 0.018, 0.006  # And of the fine ones. Below the last it looks no further.
