@@ -126,7 +126,8 @@ def solve_picture(
         if detail > _FINE_DETAIL and not model.is_symmetric:
             best, *others = (each.fit.pose for each in candidates)
             rival = next((pose for pose in others if best.apart(pose)[0] > _FLIPPED), others[0])
-            if answer := by_shading(picture, model, best, rival, thorough=True):
+            against_sky = candidates[0].lit > 0.0  # No render explains a background.
+            if answer := by_shading(picture, model, best, rival, thorough=against_sky):
                 return answer
         raise
     fit = fit_pose(picture, model, candidates[0].fit.pose, (_FINAL_REACH,), FINEST_PX)
