@@ -35,15 +35,15 @@ def quartered(mesh):
     )
 
 
-def test_a_fine_meshs_flip_is_settled_by_shading_or_refused(shared_data):
-    """Views in which more of Hubble's edges find a match at its half turn."""
-    source, rng = (shared_data / "meshes/hubble.stl", 0.0025), np.random.default_rng(1)
+def test_a_fine_meshs_flip_is_settled_by_shading_or_refused(real_data):
+    """A view in which more of Hubble's edges find a match at its half turn."""
+    source, rng = (real_data / "meshes/hubble.stl", 0.0025), np.random.default_rng(1)
     studio, model = Studio(*source), load_edge_model(*source)
     scenes = [(*studio.pose(rng), direction(rng, (0, 0, -1), 120)) for _ in range(83)]
     image = studio.take(*scenes[82])
     answer = solve_pose(image, MANGO, model)
     assert answer.method == "edges and shading" and max(pose_miss(answer, *scenes[82][:2])) < 1
-    stained = image * (0.3 + 0.7 * (np.indices(image.shape).sum(axis=0) // 150 % 2))
+    stained = image * (0.7 + 0.3 * np.sin(np.indices(image.shape).sum(axis=0) / 20))  # No edges.
     with pytest.raises(NotSolved, match="two poses fit about as well"):
         solve_pose(stained.astype(image.dtype), MANGO, model)
 
