@@ -51,7 +51,8 @@ def measure() -> list[list[str]]:
     rows += [_rendered("tango", 1.0, 200, earth) for earth in (False, True)]
     rows.append(_rendered("satellite", 1.0, 40, False))
     if DATA.is_dir():
-        rows.append(_rendered(DATA / "meshes/hubble.stl", 0.0025, 40, False))
+        hubble = DATA / "meshes/hubble.stl"
+        rows += [_rendered(hubble, 0.0025, 40, earth) for earth in (False, True)]
         (camera, shots), rng = photographs(DATA / "tango"), np.random.default_rng(1)
         more = photographs(DATA / "tango_more", DATA / "tango/camera.yaml")[1]
         shots |= {name: shot for name, shot in more.items() if name.startswith("lightbox")}

@@ -10,6 +10,7 @@ from ros_opnav.api import Camera, InputError, NotSolved, load_edge_model, solve_
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.solids import box, cylinder
 from ros_opnav.geometry.wireframe import Wireframe
+from ros_opnav.navigation.monocular.backdrop import Backdrop
 from ros_opnav.navigation.monocular.model import EdgeModel
 from ros_opnav.sensors.spacecraft_camera import SpacecraftRenderer
 
@@ -46,6 +47,23 @@ def test_a_fine_meshs_flip_is_settled_by_shading_or_refused(real_data):
     stained = image * (0.7 + 0.3 * np.sin(np.indices(image.shape).sum(axis=0) / 20))  # No edges.
     with pytest.raises(NotSolved, match="two poses fit about as well"):
         solve_pose(stained.astype(image.dtype), MANGO, model)
+
+
+def test_shading_settles_a_flip_against_the_earth_too(real_data):
+    source = real_data / "meshes/hubble.stl", 0.0025
+    image, *truth = Studio(*source).view(np.random.default_rng(11), earth=True)
+    answer = solve_pose(image, MANGO, load_edge_model(*source))
+    assert answer.method == "edges and shading" and max(pose_miss(answer, *truth)) < 1.5
+
+
+@pytest.mark.parametrize("side, stripes, explained", [(60, 1, True), (60, 0, False), (6, 1, False)])
+def test_a_render_explains_neither_a_few_pixels_nor_an_even_patch(side, stripes, explained):
+    rng, facets = np.random.default_rng(0), np.zeros((4, 100, 100), np.float32)
+    facets[0, :side, :side] = 1.0
+    drawn = facets[0] * (1.0 + stripes * (np.arange(100) % 2))
+    seen = np.where(facets[0], 80.0 * drawn, rng.uniform(0, 200, drawn.shape))
+    seen += rng.normal(size=seen.shape)
+    assert (Backdrop(seen, facets).compared(drawn).misfit < 0.018) == explained
 
 
 def test_a_cube_shows_nine_of_twelve_edges_however_it_is_divided_or_wound():

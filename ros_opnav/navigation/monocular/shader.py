@@ -1,8 +1,8 @@
 """A pose and a lamp, fitted so that a render in one matt grey has the picture's brightness."""
 
 import math
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import cv2
@@ -11,6 +11,7 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.vectors import unit_rows
+from ros_opnav.navigation.monocular.backdrop import Backdrop, Comparison
 from ros_opnav.navigation.monocular.lamp import light, likely_lamps
 from ros_opnav.navigation.monocular.model import EdgeModel
 from ros_opnav.navigation.monocular.picture import Picture
@@ -58,14 +59,16 @@ def _swings(lamp: Array, angle: float) -> Array:
     return np.asarray(angle * np.linalg.svd(lamp[None])[2][1:])
 
 
-def _compared(seen: Array, drawn: Array) -> tuple[float, float]:
-    """The render's best gain, and its misfit with that."""
+def _against_sky(seen: Array, drawn: Array) -> Comparison:
     gain = float((seen * drawn).sum() / max((drawn**2).sum(), 1e-30))
-    return gain, float(((seen - gain * drawn) ** 2).sum() / max((seen**2).sum(), 1e-30))
+    misfit = float(((seen - gain * drawn) ** 2).sum() / max((seen**2).sum(), 1e-30))
+    return Comparison(gain, misfit, 0.0, None)
 
 
 class Shader:
-    def __init__(self, picture: Picture, model: EdgeModel, around: Iterable[Pose]) -> None:
+    def __init__(
+        self, picture: Picture, model: EdgeModel, around: Iterable[Pose], cluttered: bool
+    ) -> None:
         """It looks only at the part of the picture that those poses cover."""
         hull = np.vstack([pose.apply(model.hull) for pose in around])
         radius = picture.camera.focal * model.radius / np.linalg.norm(hull.mean(axis=0))
@@ -77,7 +80,8 @@ class Shader:
         low = np.clip(pixels.min(axis=0) - margin, 0, size - 1).astype(int)
         high = np.clip(pixels.max(axis=0) + margin, low + 1, size).astype(int)
         grey = level.pixels[low[1] : high[1], low[0] : high[0]].astype(np.float32)
-        self._grey = grey - np.percentile(grey, 20)
+        self._grey = grey if cluttered else grey - np.percentile(grey, 20)
+        self._cluttered = cluttered
         v, u = np.indices(grey.shape).reshape(2, -1)
         self._rays = unit_rows(level.camera.rays(np.column_stack([u, v]) + low))
         self._subpixels, self._caster = _SUBPIXELS / level.camera.focal, _caster(model)
@@ -91,9 +95,10 @@ class Shader:
             if len(surface.hit) < _FEWEST_PIXELS or min(self._grey.shape) < 2:
                 break
             seen = cv2.GaussianBlur(self._grey, (0, 0), blur)
+            compared = self._comparer(surface, seen, blur)
             if index in _FRESH_LAMP and result.misfit > _WELL_LIT:
                 guesses = [each for each in (lamp, self._lamp @ pose.rotation) if each.any()]
-                lamp = self._likeliest_lamp(surface, seen, blur, guesses)
+                lamp = self._likeliest_lamp(surface, compared, blur, guesses)
             swings = _swings(lamp, _SWING * blur)
             drawn, *swung = (
                 self._drawn(surface, lamp + swing, blur) for swing in (0.0, *swings, *-swings)
@@ -102,10 +107,10 @@ class Shader:
             if blur == FINE_PX[-1]:  # Booms and the panels' edges slip between single rays.
                 parts = (self._surface(pose, self._rays + shift) for shift in self._subpixels)
                 drawn = (drawn + sum(self._drawn(part, lamp, blur) for part in parts)) / 5.0
-            gain, misfit = _compared(seen, drawn)
+            gain, misfit, _, _ = comparison = compared(drawn)
             ranges = self._model.radius * surface.depths.reshape(drawn.shape)
             lighting = gain * np.array([*slopes, drawn])
-            step, covariance = self._step(pose, seen, lighting, ranges, blur)
+            step, covariance = self._step(pose, seen, comparison, lighting, ranges, blur)
             result = Shaded(
                 misfit, pose, _ALIKE * covariance[:6, :6] + np.outer(step[:6], step[:6])
             )
@@ -114,16 +119,27 @@ class Shader:
             pose, lamp = pose.moved(step[:6]), unit_rows(lamp + step[6:8] @ swings)
         return result
 
+    def _comparer(
+        self, surface: _Surface, seen: Array, blur: float
+    ) -> Callable[[Array], Comparison]:
+        if not self._cluttered:
+            return partial(_against_sky, seen)
+        facets = [self._painted(surface, part, blur) for part in (1.0, *surface.normals.T)]
+        return Backdrop(seen, np.array(facets)).compared
+
     def _likeliest_lamp(
-        self, surface: _Surface, seen: Array, blur: float, guesses: list[Array]
+        self,
+        surface: _Surface,
+        compared: Callable[[Array], Comparison],
+        blur: float,
+        guesses: list[Array],
     ) -> Array:
         _, hit, points, normals = surface
-        cover = np.zeros(self._grey.shape, np.float32)
-        cover.flat[hit] = 1.0
-        cover = cv2.GaussianBlur(cover, (0, 0), _LEVEL_BLUR_PX)  # The blur darkens the outline.
-        grey = self._grey.ravel()[hit] / cover.ravel()[hit]
+        grey = self._grey.ravel()[hit]
+        if not self._cluttered:  # The blur darkens the outline.
+            grey = grey / self._painted(surface, 1.0, 0.0).ravel()[hit]
         lamps = guesses + likely_lamps(self._caster, points, normals, grey)
-        return min(lamps, key=lambda lamp: _compared(seen, self._drawn(surface, lamp, blur))[1])
+        return min(lamps, key=lambda lamp: compared(self._drawn(surface, lamp, blur)).misfit)
 
     def _surface(self, pose: Pose, rays: Array) -> _Surface:
         eye = -pose.apply(self._model.center) @ pose.rotation / self._model.radius
@@ -132,16 +148,26 @@ class Shader:
         return _Surface(depths, hit, eye + depths[hit, None] * rays[hit] + _LIFT * normals, normals)
 
     def _drawn(self, surface: _Surface, lamp: Array, blur: float) -> Array:
-        drawn, lamps = np.zeros(self._grey.shape, np.float32), unit_rows(lamp[None])
-        drawn.flat[surface.hit] = light(self._caster, surface.points, surface.normals, lamps)[0]
-        return np.asarray(cv2.GaussianBlur(drawn, (0, 0), math.hypot(blur, _LEVEL_BLUR_PX)))
+        lit = light(self._caster, surface.points, surface.normals, unit_rows(lamp[None]))
+        return self._painted(surface, lit[0], blur)
+
+    def _painted(self, surface: _Surface, values: Array | float, blur: float) -> Array:
+        image = np.zeros(self._grey.shape, np.float32)
+        image.flat[surface.hit] = values
+        return np.asarray(cv2.GaussianBlur(image, (0, 0), math.hypot(blur, _LEVEL_BLUR_PX)))
 
     def _step(
-        self, pose: Pose, seen: Array, lighting: Array, depths: Array, blur: float
+        self,
+        pose: Pose,
+        seen: Array,
+        comparison: Comparison,
+        lighting: Array,
+        depths: Array,
+        blur: float,
     ) -> tuple[Array, Array]:
         """Of the pose, the lamp's two swings and the gain. `lighting` is the render's change with
         the last three, which for the gain is the render itself."""
-        drawn = lighting[2]
+        drawn = lighting[2] + comparison.added
         hit = np.isfinite(depths)
         # Beside the outline, a pixel moves as the nearest surface does.
         sums, counts = (
@@ -157,7 +183,8 @@ class Shader:
         turns = np.cross(points - pose.position, slopes)
         rows = np.hstack([slopes, turns, -lighting.reshape(3, -1)[:, used].T])
         misses = (drawn - seen).ravel()[used]
-        variance = float(misses @ misses) / len(misses) + 1e-30
+        known = comparison.variance
+        variance = (np.mean(misses**2) if known is None else known.ravel()[used]) + 1e-30
         weighted = rows.T / (variance + 0.3 * misses**2) / (4.0 * math.pi * blur**2)
         sigmas = np.array(_STEP_SIGMAS) * np.repeat([self._model.radius, 1.0, 1.0], 3)
         covariance = np.linalg.inv(weighted @ rows + np.diag(sigmas**-2.0))

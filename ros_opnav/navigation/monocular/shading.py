@@ -27,11 +27,17 @@ _NUDGE = 0.015  # Of a turn.
 
 
 def settled(
-    picture: Picture, model: EdgeModel, best: Pose, rival: Pose, thorough: bool = True
+    picture: Picture,
+    model: EdgeModel,
+    best: Pose,
+    rival: Pose,
+    thorough: bool = True,
+    cluttered: bool = False,
 ) -> Shaded | None:
     """The one pose, of those and their like, whose render explains the picture. To be `thorough`
-    is to search on, for seconds, though neither explains much of it."""
-    shader = Shader(picture, model, (best, rival))
+    is to search on, for seconds, though neither explains much of it. A `cluttered` picture has more
+    than the sky behind the target."""
+    shader = Shader(picture, model, (best, rival), cluttered)
     found = [shader.fitted(pose, ROUGH_PX) for pose in (best, rival)]
     if min(map(_misfit, found)) > (_HOPELESS if thorough else _PROMISING):
         return None

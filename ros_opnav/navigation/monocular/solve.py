@@ -126,8 +126,8 @@ def solve_picture(
         if detail > _FINE_DETAIL and not model.is_symmetric:
             best, *others = (each.fit.pose for each in candidates)
             rival = next((pose for pose in others if best.apart(pose)[0] > _FLIPPED), others[0])
-            against_sky = candidates[0].lit > 0.0  # No render explains a background.
-            if answer := by_shading(picture, model, best, rival, thorough=against_sky):
+            cluttered = not candidates[0].lit
+            if answer := by_shading(picture, model, best, rival, not cluttered, cluttered):
                 return answer
         raise
     fit = fit_pose(picture, model, candidates[0].fit.pose, (_FINAL_REACH,), FINEST_PX)
@@ -146,10 +146,15 @@ def solve_picture(
 
 
 def by_shading(
-    picture: Picture, model: EdgeModel, best: Pose, rival: Pose, thorough: bool
+    picture: Picture,
+    model: EdgeModel,
+    best: Pose,
+    rival: Pose,
+    thorough: bool,
+    cluttered: bool = False,
 ) -> ImagePose | None:
     """The pose that shading settles on, from two that other evidence leaves tied."""
-    if not (shaded := settled(picture, model, best, rival, thorough)):
+    if not (shaded := settled(picture, model, best, rival, thorough, cluttered)):
         return None
     pose, fit = shaded.pose, fit_pose(picture, model, shaded.pose, (0.0,), FINEST_PX)
     covariance = shaded.covariance + model_bias(model, pose)
