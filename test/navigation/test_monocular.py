@@ -156,6 +156,14 @@ def test_an_inspection_finds_the_target_and_again_after_an_outage(opnav):
     assert abs(poses["error_z_mm"][-1]) < 4 and abs(poses["error_pitch_deg"][-1]) < 0.2
 
 
+def test_a_fine_mesh_over_the_earth_is_found_and_tracked_within_its_error_bars(real_data, tmp_path):
+    mesh = {"target_mesh_file": str(real_data / "meshes/hubble.stl"), "target_scale": 0.0025}
+    settings = mesh | {"duration_s": 60, "seed": 2}
+    metrics = run_scenario("monocular_inspection", tmp_path / "out", settings)["metrics"]
+    assert metrics["acquisition_s"] <= 10 and metrics["tracked_percent"] > 90
+    assert metrics["attitude_rms_deg"] < 2 and metrics["pose_nees"] < 4
+
+
 @pytest.mark.parametrize(
     ("key", "value", "cause"),
     [

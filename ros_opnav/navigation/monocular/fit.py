@@ -35,6 +35,7 @@ _CHANCE_RATE, _MAX_CHANCE = 0.6, 0.5  # What one of those would give: by width o
 _TIE = 1e-3  # Weights that differ by less are equal, and one that is smaller is no match.
 _PARALLEL = 0.95  # The cosine between two edges that may be one line of the image,
 _SAME_LINE_PX = 1.0  # and the distance between their matches at which they are.
+_PLAIN = 10.0  # Radii of edge: the most that a box with a few fittings shows.
 
 
 class Fit(NamedTuple):
@@ -60,6 +61,12 @@ class Fit(NamedTuple):
         freedom, a pose can lay three edges on almost any three lines."""
         each = np.bincount(self.pieces.edges, self.pieces.lengths * self.support)
         return float(np.sort(each)[:-3].sum()) / self.radius_px
+
+    @property
+    def detail(self) -> float:
+        """The edge in view, in radii, beyond a plain body's. A fine mesh has so much that some of
+        it finds a match at any pose."""
+        return max(float(self.pieces.lengths.sum()) / self.radius_px - _PLAIN, 0.0)
 
     @property
     def breadth(self) -> float:

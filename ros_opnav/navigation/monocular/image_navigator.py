@@ -50,6 +50,9 @@ _REACH_SIGMAS = 1.5  # How far edges are looked for, in times the prediction's r
 _MIN_REACH, _MAX_REACH = 0.01, 0.12  # In radii. Beyond the last, edges pass for one another.
 _WIDE_REACH, _SECOND_REACH = 0.03, 0.4  # A wider search is repeated, at this share of its reach.
 _MIN_EVIDENCE = 0.6  # That a frame needs, in radii of edge.
+# For each radius of a fine mesh's detail. Its edges take their neighbours' lines, which the free
+# filter, with so little process noise, would trust until it had drifted off.
+_MISMATCH_PX = 0.15
 _LOST_SHARE = 0.05  # Of the range: a search that finds the target farther off contradicts a track.
 # From a new track, or a contradicted one, to its audit: in free flight, and for a driven target.
 _RECHECK_S = {False: 10.0, True: 1.0}
@@ -282,7 +285,8 @@ class ImageNavigator(Navigator):
 
     def _track_free(self, mekf: PoseFilter, picture: Picture, correlated_frames: float) -> None:
         fit = self._fit(picture, *mekf.pose())
-        self.marks, points = marks(fit, fit.pose), from_fit(fit, self._model)
+        self.marks = marks(fit, fit.pose)
+        points = from_fit(fit, self._model, _MISMATCH_PX * fit.detail)
         if not (fit.evidence > _MIN_EVIDENCE and len(points.rays)):
             raise NotSolved("too few of the predicted edges are in the image")
         self._update(mekf, points, correlated_frames)

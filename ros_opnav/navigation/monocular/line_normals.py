@@ -69,9 +69,10 @@ def from_segments(edges: Array, pixels: Array, sigma: float, camera: Camera) -> 
     return LinePoints(edges.repeat(2, axis=0), rays, np.full(len(rays), sigma), focal)
 
 
-def from_fit(fit: Fit, model: EdgeModel) -> LinePoints:
+def from_fit(fit: Fit, model: EdgeModel, mismatch_px: float = 0.0) -> LinePoints:
     """A line is fitted to what was found of each edge. Its points one standard deviation to either
-    side of the middle have independent errors, and say all that the pieces did."""
+    side of the middle have independent errors, and say all that the pieces did. `mismatch_px`
+    is the σ of a further bias of each edge."""
     camera, pieces = fit.level.camera, fit.pieces
     weights = np.where(fit.weights > _MIN_WEIGHT, fit.weights * pieces.lengths / SPACING, 0.0)
     edges, first, owner = np.unique(pieces.edges, return_index=True, return_inverse=True)
@@ -91,7 +92,7 @@ def from_fit(fit: Fit, model: EdgeModel) -> LinePoints:
 
     crowding = _CROWDED**2 * mean(fit.gaps < _RESOLVED)
     bias = np.where(model.wireframe.sharp[edges], _SHARP, _ROUND) ** 2 + crowding
-    bias += (model.tolerance / model.radius * fit.radius_px) ** 2
+    bias += (model.tolerance / model.radius * fit.radius_px) ** 2 + mismatch_px**2
     sigmas = np.sqrt((1 + long) * (bias + _PIECE**2 / (totals + 1e-12)))
     measured = totals > _MIN_PIECES
     one, other = np.flatnonzero(measured), np.flatnonzero(measured & long)

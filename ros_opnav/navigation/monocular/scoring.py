@@ -20,7 +20,6 @@ from ros_opnav.navigation.monocular.picture import Level
 _COVER = 0.5  # The weight of a line on the model, against 1 for one that is an edge of it.
 _NARROW = 0.25  # A pose with less breadth rests on lines that all run one way.
 _FITTINGS = 0.5  # In radii: what runs on beyond even the true pose of a real craft.
-_PLAIN = 10.0  # Radii of edge: the most that a box with a few fittings shows.
 _FILL = 0.8  # About how much of its convex hull a spacecraft fills.
 _STEP, _SHORTEST_RIM = 4, 20  # In pixels. Hot pixels and stars have shorter rims.
 _RAGGED, _CLEAN_SPAN = 0.4, 0.4  # A line's weight rises from the one strength, over the other.
@@ -56,12 +55,6 @@ class Candidate:
     @property
     def share(self) -> float:
         return self.fit.share * self.evidence / max(self.fit.evidence, 1e-9)
-
-    @property
-    def detail(self) -> float:
-        """The edge in view, in radii, beyond a plain body's. A fine mesh has so much that some of
-        it finds a match at any pose."""
-        return max(float(self.fit.pieces.lengths.sum()) / self.fit.radius_px - _PLAIN, 0.0)
 
 
 class Scorer:
