@@ -67,7 +67,7 @@ def _against_sky(seen: Array, drawn: Array) -> Comparison:
 
 class Shader:
     def __init__(
-        self, picture: Picture, model: EdgeModel, around: Iterable[Pose], cluttered: bool
+        self, picture: Picture, model: EdgeModel, around: Iterable[Pose], cluttered: bool = False
     ) -> None:
         """It looks only at the part of the picture that those poses cover."""
         hull = np.vstack([pose.apply(model.hull) for pose in around])
