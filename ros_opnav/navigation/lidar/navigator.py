@@ -283,7 +283,9 @@ class LidarNavigator:
         self.motion.expect_handling()
         self._last, self.mode = (self.motion.attitude, position), Mode.SEARCH
         # It is a track only once a scan agrees by itself.
-        self._tracker = ScanTracker(self._model, settings.least_share, settings.clutter)
+        self._tracker = ScanTracker(
+            self._model, settings.least_share, settings.clutter, refit=not settings.clutter
+        )
         self._seen, self._next_search = self._stamp, self._stamp + _RETRY
         self._failures, self._search_reason = _MAX_FAILURES - 1, ""
         if single:

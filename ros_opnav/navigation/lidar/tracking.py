@@ -21,7 +21,7 @@ from ros_opnav.navigation.lidar.cloud import (
     returns,
 )
 from ros_opnav.navigation.lidar.clutter import answer, evaluate, to_scene
-from ros_opnav.navigation.lidar.icp import register
+from ros_opnav.navigation.lidar.icp import Registration, register
 from ros_opnav.navigation.lidar.isolated import WIDEST, span_of
 from ros_opnav.navigation.lidar.model import ReferenceModel
 from ros_opnav.navigation.lidar.scene_fit import fit_surface
@@ -32,6 +32,7 @@ _CHECK_EVERY = 10  # Scans. The check of shape costs about as much as the fit.
 _MOST, _FITTED = 8192, 700  # Points that are fitted: of the target alone, and among clutter.
 _HELD_SPIN = math.radians(1.0)  # How firmly a free spin is kept where it was.
 _TIGHTEST, _LOOSEST = 0.01, 0.05  # How far off a fit may start, rms, of the model's size.
+_SLIPPING, _REST = 0.92, 2  # A share of inliers below which a loose start is tried; scans between.
 
 
 def deskew(points: Array, times: Array, position: Array, velocity: Array, rate: Array) -> Array:
@@ -53,11 +54,15 @@ def without_spin(fit: CloudPose, model: ReferenceModel, before: Array) -> CloudP
 
 class ScanTracker:
     """It remembers how tightly scans have been fitting, so as to notice when one does not. With
-    `clutter`, a scan may hold other things: then only the beams near the prediction are used."""
+    `clutter`, a scan may hold other things: then only the beams near the prediction are used.
+    With `refit`, a fit that leaves many points out is tried again from a loose start."""
 
-    def __init__(self, model: ReferenceModel, least_share: float, clutter: bool = False) -> None:
+    def __init__(
+        self, model: ReferenceModel, least_share: float, clutter: bool = False, refit: bool = False
+    ) -> None:
         self._model, self._least_share, self._clutter = model, least_share, clutter
         self._sigma, self._redundancy, self._scans = 0.0, 1.0, 0
+        self._next_refit = 0.0 if refit else math.inf
         self._methods = [self._fit_alone, self._fit_in_clutter]  # The last to succeed first.
 
     def fit(self, points: Array, rotation: Array, position: Array, slack: float) -> CloudPose:
@@ -86,6 +91,8 @@ class ScanTracker:
             raise _Crowded
         start, pose = math.hypot(self._sigma, slack), cloud.pose_from(*prediction)
         fit = register(self._model.surface, cloud.points, pose, start, cloud.origin, steps=20)
+        if self._scans >= self._next_refit and validation.inliers(fit).mean() < _SLIPPING:
+            fit = self._refitted(cloud, fit)
         kept = int(validation.inliers(fit).sum())
         if kept < max(self._least_share * len(cloud.points), FEWEST):
             raise NotSolved(f"only {kept} of {len(cloud.points)} points lie on the model")
@@ -102,6 +109,15 @@ class ScanTracker:
             with suppress(NotSolved):
                 return self._fit_in_clutter(points, (found.sensor_from_model, found.position), 0.0)
         return replace(found, lasting=1.0 - 1.0 / self._redundancy)
+
+    def _refitted(self, cloud: Cloud, fit: Registration) -> Registration:
+        """A rough mesh's bumps hold a tube's roll where it was, and the points on its wings, which
+        show the roll, then pass for outliers."""
+        loose = register(self._model.surface, cloud.points, fit.pose, _LOOSEST, cloud.origin)
+        if not validation.alternatives([loose, fit]):
+            return loose
+        self._next_refit = self._scans + 1 + _REST
+        return fit
 
     def _fit_in_clutter(self, points: Array, prediction: Pose, slack: float) -> CloudPose:
         model, pose = self._model, to_scene(self._model, *prediction)
