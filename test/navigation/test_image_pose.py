@@ -49,6 +49,15 @@ def test_a_fine_meshs_flip_is_settled_by_shading_or_refused(real_data):
         solve_pose(stained.astype(image.dtype), MANGO, model)
 
 
+def test_a_fine_mesh_that_overhangs_the_frame_is_not_taken_for_a_plain_one(real_data):
+    """The best pose by edges is 123° off, and shows fewer of them than its rivals do."""
+    source, rng = (real_data / "meshes/hubble.stl", 0.0025), np.random.default_rng(1)
+    studio = Studio(*source)
+    image = [studio.view(rng)[0] for _ in range(30)][-1]
+    with pytest.raises(NotSolved, match="two poses fit about as well"):
+        solve_pose(image, MANGO, load_edge_model(*source))
+
+
 def test_shading_settles_a_flip_against_the_earth_too(real_data):
     source = real_data / "meshes/hubble.stl", 0.0025
     image, *truth = Studio(*source).view(np.random.default_rng(11), earth=True)

@@ -118,7 +118,7 @@ def solve_picture(
         raise NotSolved(f"every spin about an axis fits as well{IF_SYMMETRIC}")
     least = WITH_PRIOR if prior else WITHOUT_PRIOR
     margin = max(least.margin, _MARGIN_SIGMAS * candidates[0].fit.scatter)
-    detail = 0.0 if prior else candidates[0].fit.detail
+    detail = 0.0 if prior else max(each.fit.detail for each in candidates)
     margin += _DETAIL_MARGIN * detail
     try:
         spread = _hypothesis_spread(candidates, margin, model, search.symmetry)
