@@ -145,7 +145,8 @@ def test_the_front_end_finds_drawn_spots_and_ignores_edges():
         found = extract_features(light, ranges, CAMERA, 2.0, 0.3, 10, bright)
         assert found == pytest.approx(np.array([[*spot, 300]]), abs=0.1)
     assert len(extract_features(light, ranges + u - 100, CAMERA, 2.0, 0.3, 10)) == 1  # At 57°.
-    assert not len(extract_features(light, ranges + 3 * (u - 100), CAMERA, 2.0, 0.3, 10))  # 76°.
+    steep = ranges + 1.6 * (u - 100)  # At 68°, where a spot's range is less sure than is stated.
+    assert not len(extract_features(light, steep, CAMERA, 2.0, 0.3, 10))
     assert not len(extract_features(light, 0 * light, CAMERA, 2.0, 0.3, 10))
     with pytest.raises(InputError, match="size"):
         extract_features(light, ranges[:9], CAMERA, 2.0, 0.3, 10)

@@ -15,7 +15,8 @@ from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.images import to_grey
 from ros_opnav.navigation.surface.detectors import hessian_of, subpixel_peaks
 
-_MAX_SLOPE = 3.0  # The tangent of the incidence, 72°. On steeper ground, a spot is a sliver.
+# The tangent of the incidence, 63°. On steeper ground, a pixel's error is several in range.
+_MAX_SLOPE = 2.0
 _ROUNDNESS = 0.35  # 4 det / trace² of the Hessian: 1 for a disc, and 0 for an edge.
 _BLOB_SCALE = 0.7  # In a spot's radii: a disc's response peaks at 1/√2.
 _LEAST_SCALE_PX, _MAX_SCALE_PX = 1.0, 20.0  # Finer is noise, and coarser is slow.
