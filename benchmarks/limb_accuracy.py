@@ -13,7 +13,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.navigation.limb.finder import warm_up
 
 FRAMES = 100
-CAMERA = Camera.from_fov(640, 640, np.radians(45.0))
+CAMERA = Camera.ideal(640, 640, np.radians(45.0))
 SPHERE, MARS, JUPITER = (1.0, 1.0, 1.0), (1.0, 1.0, 0.9941), (1.0, 1.0, 0.9351)
 
 

@@ -134,7 +134,7 @@ def photograph(
     scene, center, target = kind(rng)
     encoding = {"gamma": 2.2, "jpeg": 85} if seed % 2 else {}
     image = scene.expose(rng.uniform(0.5, 1.3), rng.uniform(0.5, 3.0), **encoding)
-    return image, Camera.from_fov(*scene.size, scene.fov), center, target
+    return image, Camera.ideal(*scene.size, scene.fov), center, target
 
 
 def score(

@@ -20,7 +20,7 @@ from ros_opnav.navigation.monocular.mekf import Servicer
 from ros_opnav.navigation.monocular.pose import Pose
 from ros_opnav.nodes.flight.monocular_navigator import MonocularNavigatorParameters
 
-WEBCAM = Camera.from_fov(640, 480, np.radians(60))
+WEBCAM = Camera.ideal(640, 480, np.radians(60))
 MESHES = {
     "cube": box((0, 0, 0), (0.1, 0.1, 0.1)),
     "cubesat": box((0, 0, 0.02), (0.1, 0.1, 0.34)),

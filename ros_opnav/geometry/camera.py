@@ -1,7 +1,7 @@
 """A calibrated camera: pinhole plus one of the lens models of sensor_msgs/CameraInfo."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import cv2
@@ -20,6 +20,10 @@ _COEFFICIENT_COUNTS = {
 _CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-8)
 _MODIFIED_PASSES = 5  # Each shrinks the error by the tangential terms' size, a hundredth at most.
 _NUDGE = 1e-6  # Of a ray, for derivatives.
+# A lens's nominal focal length is rounded, and changes with focus.
+UNCALIBRATED_FOCAL_SIGMA = 0.02
+# Of the frame's longer side, per axis: the rms offset of the principal point in eight real cameras.
+UNCALIBRATED_CENTER_SIGMA = 0.011
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,17 @@ class Camera:
             )
 
     @classmethod
+    def ideal(
+        cls, width: int, height: int, fov: float, distortion: tuple[float, ...] = ()
+    ) -> "Camera":
+        """Square pixels, a centred axis, and `fov` radians across the width before distortion."""
+        if not 0.0 < fov < math.pi:
+            raise InputError(f"the field of view must be 0 to 180°, not {math.degrees(fov):g}°")
+        focal = 0.5 * width / math.tan(0.5 * fov)
+        cx, cy = (width - 1) / 2, (height - 1) / 2
+        return cls(width, height, focal, focal, cx, cy, distortion)
+
+    @classmethod
     def from_fov(
         cls,
         width: int,
@@ -64,14 +79,13 @@ class Camera:
         fov: float,
         distortion: tuple[float, ...] = (),
         *,
-        focal_sigma: float = 0.0,
+        focal_sigma: float = UNCALIBRATED_FOCAL_SIGMA,
     ) -> "Camera":
-        """Square pixels, a centred axis, and `fov` radians across the width before distortion."""
-        if not 0.0 < fov < math.pi:
-            raise InputError(f"the field of view must be 0 to 180°, not {math.degrees(fov):g}°")
-        focal = 0.5 * width / math.tan(0.5 * fov)
-        cx, cy = (width - 1) / 2, (height - 1) / 2
-        return cls(width, height, focal, focal, cx, cy, distortion, focal_sigma=focal_sigma)
+        """A real camera that is known only by its field of view, so its focal length and its
+        principal point are uncertain. A `focal_sigma` of 0 takes both as exact."""
+        center = UNCALIBRATED_CENTER_SIGMA * max(width, height) if focal_sigma else 0.0
+        ideal = cls.ideal(width, height, fov, distortion)
+        return replace(ideal, focal_sigma=focal_sigma, center_sigma_px=center)
 
     @property
     def focal(self) -> float:

@@ -60,7 +60,7 @@ def model_figure(model: Mesh, truth: Mesh) -> "plots.Figure":
     figure, casters = plots.new_figure(8.5, measured=True), (RayCaster(truth), RayCaster(model))
     middle, size = truth.vertices.mean(axis=0), float(np.ptp(truth.vertices, axis=0).max())
     reach = float(np.linalg.norm(truth.vertices - middle, axis=1).max())
-    lens = unit_rows(Camera.from_fov(300, 300, 0.2).pixel_rays())
+    lens = unit_rows(Camera.ideal(300, 300, 0.2).pixel_rays())
     for column, side in zip(figure.subplots(3, 3).T, _SIDES, strict=True):
         axes = matrix_from_turn(np.array(side))
         eye, rays = middle - 10.0 * reach * axes[:, 2], lens @ axes.T

@@ -70,7 +70,7 @@ class RangeView:
         # A LIDAR's z is up, and an optical frame's y is down.
         down = np.array([0.0, 1.0, 0.0] if abs(ahead[2]) > 0.7 else [0.0, 0.0, -1.0])
         right = np.cross(down, ahead) / np.linalg.norm(np.cross(down, ahead))
-        camera = Camera.from_fov(_WIDTH, _HEIGHT, min(max(2.0 * half, 1e-3), _WIDEST))
+        camera = Camera.ideal(_WIDTH, _HEIGHT, min(max(2.0 * half, 1e-3), _WIDEST))
         return View(camera, np.column_stack([right, np.cross(ahead, right), ahead]))
 
     def _outline(self, canvas: Array, camera: Camera, attitude: Array, center: Array) -> None:

@@ -72,7 +72,7 @@ def with_field_of_view(scenario: Scenario, fov_deg: float) -> Scenario:
 
 
 def info_from_fov(image: Image, fov_deg: float) -> CameraInfo:
-    camera = Camera.from_fov(image.width, image.height, math.radians(fov_deg))
+    camera = Camera.ideal(image.width, image.height, math.radians(fov_deg))
     return camera_to_message(camera, image.header)
 
 

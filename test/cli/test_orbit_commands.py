@@ -44,7 +44,7 @@ def test_a_position_with_the_field_five_percent_off_and_mercurys_aberration(tmp_
 def test_a_position_needs_stars():
     image = picture(np.array([9.0, 0, 0]), "moon", 0.0, 40.0, np.random.default_rng(0), stars=False)
     with pytest.raises(NotSolved, match="needs stars"):
-        solve_position(image, Camera.from_fov(384, 384, math.radians(40.0)), "moon", stamp(0.0))
+        solve_position(image, Camera.ideal(384, 384, math.radians(40.0)), "moon", stamp(0.0))
 
 
 def test_an_orbit_of_the_moon_from_pictures_to_an_oem_that_another_reader_opens(tmp_path):

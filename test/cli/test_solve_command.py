@@ -53,7 +53,7 @@ def test_json_gives_direction_and_range(opnav, flags):
 
 
 def test_a_known_pole_places_a_near_flattened_body(opnav):
-    camera, radii = Camera.from_fov(400, 400, np.radians(50)), body_radii("saturn")
+    camera, radii = Camera.ideal(400, 400, np.radians(50)), body_radii("saturn")
     turn, center = Rotation.from_rotvec([0.9, 0.3, 0]).as_matrix(), CENTER * radii[0]
     image = photographer(camera, radii, np.random.default_rng(0))(center, [0.6, 0, -0.8], turn)
     cv2.imwrite(str(opnav.folder / "saturn.png"), image)

@@ -103,7 +103,7 @@ def test_astropy_reads_the_wcs_of_a_distorted_image(name, flags):
 def test_the_wcs_of_a_calibrated_camera_at_the_pole(tmp_path, model, terms):
     camera, rng = Camera(*SIZE, 700, 704, 420, 285, terms, model), np.random.default_rng(3)
     pixels, flux = star_spots(Rotation.identity(), 80, SIZE, rng)
-    rays = Camera.from_fov(*SIZE, math.radians(80)).rays(pixels)
+    rays = Camera.ideal(*SIZE, math.radians(80)).rays(pixels)
     pixels = camera.project(rays)
     shown = camera.contains(pixels)
     cv2.imwrite("a.png", photograph(draw(pixels[shown], 5 * flux[shown], SIZE), rng))

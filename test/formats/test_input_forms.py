@@ -55,7 +55,7 @@ def each_form(grey):
 
 
 def test_a_planet_is_the_same_in_every_encoding():
-    camera, sun = api.Camera.from_fov(200, 200, 0.6), np.array([0.6, 0, -0.8])
+    camera, sun = api.Camera.ideal(200, 200, 0.6), np.array([0.6, 0, -0.8])
     grey = render_sphere(200, camera.fx, np.array([0.3, 0, 6]), sun, np.random.default_rng(0))
     clean = api.find_planet(grey, camera)
     for pixels, blurred in each_form(grey):
@@ -67,7 +67,7 @@ def test_a_planet_is_the_same_in_every_encoding():
 
 def test_stars_are_the_same_in_every_encoding():
     _, grey = star_field(40, np.random.default_rng(0), (480, 360))
-    camera = api.Camera.from_fov(480, 360, np.radians(40))
+    camera = api.Camera.ideal(480, 360, np.radians(40))
     clean = api.solve_stars(grey, camera).quaternion_xyzw
     for pixels, blurred in each_form(grey):
         found = api.solve_stars(pixels, camera).quaternion_xyzw

@@ -38,7 +38,7 @@ def test_j2000_is_64_seconds_before_noon_utc():
 
 
 def test_field_of_view_spans_the_outer_edges_of_the_pixels():
-    camera = Camera.from_fov(640, 480, np.radians(90))
+    camera = Camera.ideal(640, 480, np.radians(90))
     assert camera.project(np.array([[1.0, 0, 1], [0, 0, 1]])) == pytest.approx(
         np.array([[639.5, 239.5], [319.5, 239.5]])
     )

@@ -154,7 +154,7 @@ def test_a_bag_with_no_calibration_or_no_depth_says_so(tmp_path):
 
 @pytest.mark.parametrize("suffix", [".png", ".xyz"])
 def test_a_folder_of_depth_images_or_clouds(tmp_path, metres, suffix):
-    camera = Camera.from_fov(SIZE, SIZE, fov := 2 * np.arctan(SIZE / 2 / FOCAL))
+    camera = Camera.ideal(SIZE, SIZE, fov := 2 * np.arctan(SIZE / 2 / FOCAL))
     for k in range(4):
         cv2.imwrite(str(tmp_path / f"{k}.jpg"), np.zeros((4, 4, 3), "u1"))
         if suffix == ".png":

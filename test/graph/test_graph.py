@@ -66,7 +66,7 @@ def test_the_distributed_graph(start, observer, no_inherited_profile):
 def test_the_finder_runs_alone_on_a_best_effort_camera(start, observer):
     settings = ["-p", "body:=moon", "-p", "hough_votes:=25", "-r", "camera/image_raw:=usb/image"]
     process = start("node", "planet_finder", "--ros-args", *settings)
-    camera, header = Camera.from_fov(200, 200, 0.6), convert.make_header(10**18, "usb")
+    camera, header = Camera.ideal(200, 200, 0.6), convert.make_header(10**18, "usb")
     rng, sun = np.random.default_rng(0), np.array([0.6, 0, -0.8])
     pixels = render_sphere(200, camera.fx, np.array([0, 0, 6.0]), sun, rng)
     images = observer.create_publisher(Image, "usb/image", qos_profile_sensor_data)

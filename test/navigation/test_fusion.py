@@ -20,7 +20,7 @@ from ros_opnav.navigation.lidar.navigator import Mode
 from ros_opnav.sensors.point_target import PointTarget
 
 SIZE, FOV = (512, 512), 40.0
-CAMERA = Camera.from_fov(*SIZE, np.radians(FOV))
+CAMERA = Camera.ideal(*SIZE, np.radians(FOV))
 
 
 def test_the_gradient_is_that_of_the_whole_field():

@@ -80,7 +80,7 @@ def test_stars_to_one_side():
     pixels, flux = star_spots(TURN, 30, size, rng)
     left = pixels[:, 0] < 450
     image = photograph(draw(pixels[left], flux[left], size), rng)
-    camera = Camera.from_fov(*size, np.radians(30))
+    camera = Camera.ideal(*size, np.radians(30))
 
     def solve(camera, calibrated=True):
         return api.solve_stars(image, camera, calibrated=calibrated)

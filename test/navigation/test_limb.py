@@ -11,7 +11,7 @@ from ros_opnav.api import Camera, HoughSettings, NotSolved, Target, body_radii, 
 from ros_opnav.navigation.limb.finder import PlanetFinder
 from ros_opnav.navigation.limb.horizon import Horizon, harmonics
 
-CAMERA = Camera.from_fov(640, 640, np.radians(45))
+CAMERA = Camera.ideal(640, 640, np.radians(45))
 SPHERE = Target((1.0, 1.0, 1.0))
 SUN = np.array([0.8, 0.0, -0.6])
 
@@ -45,7 +45,7 @@ def test_accuracy_on_an_independent_renderer(law):
 )
 def test_accuracy_on_textured_bodies(radii, distortion):
     rng, results = np.random.default_rng(12), []
-    camera = Camera.from_fov(640, 640, np.radians(45), distortion)
+    camera = Camera.ideal(640, 640, np.radians(45), distortion)
     shoot = photographer(camera, radii, rng)
     for _ in range(30):
         center, sun = random_geometry(rng, 640, camera.fx)
@@ -60,7 +60,7 @@ def test_accuracy_on_textured_bodies(radii, distortion):
 
 @pytest.mark.parametrize("told", ["nothing", "body", "everything"])
 def test_the_papers_dscovr_geometry(told):
-    camera, radii = Camera.from_fov(2048, 2048, np.radians(0.62)), body_radii("earth")
+    camera, radii = Camera.ideal(2048, 2048, np.radians(0.62)), body_radii("earth")
     turn = Rotation.from_euler("x", 90 - 11.4, degrees=True).as_matrix()
     sun = Rotation.from_euler("y", 7.28, degrees=True).apply(FULL_PHASE)
     shoot = photographer(camera, radii, np.random.default_rng(0))
@@ -72,7 +72,7 @@ def test_the_papers_dscovr_geometry(told):
 
 
 def test_flattening_is_measured_when_the_pole_is_unknown():
-    camera = Camera.from_fov(400, 400, np.radians(1))
+    camera = Camera.ideal(400, 400, np.radians(1))
     turn = Rotation.from_euler("xz", [90, 35], degrees=True).as_matrix()
     shoot = photographer(camera, (1, 1, 0.935), np.random.default_rng(0))
     fix = find_planet(shoot(np.array([0, 0, camera.fx / 150]), FULL_PHASE, turn))
@@ -91,7 +91,7 @@ def test_a_body_cut_by_the_frame():
 
 @pytest.mark.parametrize("seed", [126, 336, 522, 1300, 1354, 1826])
 def test_scraps_of_limb_and_terminator_at_the_frames_edge_make_no_circle(seed):
-    camera, radii = Camera.from_fov(512, 512, np.radians(55)), (1, 1, 0.9941)
+    camera, radii = Camera.ideal(512, 512, np.radians(55)), (1, 1, 0.9941)
     shoot = photographer(camera, radii, rng := np.random.default_rng(seed))
     ray = camera.rays(np.array([[rng.uniform(-40, 250), rng.uniform(-100, 10)]]))[0]
     center, sun = 5.3 * ray / np.linalg.norm(ray), rng.normal(size=3)
@@ -189,7 +189,7 @@ def test_the_harmonics_are_the_horizons_jacobian():
 
 
 def test_surface_markings_do_not_pass_for_the_limb_of_a_body_that_overfills_the_frame():
-    rng, camera = np.random.default_rng(0), Camera.from_fov(256, 256, np.radians(15))
+    rng, camera = np.random.default_rng(0), Camera.ideal(256, 256, np.radians(15))
     shoot, solved = photographer(camera, (1, 1, 1), rng), 0
     for _ in range(60):
         center = np.append(rng.uniform(-0.5, 0.5, 2), 5.3)

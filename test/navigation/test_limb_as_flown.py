@@ -19,7 +19,7 @@ def blank(fov_deg=20.0, seed=0):
 
 
 def lens(scene):
-    return Camera.from_fov(*scene.size, scene.fov)
+    return Camera.ideal(*scene.size, scene.fov)
 
 
 def assert_right(scene, center, within_px, target=SPHERE):

@@ -99,7 +99,7 @@ def test_partial_edges_and_outliers_are_survived_and_a_jump_is_noticed():
 
 
 def test_a_track_that_is_flipped_or_lost_starts_again():
-    camera = Camera.from_fov(400, 300, 0.3)
+    camera = Camera.ideal(400, 300, 0.3)
     studio, sun = Studio(camera=camera), np.array([0.36, -0.48, -0.8])
     navigator = ImageNavigator(SETTINGS, load_edge_model("tango"), ImageSettings(2.0, 4.0, 0.0))
     flipped = Pose(POSE.rotation @ np.diag([-1.0, -1.0, 1.0]), POSE.position)

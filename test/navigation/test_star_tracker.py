@@ -21,7 +21,7 @@ START = Rotation.from_rotvec([1.0, 2.0, 0.5])
 def track(attitudes, blur=0.9, fov_guess=FOV, colour=False, k1=0.0):
     """Each frame's solution and error; None for an attitude stands for cloud."""
     rng, tracker = np.random.default_rng(0), StarTracker()
-    camera = Camera.from_fov(*SIZE, math.radians(fov_guess))
+    camera = Camera.ideal(*SIZE, math.radians(fov_guess))
     for frame, attitude in enumerate(attitudes):
         spots = star_spots(attitude or START, FOV, SIZE, rng, false_share=0.2, k1=k1)
         image = photograph(draw(*spots, SIZE, blur) * (attitude is not None), rng)

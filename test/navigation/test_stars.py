@@ -25,7 +25,7 @@ PHOTOGRAPHS = {  # Field, RA, Dec and the tolerance, in degrees.
 
 
 def solve(image, fov_deg, **options):
-    camera = Camera.from_fov(image.shape[1], image.shape[0], math.radians(fov_deg))
+    camera = Camera.ideal(image.shape[1], image.shape[0], math.radians(fov_deg))
     return solve_stars(image, camera, **options)
 
 
@@ -102,9 +102,9 @@ def test_a_mirror_image_is_reported():
 
 def test_a_calibration_is_kept_unless_the_stars_contradict_it():
     attitude, image = star_field(40, np.random.default_rng(2), k1=-0.2)
-    true = Camera.from_fov(*SIZE, math.radians(40), (-0.2, 0, 0, 0, 0))
+    true = Camera.ideal(*SIZE, math.radians(40), (-0.2, 0, 0, 0, 0))
     assert solve_stars(image, true, calibrated=True).focal_px == true.focal
-    stale = Camera.from_fov(*SIZE, math.radians(40.4), true.distortion)
+    stale = Camera.ideal(*SIZE, math.radians(40.4), true.distortion)
     solution = solve_stars(image, stale, calibrated=True)
     assert solution.focal_px == pytest.approx(true.focal, rel=1e-3)
     assert np.linalg.norm(error_of(solution, attitude)[:2]) * true.focal < 0.2

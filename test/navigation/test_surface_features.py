@@ -9,7 +9,7 @@ from ros_opnav.navigation.surface.features import FeatureSettings, find_features
 from ros_opnav.navigation.surface.overlay import draw_features
 from ros_opnav.navigation.surface.range_image import RangeImage
 
-CAMERA = Camera.from_fov(200, 200, 0.4)
+CAMERA = Camera.ideal(200, 200, 0.4)
 RAYS = CAMERA.pixel_rays()
 WALL = 3.0 / (1.0 + 0.6 * RAYS[..., 0])  # The depth of a plane that slants by 31°.
 

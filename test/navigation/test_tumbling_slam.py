@@ -115,7 +115,7 @@ def test_spin_centre_inertia_and_gyro_bias_come_from_points_alone():
 
 def test_an_empty_frame_starts_nothing_and_says_why():
     navigator = TumblingNavigator(TumblingSettings(MotionSettings(0.0)))
-    empty = RangeImage(np.full((32, 32), np.nan), Camera.from_fov(32, 32, 0.5))
+    empty = RangeImage(np.full((32, 32), np.nan), Camera.ideal(32, 32, 0.5))
     assert "too little" in navigator.observe(NO_FEATURES, empty)
     assert navigator.target() is None and not len(navigator.surface()[0])
 

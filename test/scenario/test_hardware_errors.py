@@ -39,7 +39,7 @@ def test_no_flight_node_is_told_the_errors(name):
 
 
 def test_a_typical_lens_errs_as_stated():
-    design = Camera.from_fov(512, 512, 1.0)
+    design = Camera.ideal(512, 512, 1.0)
     lenses = [
         true_lens(design, ErrorParameters(seed=seed, sensor_errors="typical"), "camera")
         for seed in range(300)

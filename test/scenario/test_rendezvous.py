@@ -105,7 +105,7 @@ def test_motion_skews_a_scan_and_deskewing_undoes_it():
 
 
 def test_the_thermal_imager_gives_the_bearing_at_30_km():
-    camera, position = Camera.from_fov(320, 240, 0.7), np.array([29e3, 6e3, -4e3])
+    camera, position = Camera.ideal(320, 240, 0.7), np.array([29e3, 6e3, -4e3])
     imager = ThermalImager(
         camera, 1e-3, Target(station(), station_arrays()), np.random.default_rng(0)
     )

@@ -14,7 +14,7 @@ from ros_opnav.sensors.detector import Detector, DetectorSettings
 from ros_opnav.sensors.ellipsoid import EllipsoidRenderer
 from ros_opnav.sensors.shape_model import ShapeModelRenderer
 
-CAMERA = Camera.from_fov(200, 200, np.radians(50))
+CAMERA = Camera.ideal(200, 200, np.radians(50))
 PLAIN = np.ones((4, 8), np.float32)
 SUN = np.array([0.6, -0.48, -0.64])
 
@@ -25,7 +25,7 @@ def ball(radius=1.0, center=(0, 0, 0)):
 
 
 def test_a_flat_lit_ellipsoid_covers_the_area_of_its_ellipse():
-    camera = Camera.from_fov(200, 200, 2e-3)
+    camera = Camera.ideal(200, 200, 2e-3)
     renderer = EllipsoidRenderer(camera, (1.0, 0.7, 0.9), PLAIN, lunar_weight=1.0)
     image = renderer.render(view_of(np.array([0, 0, 2000.0]), FULL_PHASE))
     assert image.sum() == pytest.approx(np.pi * 0.7 * (camera.fx / 2000) ** 2, rel=1e-3)
@@ -49,7 +49,7 @@ def test_a_map_is_seen_with_north_up_and_east_to_the_right():
 
 
 def test_distortion_moves_the_body_where_the_lens_model_says():
-    camera = Camera.from_fov(200, 200, np.radians(50), (-0.3, 0.1, 0, 0, 0))
+    camera = Camera.ideal(200, 200, np.radians(50), (-0.3, 0.1, 0, 0, 0))
     center = np.array([14.0, 10.0, 40.0])
     view = view_of(center, -center / np.linalg.norm(center))
     image = EllipsoidRenderer(camera, (1, 1, 1), PLAIN, 1.0).render(view)
@@ -127,7 +127,7 @@ def test_the_attitude_sensor_has_its_stated_noise():
 
 
 def test_a_body_may_leave_the_frame_on_every_side():
-    camera = Camera.from_fov(32, 24, np.radians(15))
+    camera = Camera.ideal(32, 24, np.radians(15))
     renderer = EllipsoidRenderer(camera, (1, 1, 1), PLAIN, 0.0)
     for side in ([1, 0], [0, 1], [-1, 0], [0, -1]):
         views = (

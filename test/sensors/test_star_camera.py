@@ -14,7 +14,7 @@ from ros_opnav.sensors.detector import DetectorSettings
 from ros_opnav.sensors.star_camera import Motion, StarCamera, StarCameraSettings
 
 MARS, STAMP = PLANETS["mars"], parse_utc("2025-01-01T00:00:00Z")
-CAMERA = Camera.from_fov(256, 256, math.radians(12))
+CAMERA = Camera.ideal(256, 256, math.radians(12))
 SETTINGS = StarCameraSettings(MARS, MARS.radii, False, 0.1, 4e5, 0.0, 0.0, math.radians(20))
 CLEAN = DetectorSettings(1.0, 65535.0, 0.0, False, 0.0, 0.0, 16)  # A count is an electron.
 VEGA, VEGA_HP = hipparcos()[0][hipparcos()[1].argsort()[3]], np.sort(hipparcos()[1])[3]

@@ -202,7 +202,7 @@ def warm_up(model: EdgeModel, search: bool = True) -> None:
     """Draw the model's views and compile the kernels, so that the first image is not slow."""
     square = np.zeros((96, 96), np.uint8)
     square[24:72, 24:72] = 200
-    picture = Picture(square, Camera.from_fov(96, 96, 0.3))
+    picture = Picture(square, Camera.ideal(96, 96, 0.3))
     if search:
         Search(picture, model, None).candidates()
     ahead = Pose(np.eye(3), (0.0, 0.0, 10.0 * model.radius) - model.center)

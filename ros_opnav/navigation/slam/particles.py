@@ -263,7 +263,7 @@ def warm_up(settings: SlamSettings) -> None:
     slam = PhdSlam(replace(settings, particles=1), start, np.random.default_rng(0))
     slam.predict(1.0)
     slam.add_features(np.array([[1.0, 1.0, 2.0]]), np.full(1, 0.01))
-    slam.update(Frame(Camera.from_fov(16, 16, 1.0), np.ones((1, 3)), 1.0, 1.0, 2.0))
+    slam.update(Frame(Camera.ideal(16, 16, 1.0), np.ones((1, 3)), 1.0, 1.0, 2.0))
 
 
 def _symmetric(matrices: Array) -> Array:

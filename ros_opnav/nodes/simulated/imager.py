@@ -38,7 +38,7 @@ class LensParameters(ErrorParameters):
         if self.calibration_file:
             return read_calibration(self.calibration_file)
         fov = math.radians(self.fov_deg)
-        square = Camera.from_fov(self.width, self.height, fov, tuple(self.distortion))
+        square = Camera.ideal(self.width, self.height, fov, tuple(self.distortion))
         return replace(square, fy=square.fy * self.pixel_aspect)
 
 

@@ -42,7 +42,7 @@ class ThermalImagerNode(OpnavNode[ThermalImagerParameters]):
 
     def set_up(self) -> None:
         params, rng = self.params, random_stream(self.params.seed, self.get_name())
-        self._camera = Camera.from_fov(params.width, params.height, math.radians(params.fov_deg))
+        self._camera = Camera.ideal(params.width, params.height, math.radians(params.fov_deg))
         target = Target(params.true_mesh(), params.true_arrays())
         self._imager = ThermalImager(self._camera, params.noise, target, rng)
         self._start = params.start
