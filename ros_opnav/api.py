@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ros_opnav.arrays import Array
+from ros_opnav.arrays import Array, builtin
 from ros_opnav.campaign.store import Campaign
 from ros_opnav.dynamics.bodies import body_radii
 from ros_opnav.errors import InputError, NotSolved, RunError
@@ -182,8 +182,8 @@ def replay_bag(
         settings or {},
         remaps,
         camera=None if camera is None else Path(camera),
-        fov_deg=fov_deg,
-        rate_hz=rate_hz,
+        fov_deg=builtin(fov_deg),
+        rate_hz=builtin(rate_hz),
         overlay=None if overlay is None else Path(overlay),
     )[1]
 
@@ -201,6 +201,7 @@ def run_campaign(
     """As `opnav campaign`. `dispersions` is a file, or what one would hold."""
     from ros_opnav.campaign.run import carry_out, check_counts, prepare
 
+    runs, workers = builtin((runs, workers))
     check_counts(runs, workers, scheduler)
     source = Path(dispersions) if isinstance(dispersions, str | PathLike) else dispersions
     prepared = prepare(Path(scenario), Path(out), settings or {}, source)

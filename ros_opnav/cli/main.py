@@ -42,6 +42,10 @@ Check = Annotated[bool, typer.Option("--check", help="Exit with status 1 if a ch
 Calibration = Annotated[
     Path | None, typer.Option("--camera", help="A ROS calibration YAML, in place of camera_info.")
 ]
+Fov = Annotated[
+    float | None,
+    typer.Option(metavar="DEG", help="For an uncalibrated camera: the field across the width."),
+]
 
 
 @app.callback(invoke_without_command=True)
@@ -87,6 +91,7 @@ def run(
     ] = False,
     remaps: Remaps = None,
     camera: Calibration = None,
+    fov: Fov = None,
     namespace: Annotated[str, typer.Option(help="For the navigators and their topics.")] = "",
     sim_time: Annotated[bool, typer.Option("--sim-time", help="Follow /clock.")] = False,
     check: Check = False,
@@ -102,10 +107,10 @@ def run(
             raise InputError("--external and --speed are for a simulation, not for real sensors")
         if check:
             raise InputError("--check is for a simulation: real sensors have no truth to check by")
-        wiring = wire(scenario, chosen, remaps or [], camera, namespace, sim_time)
+        wiring = wire(scenario, chosen, remaps or [], camera, namespace, sim_time, fov)
         run_until_stopped(wiring, out, record, network)
-    elif remaps or camera or namespace or sim_time:
-        raise InputError("--remap, --camera, --namespace and --sim-time go with --sensors")
+    elif remaps or camera or fov is not None or namespace or sim_time:
+        raise InputError("--remap, --camera, --fov, --namespace and --sim-time go with --sensors")
     else:
         loaded = load_scenario(scenario, chosen, speed)
         options = {"distributed": distributed, "network": network, "record": record}
@@ -130,10 +135,7 @@ def replay(
     remaps: Remaps = None,
     settings: Settings = None,
     camera: Calibration = None,
-    fov: Annotated[
-        float | None,
-        typer.Option(metavar="DEG", help="The field across the width, in place of --camera."),
-    ] = None,
+    fov: Fov = None,
     rate: Annotated[
         float | None,
         typer.Option(metavar="HZ", help="Of frames with no times of their own; by default 30."),
@@ -162,11 +164,14 @@ def view(
     save: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a .rrd file, and open no window.")
     ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Let --save replace a file.")
+    ] = False,
 ) -> None:
     """Show the scene, the sensors' frames and the errors on one timeline, in Rerun."""
     from ros_opnav.cli.view import view_with_progress
 
-    view_with_progress(path, save)
+    view_with_progress(path, save, overwrite)
 
 
 @app.command()
@@ -266,6 +271,9 @@ def main() -> None:
     except (InputError, RunError, OSError) as error:
         print("opnav:", *str(error).splitlines(), file=sys.stderr)
         status = 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        print("opnav: out of memory; free some, or give a smaller input", file=sys.stderr)
+        status = 1
     except Exception as error:
         # Typer's usage errors: their class has moved between its releases.
         if not hasattr(error, "format_message"):

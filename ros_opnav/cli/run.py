@@ -80,6 +80,8 @@ def run_until_stopped(wiring: Wiring, out: Path | None, record: bool, network: b
             ports = wiring.scenario.inputs(name), wiring.scenario.outputs(name)
             heard, said = (" ".join(map(wiring.name_of, topics)) for topics in ports)
             print(f"{name}\n  in:  {heard}\n  out: {said}")
+        if body := wiring.scenario.body:
+            print(f"The body is {body}.")
         into = f", into {directory / BAG}" if record else ""
         print(
             f"Running on ROS domain {os.environ['ROS_DOMAIN_ID']}{into}; Ctrl-C ends it.",

@@ -10,13 +10,15 @@ from ros_opnav.errors import InputError
 from ros_opnav.view.viewer import load_rerun, open_viewer, require_display
 
 
-def view_with_progress(path: Path, save: Path | None) -> None:
+def view_with_progress(path: Path, save: Path | None, overwrite: bool) -> None:
     if not path.exists():
         raise InputError(f"{path}: No such file or directory; give a run's folder or a bag")
     if save and (save.suffix != ".rrd" or save.is_dir()):
         raise InputError(f"--save {save}: must be a file whose name ends in .rrd")
     if save and not save.parent.is_dir():
         raise InputError(f"--save {save}: there is no folder {save.parent}")
+    if save and save.exists() and not overwrite:
+        raise InputError(f"--save {save}: it exists; choose another name, or give --overwrite")
     load_rerun()
     if not save:
         require_display()

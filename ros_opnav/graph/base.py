@@ -74,11 +74,23 @@ class OpnavNode(Node, Generic[P]):
         if self.live:
             self._go_live(self.live)
         self.set_up()
+        for image in {*self.sizing_images(self.params)} & self.heard.keys() - self.inlets.keys():
+            self.listen(image, lambda stamp, message: None)
 
     @classmethod
     def needs(cls, params: P) -> tuple[Topic, ...]:
-        calibrated = getattr(params, "calibration_file", "")
-        return tuple(t for t in cls.essential if not (calibrated and t.type is CameraInfo))
+        sizing = cls.sizing_images(params)
+        calibrated = getattr(params, "calibration_file", "") or sizing
+        needed = tuple(t for t in cls.essential if not (calibrated and t.type is CameraInfo))
+        return needed if {*sizing} & {*cls.inputs} else (*needed, *sizing[:1])
+
+    @classmethod
+    def sizing_images(cls, params: P) -> tuple[Topic, ...]:
+        """With `fov_deg`: the camera's images, any of which gives the size of its frame."""
+        if params.lockstep or not (lens := cls.lens()) or not getattr(params, "fov_deg", 0.0):
+            return ()
+        images = tuple(image for image, its in topics.CALIBRATIONS.items() if its is lens)
+        return images + (topics.FLASH_RANGE,) * (lens is topics.FLASH_INFO)
 
     @classmethod
     def writable(cls) -> Collection[str]:
@@ -94,8 +106,9 @@ class OpnavNode(Node, Generic[P]):
         """Outside lock-step nothing is waited for, so it listens to all that it could use."""
         name, lockstep = cls.executable, params.lockstep
         wiring = [rule for rule in params.wiring if lockstep or not rule.endswith(":=")]
+        inputs = cls.inputs if lockstep else (*dict.fromkeys(cls.all_inputs() + cls.needs(params)),)
         return Ports(
-            wired(wiring, name, cls.inputs if lockstep else cls.all_inputs(), cls.inputs_on_demand),
+            wired(wiring, name, inputs, cls.inputs_on_demand),
             wired(wiring, name, cls.outputs, cls.outputs_on_demand),
         )
 
@@ -140,6 +153,8 @@ class OpnavNode(Node, Generic[P]):
             self.inlets[topic].callback = callback
             return
         inlet = self.inlets[topic] = Inlet(topic, self.resolve_topic_name(name), callback)
+        if topic is self.lens() and self.sizing_images(self.params):
+            return
         if topic is self.lens() and (own := self._own_calibration):
             inlet.recent.append((0, own))
             inlet.callback = lambda stamp, _: callback(stamp, own)

@@ -7,12 +7,13 @@ takes the value that `sensor_errors` gives it.
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from pydantic import Field, create_model
 
 from ros_opnav.arrays import Array
+from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.spacecraft import Arrays, station_arrays
 from ros_opnav.graph import parameters as p
@@ -69,7 +70,8 @@ _SI = {"percent": 0.01, "deg": math.pi / 180, "arcsec": math.pi / 648e3, "ms": 1
 
 class _Chosen(p.Parameters):
     sensor_errors: Literal["none", "typical"] = "none"
-    """`typical` gives the hardware the errors of docs/errors.md, and the navigators their σ."""
+    """`typical` gives the hardware the errors of docs/errors.md, and the navigators their σ. It is
+    the default on real data."""
 
     def _size(self, name: str, kind: str) -> float:
         unit, typical = DEPARTURES[name][:2]
@@ -98,13 +100,24 @@ else:
 
 
 class SigmaParameters(_Sigmas):
+    takes_real_data: ClassVar[bool] = True
+
     def sigma(self, name: str) -> float:
         """In SI units, or as a share, or in pixels."""
         return self._size(name, "sigma")
 
     @cached_property
     def expects_errors(self) -> bool:
-        return any(self.sigma(name) for name, each in DEPARTURES.items() if each.told)
+        stated = any(self.sigma(name) for name, each in DEPARTURES.items() if each.told)
+        return stated or bool(getattr(self, "fov_deg", 0.0))
+
+    def lens_sigmas(self, camera: Camera) -> dict[str, float]:
+        """The camera's own uncertainty, as values for those parameters that the user left at 0."""
+        own = {
+            "camera_focal_sigma_percent": 100.0 * camera.focal_sigma,
+            "camera_center_sigma_px": camera.center_sigma_px,
+        }
+        return {name: sigma for name, sigma in own.items() if sigma and not getattr(self, name)}
 
 
 class ErrorParameters(_Errors):

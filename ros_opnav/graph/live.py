@@ -11,13 +11,19 @@ from sensor_msgs.msg import CameraInfo, Image, Imu, PointCloud2
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError, RunError
 from ros_opnav.formats.calibration import is_rectified, load_calibration
+from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.rotations import from_matrix
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.graph import rectification, topics
 from ros_opnav.graph.checks import checked
+from ros_opnav.graph.hardware import SigmaParameters
 from ros_opnav.graph.inlet import LATE, MALFORMED, Inlet, StampOrder
 from ros_opnav.graph.messages.convert import make_header
-from ros_opnav.graph.messages.image_messages import calibration_to_message, view_from_message
+from ros_opnav.graph.messages.image_messages import (
+    calibration_to_message,
+    camera_to_message,
+    view_from_message,
+)
 from ros_opnav.graph.mounting import StaticFrames, on_body_axes
 from ros_opnav.msg import (
     EdgeSegments,
@@ -52,6 +58,8 @@ class LiveInputs:
         self._sound: set[topics.Topic] = set()  # Those that have had a good message.
         self._mount, self._warned = np.zeros((4, 4)), dict[str, float]()
         self._params = node.params  # On the optical frame's axes, however an image's are turned.
+        self._given, self._sizing = node.params, node.sizing_images(node.params)
+        self._uncalibrated: tuple[int, int, float] | None = None  # Its width, height and field.
         self.optical_from_image: Array | None = None
         self.notes: list[str] = []  # What was assumed, each said once.
 
@@ -66,6 +74,8 @@ class LiveInputs:
                 self._fill_covariances(topic, message)
             if topic is self._node.lens() and self._take_axes(message):
                 self._node.set_up()
+            if topic in self._sizing and isinstance(message, Image):
+                self._calibrate_by_fov(message)
         except InputError as error:
             self.skip(inlet, MALFORMED, str(error))
             # With no good calibration yet, the node's answers give this one's fault as the reason.
@@ -89,6 +99,18 @@ class LiveInputs:
         info = self._settled(lens, calibration_to_message(calibration, make_header(0, "")))
         self._take_axes(info)
         return info
+
+    def _calibrate_by_fov(self, image: Image) -> None:
+        node, lens = self._node, self._node.lens()
+        shape = image.width, image.height, math.radians(node.params.fov_deg)
+        if shape == self._uncalibrated or lens not in node.inlets:
+            return
+        self._uncalibrated, camera = shape, Camera.from_fov(*shape)
+        node.inlets[lens].recent.append((0, camera_to_message(camera, image.header)))
+        # A star tracker fits its lens to the stars.
+        if isinstance(self._given, SigmaParameters) and lens is not topics.STAR_CAMERA_INFO:
+            self.change(self._given.lens_sigmas(camera))
+            node.set_up()
 
     def _kind_and_name(self, lens: topics.Topic) -> tuple[str, str]:
         """Of the images that go with that calibration."""

@@ -25,7 +25,7 @@ from pydantic import (
 )
 from typing_extensions import Self
 
-from ros_opnav.arrays import Array
+from ros_opnav.arrays import Array, builtin
 from ros_opnav.dynamics.bodies import PLANETS, Planet
 from ros_opnav.dynamics.wheels import Wheels, cone_axes
 from ros_opnav.errors import InputError, suggest
@@ -37,6 +37,8 @@ from ros_opnav.limits import parse_limit
 
 FORMAT_VERSION = 1
 RPM = math.pi / 30.0
+# The usual defaults describe a simulated world. Real hardware is not perfect, nor at Mars.
+REAL_DATA = {"sensor_errors": "typical", "body": ""}
 
 
 def _normalised(values: list[float]) -> list[float]:
@@ -144,11 +146,13 @@ class Parameters(BaseModel):
 
     preset: ClassVar[Mapping[str, Any]] = {}  # Other defaults, for parameters that it inherits.
     follows: ClassVar[Mapping[str, str]] = {}  # Parameters whose default is another's value.
+    takes_real_data: ClassVar[bool] = False  # Outside lock-step, it then has those defaults.
 
     @model_validator(mode="before")
     @classmethod
     def _with_defaults(cls, values: dict[str, Any]) -> dict[str, Any]:
-        own = {name: value for name, value in cls.preset.items() if name in cls.model_fields}
+        real = REAL_DATA if cls.takes_real_data and not values.get("lockstep") else {}
+        own = {k: v for k, v in {**real, **cls.preset}.items() if k in cls.model_fields}
         followed = {name: values[other] for name, other in cls.follows.items() if other in values}
         return own | followed | values
 
@@ -156,6 +160,7 @@ class Parameters(BaseModel):
     @classmethod
     def _forgive(cls, value: Any, info: ValidationInfo) -> Any:
         kind = cls.model_fields[str(info.field_name)].annotation
+        value = builtin(value.ravel() if isinstance(value, np.ndarray) and value.ndim else value)
         if kind in (int, float) and isinstance(value, str):
             if re.fullmatch(r"[-+]?\d+,\d+", value):
                 raise ValueError("write a number with a decimal point, and no commas")
@@ -224,6 +229,15 @@ class CalibratedParameters(Parameters):
     image_kind: Literal["auto", "raw", "rectified"] = "auto"
     """Raw images use the calibration's K and D, and rectified ones its P and R. `auto` goes by the
     topic's name, such as `image_rect`."""
+    fov_deg: float = Field(0.0, ge=0, lt=180)
+    """Outside lock-step, for a camera with no calibration: the field of view across the width, in
+    place of `camera_info`. The error bars then allow for an uncalibrated lens."""
+
+    @model_validator(mode="after")
+    def _one_calibration(self) -> Self:
+        if self.fov_deg and self.calibration_file:
+            raise ValueError("give fov_deg or calibration_file, not both")
+        return self
 
     def check_files(self) -> None:
         super().check_files()
@@ -233,14 +247,14 @@ class CalibratedParameters(Parameters):
 
 class PlanetParameters(Parameters):
     body: str = "mars"
-    """The body orbited: a planet, or the Moon."""
+    """The body orbited: a planet, or the Moon. On real data it has no default."""
     body_radii_km: list[Positive] = []
     """Its three semi-axes, polar last, in place of the tabulated ones."""
 
     @field_validator("body")
     @classmethod
     def _is_known(cls, value: str) -> str:
-        if (name := value.strip().lower()) not in PLANETS:
+        if (name := value.strip().lower()) and name not in PLANETS:
             raise ValueError(f"unknown body; {suggest(name, PLANETS)}")
         return name
 
@@ -250,6 +264,16 @@ class PlanetParameters(Parameters):
         if len(value) not in (0, 3):
             raise ValueError("must be three semi-axes")
         return value
+
+    @model_validator(mode="after")
+    def _has_body(self) -> Self:
+        if not self.body and self.needs_body:
+            raise ValueError(f"which body is it? Set body to one of {', '.join(PLANETS)}")
+        return self
+
+    @property
+    def needs_body(self) -> bool:
+        return True
 
     @property
     def planet(self) -> Planet:
@@ -354,6 +378,8 @@ class RunParameters(Parameters):
     """Limits that the metrics must keep for a run to pass, such as `0.2 <= pose_nees <= 3`."""
     typical_checks: list[str] = []
     """If there are any, they take the place of those with `sensor_errors: typical`."""
+    external: list[str] = []
+    """The nodes that were left to other programs. `opnav` fills it in, for the record."""
 
     @property
     def limits(self) -> list[str]:

@@ -23,3 +23,7 @@ class SharedParameters(
 ):
     camera_position_m: p.Triple = [0.0, 0.2, 0.2]
     """The camera's place in the body frame. Without a simulated world, the default is zero."""
+
+    @property
+    def needs_body(self) -> bool:
+        return False  # Each node knows whether it does.

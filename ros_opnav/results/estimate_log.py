@@ -87,13 +87,13 @@ class EstimateLog:
         self._write(_stem(topic), stamp, *row)
         named = dict(zip(kind.columns, row, strict=True))
         pose = [named[column] for column in (*PLACE, *TURN) if column in named]
-        if any(map(math.isnan, pose)):
-            self.positions_only[topic] += 1
-            return
+        # TUM has no way to leave out a position or an attitude.
+        if kind.gives_pose and len(pose) == len(PLACE) + len(TURN):
+            if any(map(math.isnan, pose)):
+                self.positions_only[topic] += 1
+                return
+            self._add_pose(_stem(topic), stamp, *pose)
         self.solved[topic] += 1
-        if pose:  # A kind that is only a position, or only an attitude, has a null other half.
-            whole = [named.get(column, float(column == "qw")) for column in (*PLACE, *TURN)]
-            self._add_pose(_stem(topic), stamp, *whole)
 
     def _count_reason(self, reason: str) -> None:
         """Those that differ only in their numbers are one, under the first one's words."""

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ class Kind(NamedTuple):
     title: str
     columns: tuple[str, ...]
     row: Callable[[Any], tuple[float, ...] | None]  # None when it holds no estimate.
+    gives_pose: bool = True  # Where it has both columns. An orbit's attitude is always NaN.
 
 
 def _sigma(variances: Any) -> float:
@@ -51,19 +51,17 @@ def is_pose(message: Any) -> bool:
     return bool(max(message.pose.covariance[::7]) < UNKNOWN)
 
 
-def _pose(message: Any, turned: bool = True) -> tuple[float, ...] | None:
-    """Unless it is `turned`, its frame has its parent's axes by definition."""
+def _pose(message: Any) -> tuple[float, ...] | None:
     pose, variances = message.pose.pose, message.pose.covariance[::7]
     if max(variances[:3]) >= UNKNOWN:
         return None
-    known = is_pose(message) or not turned
-    turn = convert.get_quaternion(pose.orientation) if known else (math.nan,) * len(TURN)
+    turn = convert.get_quaternion(pose.orientation) if is_pose(message) else (math.nan,) * len(TURN)
     sigmas = _sigma(variances[:3]), math.degrees(_sigma(variances[3:]))
     return *convert.get_vector(pose.position), *turn, *sigmas
 
 
-def _state(message: Any, turned: bool = True) -> tuple[float, ...] | None:
-    return (pose := _pose(message, turned)) and (*pose, *poses.orbit_of(message)[3:])
+def _state(message: Any) -> tuple[float, ...] | None:
+    return (pose := _pose(message)) and (*pose, *poses.orbit_of(message)[3:])
 
 
 def _turning(message: Any) -> tuple[float, ...] | None:
@@ -104,7 +102,7 @@ KINDS = {
     topics.SLAM_STATE: Kind("The observer, in lvlh", _STATE, _state),
     topics.TARGET_POSE: Kind("The target, in the sensor's frame", _POSE, _pose),
     topics.FIX: Kind("The celestial fix", ("latitude_deg", "longitude_deg", _SIGMAS[0]), _place),
-    topics.ORBIT: Kind("The orbit", _STATE, partial(_state, turned=False)),
+    topics.ORBIT: Kind("The orbit", _STATE, _state, gives_pose=False),
     topics.PLANET_FIX: Kind("The planet, in the camera's frame", (*PLACE, *_DISC), _planet),
     topics.ATTITUDE: Kind("The attitude", (*TURN, _SIGMAS[1]), _attitude),
     topics.STAR_ATTITUDE: Kind(

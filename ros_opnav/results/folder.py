@@ -130,10 +130,13 @@ def write_results(
     loop_s: float,
     completed: bool,
     limits: Sequence[str] = (),
+    scored: bool = True,
+    external: Sequence[str] = (),
     warnings: Sequence[str] = (),
     replay: Mapping[str, Any] | None = None,
     draw: bool = True,
 ) -> dict[str, Any]:
+    """A run that was not `scored` against the truth can fail, but cannot pass."""
     metrics = {key: np.asarray(value).tolist() for key, value in outcome.metrics.items()}
     spoilt = [key for key, value in metrics.items() if not _is_finite(value)]
     metrics |= dict.fromkeys(spoilt)  # JSON has no NaN.
@@ -152,7 +155,8 @@ def write_results(
         "completed": completed,
         "simulated_s": simulated_s,
         "loop_s": loop_s,
-        "passed": all(check.passed for check in checks),
+        "external": [*external],
+        "passed": all(check.passed for check in checks) and (scored or None),
         "checks": [check._asdict() for check in checks],
         "warnings": [*warnings, *outcome.warnings],
         "metrics": metrics,

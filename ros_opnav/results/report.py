@@ -20,8 +20,9 @@ td:first-child { font-family: monospace }
 td:last-child, footer, figcaption { color: #666 }
 .frames { display: grid; grid-template-columns: repeat(auto-fill, minmax(250px, 1fr)); gap: 10px }
 figure { margin: 0 }
-.passed, .failed { padding: 0.5em 1em; border-left: 6px solid }
+.passed, .failed, .unscored { padding: 0.5em 1em; border-left: 6px solid }
 .passed { border-color: #2e7d32; background: #edf7ee }
+.unscored { border-color: #757575; background: #f3f3f3 }
 .failed { border-color: #c62828; background: #fdeeee }
 footer { margin-top: 2em }
 """
@@ -42,7 +43,8 @@ def pace(summary: Mapping[str, Any]) -> str:
 
 def notes(summary: Mapping[str, Any]) -> list[str]:
     warnings = (f"Warning: {text}" for text in summary.get("warnings", ()))
-    return [*summary.get("replay", {}).get("notes", ()), *warnings]
+    external = (f"{name} was an external program." for name in summary.get("external", ()))
+    return [*summary.get("replay", {}).get("notes", ()), *external, *warnings]
 
 
 def render_report(
@@ -78,9 +80,9 @@ def render_report(
     return page(summary["scenario"], summary["description"], parts, summary["versions"])
 
 
-def banner(passed: bool, heading: str, reasons: Sequence[str]) -> str:
+def banner(passed: bool | None, heading: str, reasons: Sequence[str]) -> str:
     lines = "".join(f"<br>{escape(reason)}" for reason in reasons)
-    style = "passed" if passed else "failed"
+    style = {True: "passed", False: "failed", None: "unscored"}[passed]
     return f'<p class="{style}"><strong>{escape(heading)}</strong>{lines}</p>'
 
 

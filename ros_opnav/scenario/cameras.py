@@ -11,7 +11,6 @@ from ros_opnav.errors import InputError
 from ros_opnav.formats.calibration import is_rectified, read_calibration
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.graph import topics
-from ros_opnav.graph.hardware import DEPARTURES
 from ros_opnav.graph.messages.image_messages import camera_to_message
 from ros_opnav.graph.parameters import validate
 from ros_opnav.graph.topics import Topic
@@ -36,6 +35,7 @@ def with_calibration(scenario: Scenario, camera: Path | None) -> Scenario:
         return scenario
     names = nodes_behind(scenario, the_camera(scenario, "--camera"))
     scenario = changed(scenario, names, calibration_file=str(camera.expanduser().resolve()))
+    scenario = changed(scenario, _with_fov(scenario, names), fov_deg=0.0)
     for name in names:
         scenario.nodes[name].check_files()
     return _with_uncertainty(scenario, read_calibration(camera.expanduser()))
@@ -43,32 +43,40 @@ def with_calibration(scenario: Scenario, camera: Path | None) -> Scenario:
 
 def _with_uncertainty(scenario: Scenario, camera: Camera) -> Scenario:
     """The calibration's own sigmas, wherever the user has set none."""
-    stated = {"camera_focal": 100.0 * camera.focal_sigma, "camera_center": camera.center_sigma_px}
-    for name, sigma in stated.items():
-        key = f"{name}_sigma_{DEPARTURES[name].unit}"
-        if sigma and not getattr(scenario.shared, key):
-            if sigma > (most := DEPARTURES[name].most):
-                raise InputError(
-                    f"--camera: its uncertainty of {sigma:g} is over the {most:g} that {key} "
-                    "allows; calibrate with more stars, or set that parameter"
-                )
-            unset = [node for node, own in scenario.nodes.items() if not getattr(own, key, 0.0)]
-            told = scenario.changed(unset, **{key: sigma})
-            scenario = Scenario(told.shared, scenario.nodes | told.nodes)
-    return scenario
+    sigmas = scenario.shared.lens_sigmas(camera)
+    try:
+        return scenario.changed(scenario.nodes, **sigmas)
+    except InputError as error:
+        advice = "calibrate with more stars, or set that parameter"
+        raise InputError(f"--camera: it is too uncertain: {error}; {advice}") from None
 
 
 def with_field_of_view(scenario: Scenario, fov_deg: float) -> Scenario:
-    """`--fov` replaces any calibration. The star tracker refines it; the others get it as one."""
+    """`--fov` replaces any calibration."""
     if not 0.0 < fov_deg < 180.0:
         raise InputError(f"--fov {fov_deg:g}: must be between 0 and 180 degrees")
     names = nodes_behind(scenario, the_camera(scenario, "--fov"))
     scenario = changed(scenario, names, calibration_file="")
-    fitting = [name for name in names if hasattr(scenario.nodes[name], "fov_deg")]
-    scenario = changed(scenario, fitting, fov_deg=float(fov_deg))
-    for name in fitting:
+    scenario = changed(scenario, _with_fov(scenario, names), fov_deg=float(fov_deg))
+    for name in names:
         validate(node_class(name).model, scenario.nodes[name].model_dump(), name)
     return scenario
+
+
+def _with_fov(scenario: Scenario, names: list[str]) -> list[str]:
+    """Those nodes, and the filter that must know how uncertain their lens is."""
+    return names + ["orbit_filter"] * (
+        "planet_finder" in names and "orbit_filter" in scenario.nodes
+    )
+
+
+def with_camera(scenario: Scenario, camera: Path | None, fov_deg: float | None) -> Scenario:
+    """`--camera` or `--fov`, or neither."""
+    if fov_deg is None:
+        return with_calibration(scenario, camera)
+    if camera is not None:
+        raise InputError("give --fov or --camera, not both")
+    return with_field_of_view(scenario, fov_deg)
 
 
 def info_from_fov(image: Image, fov_deg: float) -> CameraInfo:

@@ -9,11 +9,13 @@ from typing import Any
 from ros_opnav.errors import InputError, suggest
 from ros_opnav.formats.files import parse_yaml, read_yaml, yaml_literal
 from ros_opnav.graph import topics
-from ros_opnav.graph.hardware import WORLD_ALONE
+from ros_opnav.graph.hardware import WORLD_ALONE, SigmaParameters
 from ros_opnav.graph.parameters import (
     FORMAT_VERSION,
     IS_FILE,
+    REAL_DATA,
     Parameters,
+    PlanetParameters,
     validate,
 )
 from ros_opnav.graph.shared import SharedParameters
@@ -25,6 +27,10 @@ ALL_NODES = "/**"
 _SHARED = SharedParameters.model_fields
 # The shared default is the simulated vehicle's. Of a real one, nothing may be assumed.
 _UNMOUNTED = {"camera_position_m": [0.0, 0.0, 0.0]}
+# What a recording's scenario says of its data, whichever nodes then replay it.
+_OF_THE_DATA = {*SigmaParameters.model_fields, *PlanetParameters.model_fields} - {
+    *Parameters.model_fields
+}
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,12 @@ class Scenario:
     def scorer(self) -> str:
         """The node that ends the run and writes its results."""
         return publishers(topics.STEP_DONE, list(self.nodes))[0]
+
+    @property
+    def body(self) -> str:
+        """Its name, if any flight node goes by it."""
+        flight = (params for name, params in self.nodes.items() if name in FLIGHT)
+        return next((params.body for params in flight if isinstance(params, PlanetParameters)), "")
 
     def changed(self, names: Iterable[str], **shared: Any) -> "Scenario":
         """With those nodes alone, and other values of shared parameters."""
@@ -123,18 +135,30 @@ def names_nodes(source: str | Path) -> bool:
     return ("," in str(source) and not Path(source).exists()) or str(source) in FLIGHT
 
 
-def load_flight(source: str | Path, settings: Mapping[str, Any], text: str = "") -> Scenario:
-    """For real data: the flight nodes that `source` names, or those of a scenario, which then needs
-    no simulators. Its scorer stays too. With `text`, that is the file's content."""
+def load_flight(
+    source: str | Path,
+    settings: Mapping[str, Any],
+    text: str = "",
+    recorded: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """For data that comes from outside: the flight nodes that `source` names, or those of a
+    scenario, which then needs no simulators. Its scorer stays too. With `text`, that is the file's
+    content. If the data is a recording of ours, `recorded` is what is known of its shared
+    parameters."""
+    of_data = {key: value for key, value in (recorded or {}).items() if key in _OF_THE_DATA}
+    defaults = (REAL_DATA if recorded is None else {}) | of_data
     if names_nodes(source):
         nodes: dict[str, dict[str, Any]] = {name.strip(): {} for name in str(source).split(",")}
         for name in nodes.keys() - FLIGHT:
             raise InputError(f"'{name}' is not a flight node; {suggest(name, FLIGHT)}")
-        return _checked({"name": "_".join(nodes)} | _UNMOUNTED, nodes, settings)
+        return _checked({"name": "_".join(nodes)} | _UNMOUNTED | defaults, nodes, settings)
     path = Path(source) if text else locate(source)
     shared, nodes = _sections(parse_yaml(text, str(path)) if text else read_yaml(path), path)
     if not publishers(topics.CLOCK, list(nodes)):
         shared = _UNMOUNTED | shared
+    elif recorded is None:  # That its simulated hardware is perfect says nothing of the real one.
+        shared.pop("sensor_errors", None)
+    shared = defaults | shared
     kept = [*FLIGHT, *publishers(topics.STEP_DONE, list(nodes))]
     if not nodes.keys() & FLIGHT:
         raise InputError(f"{path}: the scenario has no flight node")
@@ -158,9 +182,11 @@ def _checked(
     for world in publishers(topics.CLOCK, list(nodes)):
         preset = {k: v for k, v in node_class(world).model.preset.items() if k in _SHARED}
         shared = preset | shared
-        if "body" in preset and _name(shared["body"]) != preset["body"]:
+        if "body" in preset and _name(shared["body"]) not in ("", preset["body"]):
             logging.warning("body = %s: ignored, since %s orbits the Earth", shared["body"], world)
-            shared["body"] = preset["body"]
+        shared |= {"body": preset["body"]} if "body" in preset else {}
+    if "celestial_navigator" in nodes and shared.get("body") == "":
+        shared["body"] = "earth"
     common = validate(SharedParameters, shared, "")
 
     def parameters(name: str) -> Any:
@@ -220,6 +246,7 @@ def _sections(document: Any, path: Path) -> tuple[dict[str, Any], dict[str, dict
             raise InputError(f"{path}: {key} gives a parameter twice, in two letter cases")
 
     shared = sections.pop(ALL_NODES, {})
+    shared.pop("external", None)  # It is a record of the run that wrote the file.
     version = shared.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{path}: format_version {version} needs a newer ros_opnav")

@@ -35,7 +35,7 @@ from ros_opnav.results.folder import (
 )
 from ros_opnav.results.misfits import Misfits
 from ros_opnav.results.verdict import required
-from ros_opnav.scenario.cameras import with_calibration, with_field_of_view
+from ros_opnav.scenario.cameras import with_camera
 from ros_opnav.scenario.composed import compose, own_context, record_into
 from ros_opnav.scenario.load import ALL_NODES, Scenario, load_flight
 from ros_opnav.scenario.network import without_discovery
@@ -76,14 +76,14 @@ def replay(
             if remaps or source is None:
                 advice = "leave out --remap" if source else "give --scenario"
                 raise InputError(f"{path}: it is not a bag, so {advice}")
-            scenario = _with_camera(load_flight(source, settings), camera, fov_deg)
+            scenario = with_camera(load_flight(source, settings), camera, fov_deg)
             footage, plan = plan_footage(path, scenario, fov_deg, rate_hz)
             path, feed = footage.path, FootageFeed(footage, plan, bus, fov_deg)
         else:
             bag = Bag(path, stack)
             if rate_hz is not None:
                 raise InputError(f"--rate: {path} is a bag, whose messages have their own times")
-            scenario = _with_camera(_scenario(bag, source, settings), camera, fov_deg)
+            scenario = with_camera(_scenario(bag, source, settings), camera, fov_deg)
             plan = plan_replay(bag, scenario, remaps, fov_deg)
             path, feed = bag.path, Feed(bag, plan, bus)
         if video and not any(s.topic.usual in FRAME_TOPICS for s in plan.sources.values()):
@@ -109,14 +109,6 @@ def replay(
     return directory, summary
 
 
-def _with_camera(scenario: Scenario, camera: Path | None, fov_deg: float | None) -> Scenario:
-    if fov_deg is None:
-        return with_calibration(scenario, camera)
-    if camera is not None:
-        raise InputError("give --fov or --camera, not both")
-    return with_field_of_view(scenario, fov_deg)
-
-
 def _scenario(bag: Bag, source: str | None, settings: Mapping[str, Any]) -> Scenario:
     """A recording of a run is replayed with that run's own parameters, unless given a file."""
     beside = bag.path.parent / SCENARIO  # `ros2 bag record` keeps no scenario in the bag.
@@ -124,14 +116,17 @@ def _scenario(bag: Bag, source: str | None, settings: Mapping[str, Any]) -> Scen
     if not text and bag.path.name == BAG and beside.is_file():
         text = read_text(beside)
     try:
-        name = parse_yaml(text, str(bag.path))[ALL_NODES]["ros__parameters"]["name"]
+        recorded = parse_yaml(text, str(bag.path))[ALL_NODES]["ros__parameters"]
+        name = recorded["name"]
     except (TypeError, KeyError):
-        name = None
+        # Only our simulations have these topics.
+        simulated = {*map(absolute, (topics.ENVIRONMENT, topics.STEP_DONE))} & bag.types.keys()
+        name, recorded = None, {"sensor_errors": "none"} if simulated else None
     if name is not None and source in (None, name):
-        return load_flight(bag.path / SCENARIO, settings, text)
+        return load_flight(bag.path / SCENARIO, settings, text, recorded)
     if source is None:
         raise InputError(f"{bag.path}: it is not a recording of a run, so give --scenario")
-    return load_flight(source, settings)
+    return load_flight(source, settings, recorded=recorded)
 
 
 class _Replay:
@@ -201,11 +196,13 @@ class _Replay:
             loop_s=self._loop_s,
             completed=self._completed,
             limits=limits,
+            scored=scorer is not None,
             warnings=self._misfits.warnings(log.start),
             replay={
                 "bag": str(bag),
                 **given,
                 "lockstep": shared.lockstep,
+                "body": self._plan.scenario.body,
                 "messages": self._count,
                 "estimates": {topic.name: log.solved[topic] for topic in log.answers},
                 "skipped": skipped,
@@ -219,7 +216,8 @@ class _Replay:
     def _notes(self, skipped: dict[str, dict[str, int]], resets: int) -> list[str]:
         log, video = self._log, self._video
         doubts = (f"{note}." for node in self._nodes if node.live for note in node.live.notes)
-        notes = [*self._plan.notes, *self._feed.notes, *dict.fromkeys(doubts)]
+        notes = [f"The body is {body}."] if (body := self._plan.scenario.body) else []
+        notes += [*self._plan.notes, *self._feed.notes, *dict.fromkeys(doubts)]
         notes += [f"Overlay: {video.count} frames in {video.path}."] if video else []
         for topic, faults in skipped.items():
             counts = ", ".join(f"{n} {fault.replace('_', ' ')}" for fault, n in faults.items())

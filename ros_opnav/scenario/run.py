@@ -38,6 +38,7 @@ def run(
 ) -> tuple[Path, dict[str, Any]]:
     """The run's folder and its summary."""
     distributed = len(own_nodes(scenario, external)) < len(scenario.nodes) or distributed
+    scenario = scenario.changed(scenario.nodes, external=[*external])
     with dds_environment(network, optional=not distributed) as (domain, alone):
         if distributed and not alone:
             raise domain_taken(domain)

@@ -13,7 +13,7 @@ from ros_opnav.graph import topics
 from ros_opnav.graph.topics import Topic
 from ros_opnav.nodes.registry import NAVIGATORS
 from ros_opnav.results.folder import SCENARIO, new_run_directory
-from ros_opnav.scenario.cameras import with_calibration, with_image_kinds
+from ros_opnav.scenario.cameras import with_camera, with_image_kinds
 from ros_opnav.scenario.load import Scenario, load_flight, names_nodes
 from ros_opnav.scenario.network import dds_environment
 from ros_opnav.scenario.processes import NodeProcesses, record_over_dds
@@ -56,11 +56,12 @@ def wire(
     camera: Path | None,
     namespace: str,
     sim_time: bool,
+    fov_deg: float | None = None,
 ) -> Wiring:
     """Of a scenario it takes only the navigators: nothing commands real actuators unasked."""
     loaded = load_flight(source, settings)
     names = [name for name in loaded.nodes if names_nodes(source) or name in NAVIGATORS]
-    scenario = with_calibration(loaded.changed(names, lockstep=False), camera)
+    scenario = with_camera(loaded.changed(names, lockstep=False), camera, fov_deg)
     if (namespace := namespace.strip().strip("/")) and not NAME.fullmatch(namespace):
         raise InputError(f"namespace '{namespace}': must be a ROS name, such as left/camera")
     known = [t for name in names for t in (*scenario.inputs(name), *scenario.outputs(name))]

@@ -25,7 +25,10 @@ from ros_opnav.graph.topics import Topic
 from ros_opnav.navigation.innovations import InnovationTest
 
 T = TypeVar("T")
-_FIXED = ("image_kind", "publish_tf", "estimate_frame", "reference_frame", "link_reference")
+_FIXED = (
+    *("image_kind", "fov_deg", "publish_tf"),
+    *("estimate_frame", "reference_frame", "link_reference"),
+)
 _TUNABLE_SHARED = ("imu_attitude_sigma_deg", "imu_rate_sigma_deg_s")
 
 
@@ -44,7 +47,8 @@ class FlightNode(OpnavNode[P]):
     @classmethod
     def writable(cls) -> Collection[str]:
         own = (name for name, f in cls.model.model_fields.items() if IS_FILE not in f.metadata)
-        return {*own} - {*SharedParameters.model_fields, *_FIXED} | {*_TUNABLE_SHARED}
+        fixed = {*SharedParameters.model_fields, *_FIXED} - {*cls.starts_from}
+        return {*own} - fixed | {*_TUNABLE_SHARED}
 
     @property
     def body(self) -> str:

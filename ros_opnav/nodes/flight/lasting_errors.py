@@ -10,6 +10,7 @@ import numpy as np
 from sensor_msgs.msg import Imu
 
 from ros_opnav.arrays import Array
+from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.rotations import ARCSEC, skew
 from ros_opnav.graph.hardware import SigmaParameters
 from ros_opnav.graph.messages import convert
@@ -59,6 +60,13 @@ def stretch_covariance(params: SigmaParameters, fix: PlanetFix, radius: float) -
     planet = convert.fix_position(fix)[0]
     stretch = center_sigma(params, _focal_px(fix, radius)) * math.hypot(*planet[:2]) / fix.range
     return np.asarray(stretch**2 * (np.outer(planet, planet) + radius**2 * np.eye(3)))
+
+
+def camera_behind(fix: PlanetFix, radius: float, fov_deg: float) -> Camera:
+    """The uncalibrated camera that gave a fix. Its height is unknown, and taken as its width."""
+    fov = math.radians(fov_deg)
+    width = math.floor(2.0 * _focal_px(fix, radius) * math.tan(0.5 * fov))
+    return Camera.from_fov(width, width, fov)
 
 
 def _focal_px(fix: PlanetFix, radius: float) -> float:

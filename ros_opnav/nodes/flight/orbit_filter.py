@@ -46,6 +46,8 @@ class OrbitFilterParameters(
     """How long it persists."""
     correlated_axes: Literal["sight", "camera"] = "sight"
     """What it turns with: the line of sight, or a camera that scans the horizon."""
+    fov_deg: float = Field(0.0, ge=0, lt=180)
+    """The `fov_deg` of `planet_finder`, if its camera has no calibration."""
 
     @model_validator(mode="after")
     def _guess_is_whole(self) -> Self:
@@ -128,6 +130,9 @@ class OrbitFilterNode(FlightNode[OrbitFilterParameters]):
         mount, by_bias, noise = to_matrix(params.body_from_camera), None, None
         axes = to_matrix(convert.attitude_at(imu, stamp)) @ mount
         attitude = mount.T @ np.reshape(imu.orientation_covariance, (3, 3)) @ mount
+        if params.fov_deg:
+            camera = lasting_errors.camera_behind(fix, params.radii[0], params.fov_deg)
+            params = params.model_copy(update=params.lens_sigmas(camera))
         if params.expects_errors:
             moves = lasting_errors.planet_sensitivity(params, fix, params.radii[0])
             covariance = lasting_errors.without(covariance, moves @ moves.T)

@@ -52,6 +52,10 @@ class PlanetFinderParameters(
     hough_min_radius_px: int = Field(_HOUGH.min_radius_px, ge=1, le=10000)
     """The smallest circle."""
 
+    @property
+    def needs_body(self) -> bool:
+        return not self.body_radii_km
+
 
 class PlanetFinderNode(FlightNode[PlanetFinderParameters]):
     """The planet's direction and range in each image, or why there are none."""
@@ -101,7 +105,7 @@ class PlanetFinderNode(FlightNode[PlanetFinderParameters]):
 
     def _target(self, stamp: int, imu: Imu | None) -> Target:
         params, height = self.params, 1e3 * self.params.limb_height_km
-        if imu is None or not (params.use_ephemeris and convert.has_attitude(imu)):
+        if imu is None or not (params.body and params.use_ephemeris and convert.has_attitude(imu)):
             return Target(params.radii, limb_height_m=height)
         attitude = multiply(convert.attitude_at(imu, stamp), params.body_from_camera)
         camera_from_inertial = to_matrix(attitude).T

@@ -145,6 +145,7 @@ class ScoringNode(WatchingNode[ScorerParameters]):
                 loop_s=self._loop_s,
                 completed=self._stamp >= self._end,
                 limits=self.params.limits,
+                external=self.params.external,
                 warnings=self._misfits.warnings(self._start),
                 draw=self.draws_report,
             )

@@ -16,6 +16,7 @@ from ros_opnav.results import plots
 from ros_opnav.results.estimates.base import Score, ScoreParameters
 from ros_opnav.results.folder import ATTITUDE, Outcome
 from ros_opnav.results.tables import NEES, Log, error_columns, error_rows, rms, sizes
+from ros_opnav.results.verdict import check_consistent
 
 _ERRORS = ("x_arcsec", "y_arcsec", "roll_arcsec")
 
@@ -56,4 +57,5 @@ class AttitudeScore(Score):
             )
             metrics = dict(zip(self.meanings, values, strict=True))
         figures = plots.error_figures("Attitude estimate", table, _ERRORS, 98.0)
-        return Outcome(metrics, self.meanings, [], figures)
+        honest = check_consistent("the attitude", table["nees"], 3)
+        return Outcome(metrics, self.meanings, [], figures, (honest,))

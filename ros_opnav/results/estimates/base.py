@@ -28,6 +28,10 @@ class WatchParameters(
     """Those that it watches; `opnav` adds any that are left out. Of two with a topic or a metric
     of the same name, the one that comes first in the scorer's list keeps that name."""
 
+    @property
+    def needs_body(self) -> bool:
+        return False  # The nodes that it watches ask for it.
+
 
 class ScoreParameters(
     WatchParameters,

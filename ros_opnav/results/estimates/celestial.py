@@ -24,7 +24,7 @@ from ros_opnav.results import plots
 from ros_opnav.results.estimates.base import Drawing, Score, ScoreParameters, ViewParameters
 from ros_opnav.results.folder import FIXES, HISTORY, Outcome
 from ros_opnav.results.tables import Log, Table, error_columns, nees, sizes
-from ros_opnav.results.verdict import check_held
+from ros_opnav.results.verdict import check_consistent, check_held
 
 _ERRORS = ("north_m", "east_m")
 _STEP_COLUMNS = ("time_s", "latitude_deg", "longitude_deg", "roll_deg", "pitch_deg", "yaw_deg")
@@ -81,9 +81,12 @@ class CelestialScore(Score):
         self._history.close()
         fixes = self._fixes.read()
         # That they go on coming is the star tracker's to show.
-        found = (check_held("a position", fixes["time_s"], fixes["time_s"]),)
+        checks = (
+            check_held("a position", fixes["time_s"], fixes["time_s"]),
+            check_consistent("the position", fixes["nees"], 2),
+        )
         if not len(fixes["time_s"]):
-            return Outcome(dict.fromkeys(self.meanings), self.meanings, [], dict, found)
+            return Outcome(dict.fromkeys(self.meanings), self.meanings, [], dict, checks)
         values = (
             *(sizes(fixes, kind, _ERRORS)[-1] for kind in ("error_", "sigma_")),
             *(fixes[column][-1] for column in ("nees", "mount_error_deg")),
@@ -91,7 +94,7 @@ class CelestialScore(Score):
             math.hypot(*(fixes[f"frame_{name}"].mean() for name in _ERRORS)),
         )
         metrics = dict(zip(self.meanings, values, strict=True))
-        return Outcome(metrics, self.meanings, [], partial(_figures, fixes), found)
+        return Outcome(metrics, self.meanings, [], partial(_figures, fixes), checks)
 
 
 def _figures(fixes: Table) -> plots.Figures:

@@ -47,7 +47,7 @@ class LidarScore(Score):
     def __init__(self, params: ScoreParameters, directory: Path) -> None:
         super().__init__(params, directory)
         self._history = Log(directory / HISTORY, _STEP_COLUMNS.split())
-        self._poses, self._scans = t.PoseLog(directory), list[tuple[float, float, Array]]()
+        self._poses, self._scans = t.PoseLog(directory, params), list[tuple[float, float, Array]]()
 
     def add(
         self,
@@ -94,8 +94,8 @@ class LidarScore(Score):
         if len(errors["time_s"]):
             tracked = history["mode"][time >= errors["time_s"][0]] == TargetStatus.TRACK
             metrics |= t.pose_metrics(errors) | {"tracked_percent": 100.0 * tracked.mean()}
-        held = check_held("the target", time, errors["time_s"])
-        return Outcome(metrics, self.meanings, [], partial(self._figures, history, errors), (held,))
+        checks = check_held("the target", time, errors["time_s"]), t.check_poses(errors)
+        return Outcome(metrics, self.meanings, [], partial(self._figures, history, errors), checks)
 
     def _figures(self, history: Table, errors: Table) -> plots.Figures:
         figures = {"The flight": _flight(history)}

@@ -51,7 +51,7 @@ class SegmentScore(Score):
     def __init__(self, params: ScoreParameters, directory: Path) -> None:
         super().__init__(params, directory)
         self._history = Log(directory / HISTORY, _STEP_COLUMNS.split())
-        self._poses, self._mount = t.PoseLog(directory), to_matrix(params.body_from_camera)
+        self._poses, self._mount = t.PoseLog(directory, params), to_matrix(params.body_from_camera)
         self._frames, self._light = list[tuple[str, Array]](), 1.0
 
     def add(self, seconds: float, *messages: Any) -> None:
@@ -109,9 +109,9 @@ class SegmentScore(Score):
             waits = np.append(right, math.inf)[np.searchsorted(right, dawns)] - dawns
             recovered = len(waits) and np.isfinite(waits).all()
             metrics |= {"eclipses": len(dawns), "recovery_s": waits.max() if recovered else None}
-        held = check_held("the target", time[lit], time[tracked])
+        checks = check_held("the target", time[lit], time[tracked]), t.check_poses(errors, counted)
         figures = partial(_figures, history, errors)
-        return Outcome(metrics, self.meanings, self._frames, figures, (held,))
+        return Outcome(metrics, self.meanings, self._frames, figures, checks)
 
 
 class ImageScore(SegmentScore):

@@ -33,6 +33,7 @@ from ros_opnav.results import plots
 from ros_opnav.results.estimates.base import Drawing, Score, ScoreParameters, ViewParameters
 from ros_opnav.results.folder import ORBIT, Outcome
 from ros_opnav.results.tables import NEES, Log, Table, error_columns, nees, sizes
+from ros_opnav.results.verdict import check_consistent
 
 SCENE = "planet"
 LINE_SHARE = 0.003  # A line's width, as a share of the distance from the planet's centre.
@@ -87,7 +88,8 @@ class OrbitScore(Score):
             ratios = [since[f"error_{name}"] / since[f"sigma_{name}"] for name in _ERRORS[3:]]
             metrics["orbit_nees"] = since["nees"].mean()
             metrics["velocity_nees"] = np.mean(np.square(ratios))
-        return Outcome(metrics, self.meanings, [], partial(_figures, orbit, since))
+        honest = check_consistent("the orbit", since["nees"], 3)
+        return Outcome(metrics, self.meanings, [], partial(_figures, orbit, since), (honest,))
 
 
 def _figures(orbit: Table, since: Table) -> plots.Figures:

@@ -22,7 +22,7 @@ from ros_opnav.results.estimates.base import Drawing, Overlay, Score, ScoreParam
 from ros_opnav.results.estimates.orbit import LINE_SHARE, SCENE
 from ros_opnav.results.folder import FIXES, Outcome
 from ros_opnav.results.tables import NEES, Log, error_columns, nees, sizes
-from ros_opnav.results.verdict import check_held
+from ros_opnav.results.verdict import check_consistent, check_held
 
 _ERRORS = ("u_px", "v_px", "range_m")
 _EVENLY_SPACED_FRAMES, _FIRST_FIXES = 6, 2  # For the report.
@@ -90,9 +90,12 @@ class PlanetScore(Score):
                 "fix_nees": fixes["nees"].mean(),
             }
         frames = [(caption, draw_overlay(image, "", fit)) for caption, image, fit in self._frames]
-        held = check_held(self.params.body.title(), np.array(self._times), fixes["time_s"])
+        held = check_held(
+            self.params.body.title() or "the body", np.array(self._times), fixes["time_s"]
+        )
         figures = plots.error_figures("Planet fixes", fixes, _ERRORS)
-        return Outcome(metrics, self.meanings, frames, figures, (held,))
+        honest = check_consistent("the planet fix", fixes["nees"], 3)
+        return Outcome(metrics, self.meanings, frames, figures, (held, honest))
 
 
 class Frustum(Drawing):

@@ -19,13 +19,14 @@ from ros_opnav.graph.messages import convert, poses
 from ros_opnav.graph.messages.convert import UNKNOWN
 from ros_opnav.msg import MissionStatus, TargetStatus
 from ros_opnav.results import plots
+from ros_opnav.results.estimate_rows import is_pose
 from ros_opnav.results.estimates import target as t
 from ros_opnav.results.estimates.base import Score, ScoreParameters
 from ros_opnav.results.folder import ANIMATION, HISTORY, POSES, Outcome
 from ros_opnav.results.mission_film import Film
 from ros_opnav.results.mission_plots import mission_figures
 from ros_opnav.results.tables import NEES, Log, Table, nees, rms
-from ros_opnav.results.verdict import required
+from ros_opnav.results.verdict import check_consistent, required
 
 _COLUMNS = (
     "time_s x_m y_m z_m range_m phase stage lidar_mode camera_mode thrust_m_s2 separation_m "
@@ -71,7 +72,7 @@ class ServicingScore(Score):
         super().__init__(params, directory)
         self._history, self._poses = (
             Log(directory / HISTORY, _COLUMNS.split()),
-            t.PoseLog(directory),
+            t.PoseLog(directory, params),
         )
         self._film, self._stage = Film(params.target_mesh()), 0
         self._safe_s, self._gave_up, self._forecast = math.inf, "", math.inf
@@ -95,6 +96,8 @@ class ServicingScore(Score):
         info: CameraInfo | None,
     ) -> bool:
         own, other, orbit = poses.state_of(chaser), poses.state_of(target), poses.orbit_of(target)
+        if is_pose(estimate):
+            other = self._poses.equivalent(other, poses.state_of(estimate))
         line, phase = other.position - own.position, Phase(mission.phase if mission else 0)
         ranged = lidar.mode in (TargetStatus.BEARING, TargetStatus.TRACK)
         self._stage = max(self._stage, ranged or camera.mode == TargetStatus.TRACK)
@@ -153,6 +156,8 @@ class ServicingScore(Score):
                 metrics |= {"near_position_rms_m": moved, "near_attitude_rms_deg": turned}
         if len(time):
             metrics |= _flight_metrics(history, flying)
+        dimensions = np.where(np.isin(time, errors["time_s"]), 6, 3)
+        checks.append(check_consistent("the pose", history["nees"][flying], dimensions[flying]))
         if math.isfinite(self._safe_s):
             clear = metrics["safe_distance_m"] = min(
                 self._forecast, history["range_m"][~flying].min()

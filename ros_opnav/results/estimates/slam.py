@@ -28,7 +28,7 @@ from ros_opnav.results.estimates.base import Drawing, Score, ScoreParameters, Vi
 from ros_opnav.results.estimates.target import SCENE
 from ros_opnav.results.folder import HISTORY, MAP, Outcome
 from ros_opnav.results.tables import NEES, Log, Table, error_columns, nees, rms, sizes
-from ros_opnav.results.verdict import required
+from ros_opnav.results.verdict import check_consistent, required
 
 _ERRORS = ("x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s", "roll_deg", "pitch_deg", "yaw_deg")
 _UNITS = np.repeat([1.0, 1.0, 180.0 / math.pi], 3)
@@ -119,7 +119,8 @@ class SlamScore(Score):
         mapped = required("features are mapped", "" if len(self._map) else "the last map is empty")
         metrics = dict(zip(self.meanings, values, strict=True))
         figures = partial(self._figures, history, errors[0])
-        return Outcome(metrics, self.meanings, [], figures, (mapped,))
+        honest = check_consistent("the observer's state", history["nees"], len(_ERRORS))
+        return Outcome(metrics, self.meanings, [], figures, (mapped, honest))
 
     def _figures(self, history: Table, missed: Array) -> plots.Figures:
         title = "The observer, on lvlh's axes"

@@ -15,14 +15,16 @@ from visualization_msgs.msg import Marker
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.relative_elements import inertial_from_lvlh
 from ros_opnav.geometry.rotations import turn_of
+from ros_opnav.geometry.symmetry import NONE
 from ros_opnav.geometry.vectors import Vector
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages import convert, poses
 from ros_opnav.graph.messages import markers as m
 from ros_opnav.results.estimate_rows import is_pose
-from ros_opnav.results.estimates.base import Drawing, ViewParameters
+from ros_opnav.results.estimates.base import Drawing, ScoreParameters, ViewParameters
 from ros_opnav.results.folder import POSES
 from ros_opnav.results.tables import NEES, Log, Table, error_columns, error_rows, rms, sizes
+from ros_opnav.results.verdict import Check, check_consistent
 
 SCENE = "target"
 POSE_ERRORS = ("x_mm", "y_mm", "z_mm", "roll_deg", "pitch_deg", "yaw_deg")
@@ -40,15 +42,28 @@ _LARGEST_CHASER_M = 4.0  # Any larger, and it would hide the port that it docks 
 
 
 class PoseLog(Log):
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: Path, params: ScoreParameters) -> None:
+        self._symmetry = params.target_symmetry()
         columns = ["time_s", *error_columns(POSE_ERRORS), "velocity_error_m_s", "rate_error_deg_s"]
         super().__init__(directory / POSES, columns, _on_own_axes)
+
+    def equivalent(self, true: poses.State, seen: poses.State) -> poses.State:
+        """Of the true states that `target_symmetric` lets count as one, that nearest to `seen`."""
+        if self._symmetry is NONE:
+            return true
+        attitude, position = self._symmetry.nearest(true.attitude, true.position, seen.attitude)
+        free = attitude @ self._symmetry.axes.T  # No sensor sees a spin about these.
+        rate = true.rate + free @ free.T @ (seen.rate - true.rate)
+        center = self._symmetry.center
+        swing = np.cross(true.rate, true.attitude @ center) - np.cross(rate, attitude @ center)
+        return poses.State(position, attitude, true.velocity + swing, rate)
 
     def add_estimate(
         self, seconds: float, estimate: Odometry, own: poses.State, other: poses.State, axes: Array
     ) -> poses.State:
         """Its errors are logged on those `axes`. Gives the estimate."""
         seen = poses.state_of(estimate)
+        other = self.equivalent(other, seen)
         moved = seen.position - (other.position - own.position)
         drift = seen.velocity - (other.velocity - own.velocity)
         speeds = math.hypot(*drift), math.degrees(math.hypot(*(seen.rate - other.rate)))
@@ -78,6 +93,10 @@ def pose_metrics(table: Table, scored: Any = slice(None)) -> dict[str, Any]:
         table["time_s"][0],
     )
     return dict(zip(POSE_MEANINGS, values, strict=True))
+
+
+def check_poses(table: Table, scored: Any = slice(None)) -> Check:
+    return check_consistent("the pose", table["nees"][scored], len(POSE_ERRORS))
 
 
 class TargetScene(Drawing):

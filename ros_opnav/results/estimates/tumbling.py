@@ -26,7 +26,7 @@ from ros_opnav.results.estimate_rows import is_pose
 from ros_opnav.results.estimates.base import Score, ScoreParameters
 from ros_opnav.results.folder import HISTORY, MAP, MODEL, POSES, TRUE_MODEL, Outcome
 from ros_opnav.results.tables import NEES, Log, Table, error_columns, nees, rms, sizes
-from ros_opnav.results.verdict import check_held, required
+from ros_opnav.results.verdict import check_consistent, check_held, required
 
 _PLACE, _TURN = ("x_m", "y_m", "z_m"), ("roll_deg", "pitch_deg", "yaw_deg")
 _SPIN = "spinx_deg_s", "spiny_deg_s", "spinz_deg_s"
@@ -137,6 +137,7 @@ class TumblingScore(Score):
         checks = (
             check_held("the target", history["time_s"], errors["time_s"]),
             required("a model is built", why_not),
+            check_consistent("the pose", errors["nees"], 6),
         )
         return Outcome(
             metrics, self.meanings, [], partial(_figures, history, errors, meshes), checks
