@@ -6,6 +6,7 @@ takes the value that `sensor_errors` gives it.
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias
 
@@ -13,6 +14,7 @@ import numpy as np
 from pydantic import Field, create_model
 
 from ros_opnav.arrays import Array
+from ros_opnav.dynamics.bodies import LIMB_HEIGHTS_KM, RADII_KM
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.spacecraft import Arrays, station_arrays
@@ -75,8 +77,11 @@ class _Chosen(p.Parameters):
 
     def _size(self, name: str, kind: str) -> float:
         unit, typical = DEPARTURES[name][:2]
-        airless = name == "limb_height" and getattr(self, "body", "") in AIRLESS
-        usual = typical * (self.sensor_errors == "typical" and not airless)
+        if name == "limb_height" and (body := getattr(self, "body", "")) in AIRLESS:
+            typical = 0.0
+        elif name == "limb_height" and body in LIMB_HEIGHTS_KM and not self.lockstep:
+            typical = 100.0 * LIMB_HEIGHTS_KM[body][1] / RADII_KM[body][0]
+        usual = typical * (self.sensor_errors == "typical")
         return float(getattr(self, f"{name}_{kind}_{unit}") or usual) * _SI.get(unit, 1.0)
 
 
@@ -110,6 +115,11 @@ class SigmaParameters(_Sigmas):
     def expects_errors(self) -> bool:
         stated = any(self.sigma(name) for name, each in DEPARTURES.items() if each.told)
         return stated or bool(getattr(self, "fov_deg", 0.0))
+
+    def uncertain(self, camera: Camera) -> Camera:
+        """With the σ of its focal length and principal point that these parameters give."""
+        focal, center = self.sigma("camera_focal"), self.sigma("camera_center")
+        return replace(camera, focal_sigma=focal, center_sigma_px=center)
 
     def lens_sigmas(self, camera: Camera) -> dict[str, float]:
         """The camera's own uncertainty, as values for those parameters that the user left at 0."""

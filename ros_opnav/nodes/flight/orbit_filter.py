@@ -135,7 +135,8 @@ class OrbitFilterNode(FlightNode[OrbitFilterParameters]):
             params = params.model_copy(update=params.lens_sigmas(camera))
         if params.expects_errors:
             moves = lasting_errors.planet_sensitivity(params, fix, params.radii[0])
-            covariance = lasting_errors.without(covariance, moves @ moves.T)
+            if not params.fov_deg:  # An uncalibrated lens also distorts, which is not estimated.
+                covariance = lasting_errors.without(covariance, moves @ moves.T)
             white, lasting = lasting_errors.attitude_variances(params, imu)
             turns = math.sqrt(lasting + params.sigma("camera_mount") ** 2) * skew(planet)
             attitude, by_bias = white * np.eye(3), axes @ np.hstack([turns, moves])

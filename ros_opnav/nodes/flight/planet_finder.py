@@ -7,6 +7,7 @@ from pydantic import Field
 from sensor_msgs.msg import CameraInfo, Image, Imu
 
 from ros_opnav.arrays import Array
+from ros_opnav.dynamics.bodies import LIMB_HEIGHTS_KM
 from ros_opnav.dynamics.ephemeris import inertial_from_planet, sun_position
 from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.geometry.rotations import multiply, to_matrix
@@ -18,6 +19,7 @@ from ros_opnav.graph.messages import convert
 from ros_opnav.graph.messages.image_messages import camera_from_message, image_from_message
 from ros_opnav.msg import PlanetFix
 from ros_opnav.navigation import limb_air
+from ros_opnav.navigation.limb.consider import with_lens_errors
 from ros_opnav.navigation.limb.finder import PlanetFinder, warm_up
 from ros_opnav.navigation.limb.fix import Target
 from ros_opnav.navigation.limb.hough import HoughSettings
@@ -38,7 +40,7 @@ class PlanetFinderParameters(
     model planet in a lab: both are then estimated from the image."""
     limb_height_km: float = Field(0.0, ge=0, le=1000)
     """How far an atmosphere lifts the visible limb; `limb_height_sigma_percent` is its σ. Above 0,
-    a limb in twilight is refused."""
+    a limb in twilight is refused. At 0, real data has the body's tabulated height."""
     limb_variation_sigma_km: float = Field(0.0, ge=0, le=100)
     """The σ of that height from place to place, which a short arc takes for curvature."""
     limb_variation_length_km: p.Positive = 1500.0
@@ -55,6 +57,12 @@ class PlanetFinderParameters(
     @property
     def needs_body(self) -> bool:
         return not self.body_radii_km
+
+    @property
+    def limb_height_m(self) -> float:
+        real = self.sensor_errors == "typical" and not (self.lockstep or self.body_radii_km)
+        tabulated = LIMB_HEIGHTS_KM.get(self.body, (0.0,))[0] if real else 0.0
+        return 1e3 * (self.limb_height_km or tabulated)
 
 
 class PlanetFinderNode(FlightNode[PlanetFinderParameters]):
@@ -81,10 +89,13 @@ class PlanetFinderNode(FlightNode[PlanetFinderParameters]):
                 raise NotSolved("no camera_info has come")
             pixels, camera = image_from_message(image), camera_from_message(info)
             fix = self._finder.find(pixels, camera, target := self._target(stamp, imu))
+            if self.params.fov_deg:  # As `opnav solve limb` does, with the lens's distortion.
+                fix = with_lens_errors(fix, self.params.uncertain(camera))
             answer = convert.fix_to_message(fix, image.header)
             self._allow_for_air(answer, camera.rays(fix.limb_px), target.sun_direction)
             if self.params.expects_errors:
                 moves = lasting_errors.planet_sensitivity(self.params, answer, self.params.radii[0])
+                moves = moves[:, 3:] if self.params.fov_deg else moves
                 answer.covariance = answer.covariance + (moves @ moves.T).ravel()
         except (NotSolved, InputError) as failure:
             answer = PlanetFix(header=image.header, reason=str(failure))
@@ -104,7 +115,7 @@ class PlanetFinderNode(FlightNode[PlanetFinderParameters]):
         answer.covariance = answer.covariance + limb_air.weather_covariance(points, *sizes).ravel()
 
     def _target(self, stamp: int, imu: Imu | None) -> Target:
-        params, height = self.params, 1e3 * self.params.limb_height_km
+        params, height = self.params, self.params.limb_height_m
         if imu is None or not (params.body and params.use_ephemeris and convert.has_attitude(imu)):
             return Target(params.radii, limb_height_m=height)
         attitude = multiply(convert.attitude_at(imu, stamp), params.body_from_camera)
