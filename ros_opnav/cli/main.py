@@ -40,7 +40,7 @@ Remaps = Annotated[
 ]
 Check = Annotated[bool, typer.Option("--check", help="Exit with status 1 if a check failed.")]
 Calibration = Annotated[
-    Path | None, typer.Option("--camera", help="A ROS calibration YAML, in place of camera_info.")
+    Path | None, typer.Option("--camera", help="A calibration from ROS, OpenCV or Kalibr, in place of camera_info.")
 ]
 Fov = Annotated[
     float | None,

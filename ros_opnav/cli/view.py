@@ -10,7 +10,7 @@ from ros_opnav.errors import InputError
 from ros_opnav.view.viewer import load_rerun, open_viewer, require_display
 
 
-def view_with_progress(path: Path, save: Path | None, overwrite: bool) -> None:
+def view_with_progress(path: Path, save: Path | None, overwrite: bool = False) -> None:
     if not path.exists():
         raise InputError(f"{path}: No such file or directory; give a run's folder or a bag")
     if save and (save.suffix != ".rrd" or save.is_dir()):

@@ -9,7 +9,6 @@ import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, TypeVar, get_origin
 
 import numpy as np
@@ -30,6 +29,7 @@ from ros_opnav.dynamics.bodies import PLANETS, Planet
 from ros_opnav.dynamics.wheels import Wheels, cone_axes
 from ros_opnav.errors import InputError, suggest
 from ros_opnav.formats.calibration import read_calibration
+from ros_opnav.formats.calibration_files import split_camera_name
 from ros_opnav.geometry.rotations import Quaternion
 from ros_opnav.geometry.time import SECOND, nanoseconds, parse_utc
 from ros_opnav.geometry.vectors import Vector
@@ -75,7 +75,7 @@ def in_spans(spans: list[float], seconds: float) -> bool:
 
 
 def existing_file(path: str) -> str:
-    if path and not Path(path).is_file():
+    if path and not split_camera_name(path)[0].is_file():
         raise ValueError("no such file")
     return path
 
@@ -225,7 +225,7 @@ class Parameters(BaseModel):
 
 class CalibratedParameters(Parameters):
     calibration_file: File = ""
-    """A ROS calibration YAML, in place of the camera's own `camera_info`."""
+    """A calibration from ROS, OpenCV or Kalibr, in place of the camera's own `camera_info`."""
     image_kind: Literal["auto", "raw", "rectified"] = "auto"
     """Raw images use the calibration's K and D, and rectified ones its P and R. `auto` goes by the
     topic's name, such as `image_rect`."""

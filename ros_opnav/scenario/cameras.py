@@ -38,7 +38,7 @@ def with_calibration(scenario: Scenario, camera: Path | None) -> Scenario:
     scenario = changed(scenario, _with_fov(scenario, names), fov_deg=0.0)
     for name in names:
         scenario.nodes[name].check_files()
-    return _with_uncertainty(scenario, read_calibration(camera.expanduser()))
+    return _with_uncertainty(scenario, read_calibration(camera.expanduser(), focal_sigma=0.0))
 
 
 def _with_uncertainty(scenario: Scenario, camera: Camera) -> Scenario:

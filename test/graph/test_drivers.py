@@ -160,5 +160,6 @@ def test_an_outsiders_node_replaces_ours_in_lock_step(opnav):
             own.kill()  # An idle rclpy.spin now and then sleeps through SIGTERM.
     ours = opnav.run("ours", short)["metrics"]
     assert theirs["completed"] and theirs["metrics"]["fixes"] == ours["fixes"]
-    assert theirs["metrics"] != ours
+    assert theirs["metrics"] != ours and theirs["external"] == ["attitude_controller"]
+    assert opnav.run("again", "theirs/scenario.yaml")["external"] == []
     assert theirs["metrics"]["pointing_rms_deg"] < 2 * ours["pointing_rms_deg"]

@@ -6,14 +6,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import trimesh
+from nav_msgs.msg import Odometry
 
 from ros_opnav.api import InputError
 from ros_opnav.campaign.pass_rate import pass_rate
 from ros_opnav.campaign.run import prepare
+from ros_opnav.graph.messages.poses import State, set_state
 from ros_opnav.resources import builtin_scenarios
+from ros_opnav.results.estimates.base import ScoreParameters
+from ros_opnav.results.estimates.target import PoseLog, pose_metrics
 from ros_opnav.results.folder import Outcome, write_results
 from ros_opnav.results.plots import error_figures
-from ros_opnav.results.verdict import check_held, check_limit, failures
+from ros_opnav.results.verdict import check_consistent, check_held, check_limit, failures
 from ros_opnav.scenario.load import load_scenario
 from ros_opnav.scenario.run import run_silently
 
@@ -79,12 +84,63 @@ def test_a_file_with_no_checks_still_gets_a_verdict(tmp_path, outages, reasons):
     assert (summary["passed"], failures(summary)) == (not reasons, reasons)
 
 
+@pytest.mark.parametrize("dimensions", [2, 3, 6, 9])
+@pytest.mark.parametrize("independent", [1, 10, 1000])
+def test_honest_error_bars_hold_however_correlated_the_errors_are(dimensions, independent):
+    draws = np.random.default_rng(0).chisquare(dimensions, (300, independent)) / dimensions
+    runs = np.repeat(draws, 1000 // independent, axis=1)
+    assert all(check_consistent("it", run, dimensions).passed for run in runs)
+
+
+@pytest.mark.parametrize(
+    ("rows", "nees", "reason"),
+    [
+        (slice(None), 7.3, "the error bars of it do not hold: its mean NEES is 7.3"),
+        (slice(960, None), 9.0, "it has diverged: its NEES ends at 9"),
+        (
+            slice(500, 520),
+            9.0,
+            "the error bars of it do not hold: 20 of its 1000 errors lie beyond",
+        ),
+        (slice(500, 501), math.nan, "the error bars of it do not hold"),
+    ],
+)
+def test_error_bars_that_do_not_hold(rows, nees, reason):
+    run = np.ones(1000)
+    run[rows] = nees
+    assert check_consistent("it", run, 6).reason.startswith(reason)
+
+
+def test_an_error_that_the_navigators_do_not_allow_for_fails_a_file_with_no_checks(tmp_path):
+    summary = run_silently(load_scenario(SHORT, {"camera_mount_error_deg": 1.0}), tmp_path)
+    assert not summary["passed"]
+    assert failures(summary)[0].startswith("the error bars of the planet fix do not hold")
+
+
+def test_a_symmetric_target_is_scored_against_the_nearest_of_its_poses(tmp_path):
+    """The box's origin is off its centre, so the position flips with the attitude."""
+    center, half_turn = np.array([0.3, 0.0, 0.0]), np.diag([-1.0, -1.0, 1.0])
+    trimesh.creation.box((1, 0.6, 0.3)).apply_translation(center).export(tmp_path / "box.stl")
+    spin, away = np.array([0.0, 0.0, 0.1]), np.array([5.0, 0.0, 0.0])
+    own, true = (State(at, np.eye(3), np.zeros(3), spin) for at in (np.zeros(3), away))
+    estimate = Odometry()
+    estimate.pose.covariance[::7] = 1e-4
+    set_state(estimate, State(away + 2 * center, half_turn, np.cross(spin, 2 * center), spin))
+    errors = []
+    for symmetric in (True, False):
+        box = {"target_mesh_file": str(tmp_path / "box.stl"), "target_symmetric": symmetric}
+        log = PoseLog(tmp_path, ScoreParameters(**box))
+        log.add_estimate(0.0, estimate, own, true, np.eye(3))
+        errors.append([*pose_metrics(log.read()).values()][:3])
+    assert errors == [pytest.approx([0, 0, 0], abs=1e-3), pytest.approx([0.6, 180, 0.06])]
+
+
 def test_the_terminal_the_report_and_the_status_give_the_verdict(opnav):
     checks = "--set=checks=[fixes >= 1, images < 2]"
     result = opnav("run", SHORT, "--set=duration_s=30", checks, "--check", "--out=out")
     report = (opnav.folder / "out/report.html").read_text()
     assert result.returncode == 1 and not result.stderr
-    assert "Failed 1 of 5 checks\n  images is 2, and must be < 2" in result.stdout
+    assert "Failed 1 of 7 checks\n  images is 2, and must be < 2" in result.stdout
     assert "images is 2, and must be &lt; 2" in report[: report.index("<table>")]
     assert load_scenario(opnav.folder / "out/scenario.yaml").shared.checks[1] == "images < 2"
 

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
 from ros_opnav.api import replay_bag, run_scenario
@@ -58,9 +59,15 @@ def test_centroids_alone_solve_nothing(tmp_path):
 @pytest.mark.parametrize(
     "answer", [(topics.PLANET_FIX, PlanetFix(solved=True)), (topics.ATTITUDE, Imu())]
 )
-def test_half_a_pose_may_be_the_whole_answer_and_keeps_its_file(tmp_path, answer):
-    assert logged(tmp_path, answer).solved_any
-    assert [path.stem for path in tmp_path.glob("*/*.tum")] == [answer[0].name.replace("/", "_")]
+def test_half_a_pose_may_be_the_whole_answer_but_is_no_trajectory(tmp_path, answer):
+    assert logged(tmp_path, answer).solved_any and not list(tmp_path.glob("*/*.tum"))
+
+
+def test_an_orbit_has_no_attitude(tmp_path):
+    orbit = Odometry()
+    orbit.pose.covariance[21::7] = UNKNOWN
+    assert logged(tmp_path, (topics.ORBIT, orbit)).solved_any and not list(tmp_path.glob("*/*.tum"))
+    assert np.isnan(read_table(tmp_path / "estimates/orbit_odometry.csv")["qw"]).tolist() == [True]
 
 
 def test_every_exported_pose_of_a_run_is_near_the_truth(tmp_path):

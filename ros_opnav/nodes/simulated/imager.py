@@ -36,7 +36,7 @@ class LensParameters(ErrorParameters):
 
     def camera(self) -> Camera:
         if self.calibration_file:
-            return read_calibration(self.calibration_file)
+            return read_calibration(self.calibration_file, focal_sigma=0.0)
         fov = math.radians(self.fov_deg)
         square = Camera.ideal(self.width, self.height, fov, tuple(self.distortion))
         return replace(square, fy=square.fy * self.pixel_aspect)
