@@ -75,8 +75,8 @@ PICKS: dict[str, list[tuple[str, str, int, str]]] = {
         ("fly-around: reacquisitions", "`reacquisitions`", 2, "all 6"),
     ],
     "detector": [
-        ("network, SPEED+ photographs: right", "SPEED+ lightbox", 1, "≥ 16"),
-        ("network, SPEED+ photographs: SPEED score", "SPEED+ lightbox", 6, "≤ 0.07"),
+        ("network, held-out SPEED+ photographs: right", "those held out", 1, "≥ 6"),
+        ("network, held-out SPEED+ photographs: score", "those held out", 6, "≤ 0.07"),
         ("network, Hubble: right", "hubble.stl", 1, "≥ 90%"),
     ],
     "image_pose": [

@@ -9,6 +9,7 @@ from independent_sky import draw, photograph, random_dots, star_field
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.api import Camera, NotSolved, solve_stars
+from ros_opnav.navigation.stars.solution import UNKNOWN_ABERRATION
 from ros_opnav.navigation.stars.identify import warm_up
 
 SIZE = (1024, 768)
@@ -21,7 +22,7 @@ def _sky(case: tuple[int, float, int]) -> tuple[float, ...] | None:
     fov, k1, seed = case
     rng = np.random.default_rng([1, fov, seed])
     attitude, image = star_field(fov, rng, SIZE, k1=k1, false_share=0.2)
-    camera = Camera.from_fov(*SIZE, math.radians(fov * rng.uniform(0.9, 1.1)))
+    camera = Camera.ideal(*SIZE, math.radians(fov * rng.uniform(0.9, 1.1)))
     began = time.perf_counter()
     try:
         solution = solve_stars(image, camera)
@@ -29,7 +30,8 @@ def _sky(case: tuple[int, float, int]) -> tuple[float, ...] | None:
         return None
     elapsed = time.perf_counter() - began
     error = (attitude.inv() * Rotation.from_matrix(solution.icrs_from_camera)).as_rotvec()
-    nees = error @ np.linalg.solve(solution.covariance, error) / 3
+    # These skies have no aberration.
+    nees = error @ np.linalg.solve(solution.covariance - UNKNOWN_ABERRATION, error) / 3
     return np.linalg.norm(error), 3600 * np.degrees(np.hypot(*error[:2])), nees, 1e3 * elapsed
 
 

@@ -6,7 +6,7 @@ import sys
 from ros_opnav.api import Camera, NotSolved, Target, find_planet, read_image
 
 path, body, fov_deg = sys.argv[1:]
-image = read_image(path)
+image = read_image(path, upright=True)  # The field is across the width that a viewer shows.
 camera = Camera.from_fov(image.shape[1], image.shape[0], math.radians(float(fov_deg)))
 try:
     fix = find_planet(image, camera, Target.of_body(body))

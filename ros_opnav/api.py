@@ -29,7 +29,8 @@ from ros_opnav.navigation.limb.hough import HoughSettings
 from ros_opnav.navigation.limb.identity import SeveralBodies
 from ros_opnav.navigation.monocular.model import EdgeModel, load_edge_model
 from ros_opnav.navigation.monocular.solve import ImagePose
-from ros_opnav.navigation.orbit_fit.batch import CLOCK_SIGMA_S, PROCESS_NOISE_M_S
+from ros_opnav.navigation.orbit_fit.batch import PROCESS_NOISE_M_S
+from ros_opnav.navigation.orbit_fit.clock import CLOCK_SIGMA_S
 from ros_opnav.navigation.orbit_fit.position import PositionFix, solve_position
 from ros_opnav.navigation.orbit_fit.solution import OrbitSolution
 from ros_opnav.navigation.orbit_fit.solve import Guess, Options
@@ -129,6 +130,7 @@ def solve_orbit(
     focal_sigma: float | None = None,
     clock_sigma_s: float = CLOCK_SIGMA_S,
     process_noise_m_s: float = PROCESS_NOISE_M_S,
+    overwrite: bool = False,
 ) -> OrbitSolution:
     """As `opnav solve orbit`, or raise NotSolved. `guess` is a time, with a position and velocity
     in m and m/s, and `focal_sigma` is a share. Without `out`, no file is written."""
@@ -138,6 +140,7 @@ def solve_orbit(
         None if guess is None else Guess.of(*guess),
         None if out is None else Path(out),
         Options([*map(Path, kernels)], focal_sigma, clock_sigma_s, process_noise_m_s),
+        overwrite,
     )
 
 

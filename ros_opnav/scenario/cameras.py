@@ -1,21 +1,19 @@
 """Telling a scenario's nodes about the real camera that they are given."""
 
-import math
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
-
-from sensor_msgs.msg import CameraInfo, Image
 
 from ros_opnav.errors import InputError
 from ros_opnav.formats.calibration import is_rectified, read_calibration
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.graph import topics
-from ros_opnav.graph.messages.image_messages import camera_to_message
 from ros_opnav.graph.parameters import validate
 from ros_opnav.graph.topics import Topic
 from ros_opnav.nodes.registry import node_class
 from ros_opnav.scenario.load import Scenario
+
+_FILTERS = {"planet_finder": "orbit_filter", "star_tracker": "attitude_filter"}
 
 
 def the_camera(scenario: Scenario, flag: str) -> Topic:
@@ -65,9 +63,8 @@ def with_field_of_view(scenario: Scenario, fov_deg: float) -> Scenario:
 
 def _with_fov(scenario: Scenario, names: list[str]) -> list[str]:
     """Those nodes, and the filter that must know how uncertain their lens is."""
-    return names + ["orbit_filter"] * (
-        "planet_finder" in names and "orbit_filter" in scenario.nodes
-    )
+    filters = (_FILTERS.get(name) for name in names)
+    return names + [name for name in filters if name and name in scenario.nodes]
 
 
 def with_camera(scenario: Scenario, camera: Path | None, fov_deg: float | None) -> Scenario:
@@ -77,11 +74,6 @@ def with_camera(scenario: Scenario, camera: Path | None, fov_deg: float | None) 
     if camera is not None:
         raise InputError("give --fov or --camera, not both")
     return with_field_of_view(scenario, fov_deg)
-
-
-def info_from_fov(image: Image, fov_deg: float) -> CameraInfo:
-    camera = Camera.ideal(image.width, image.height, math.radians(fov_deg))
-    return camera_to_message(camera, image.header)
 
 
 def with_image_kinds(scenario: Scenario, names: Mapping[Topic, str]) -> Scenario:

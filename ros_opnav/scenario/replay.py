@@ -69,6 +69,8 @@ def replay(
         "fov_deg": fov_deg,
         "rate_hz": rate_hz,
     }
+    if overlay and overlay.exists():
+        raise InputError(f"{overlay}: already exists; choose another name")
     with ExitStack() as stack:
         bus, video = bus or Bus(), VideoWriter(overlay) if overlay else None
         feed: Feed | FootageFeed
@@ -78,7 +80,7 @@ def replay(
                 raise InputError(f"{path}: it is not a bag, so {advice}")
             scenario = with_camera(load_flight(source, settings), camera, fov_deg)
             footage, plan = plan_footage(path, scenario, fov_deg, rate_hz)
-            path, feed = footage.path, FootageFeed(footage, plan, bus, fov_deg)
+            path, feed = footage.path, FootageFeed(footage, plan, bus)
         else:
             bag = Bag(path, stack)
             if rate_hz is not None:

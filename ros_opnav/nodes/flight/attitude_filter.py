@@ -5,6 +5,7 @@ import math
 import erfa
 import numpy as np
 from nav_msgs.msg import Odometry
+from pydantic import Field
 from sensor_msgs.msg import Imu
 
 from ros_opnav.arrays import Array
@@ -27,7 +28,8 @@ from ros_opnav.nodes.flight.frames import FrameParameters, Frames
 class AttitudeFilterParameters(
     GyroParameters, p.StarMountParameters, FrameParameters, SigmaParameters
 ):
-    pass
+    fov_deg: float = Field(0.0, ge=0, lt=180)
+    """The `fov_deg` of `star_tracker`, if its camera has no calibration."""
 
 
 class AttitudeFilterNode(FlightNode[AttitudeFilterParameters]):

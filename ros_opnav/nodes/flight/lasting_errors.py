@@ -10,7 +10,7 @@ import numpy as np
 from sensor_msgs.msg import Imu
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.camera import UNCALIBRATED_CENTER_SIGMA, Camera
 from ros_opnav.geometry.rotations import ARCSEC, skew
 from ros_opnav.graph.hardware import SigmaParameters
 from ros_opnav.graph.messages import convert
@@ -83,7 +83,10 @@ def star_covariance(params: SigmaParameters, stars: StarAttitude) -> Array:
     across = center_sigma(params, math.sqrt(pixels.astype(float).var(axis=0).sum()) / spread)
     # Stars that lie to one side turn an error of scale into one of pointing.
     off_axis = params.sigma("camera_focal") ** 2 * float((seen[:, :2].mean(axis=0) ** 2).sum())
-    return np.diag([across**2 + off_axis] * 2 + [(across * spread) ** 2])
+    pointing, fov = across, math.radians(getattr(params, "fov_deg", 0.0))
+    if fov and not (params.lockstep or params.camera_center_sigma_px):
+        pointing = UNCALIBRATED_CENTER_SIGMA * 2.0 * math.tan(0.5 * fov)
+    return np.diag([pointing**2 + off_axis] * 2 + [(across * spread) ** 2])
 
 
 def without(covariance: Array, lasting: Array) -> Array:
