@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.table import Table
 
 from ros_opnav.arrays import Array
+from ros_opnav.cli.outputs import OutputFolder
 from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.formats.images import encode_png
 
@@ -38,11 +39,11 @@ def solve_all(
     solver: Solver[Any], inputs: Sequence[str], as_json: bool, overlay: Path | None
 ) -> int:
     """The exit status. A bad file does not cost the others their answers."""
-    pictures = overlay_paths(inputs, overlay) if overlay else None
+    pictures = OutputFolder("--overlay", overlay) if overlay else None
     status, rows = 0, []
-    for index, name in enumerate(inputs):
+    for name in inputs:
         try:
-            record = _solve_one(solver, name, pictures[index] if pictures else None)
+            record = _solve_one(solver, name, pictures)
         except InputError as error:
             reason = str(error).removeprefix(f"{Path(name)}: ")
             print(f"opnav: {name}: {reason}", file=sys.stderr)
@@ -58,7 +59,7 @@ def solve_all(
     return status
 
 
-def _solve_one(solver: Solver[Any], name: str, picture: Path | None) -> dict[str, Any]:
+def _solve_one(solver: Solver[Any], name: str, pictures: OutputFolder | None) -> dict[str, Any]:
     data, answer, reason = solver.read(name), None, ""
     began = time.perf_counter()
     try:
@@ -66,26 +67,13 @@ def _solve_one(solver: Solver[Any], name: str, picture: Path | None) -> dict[str
     except NotSolved as failure:
         reason = str(failure)
     record = {"input": name, "solved": answer is not None, "elapsed_s": time.perf_counter() - began}
-    if picture:
-        picture.write_bytes(encode_png(solver.draw(data, answer, reason)))
+    if pictures:
+        record["overlay"] = str(write_overlay(pictures, name, solver.draw(data, answer, reason)))
     return record | ({"reason": reason} if answer is None else solver.fields(answer))
 
 
-def overlay_paths(inputs: Sequence[str], folder: Path) -> list[Path]:
-    """One each, and never an input itself."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"--overlay {folder}: {error.strerror}") from None
-    taken, paths = {Path(name).resolve() for name in inputs}, []
-    for name in inputs:
-        path, count = folder / f"{Path(name).stem}_overlay.png", 1
-        while path.resolve() in taken:
-            count += 1
-            path = folder / f"{Path(name).stem}_overlay_{count}.png"
-        taken.add(path.resolve())
-        paths.append(path)
-    return paths
+def write_overlay(folder: OutputFolder, name: str, picture: Array) -> Path:
+    return folder.write(f"{Path(name).stem}_overlay", ".png", encode_png(picture))
 
 
 def print_table(rows: list[dict[str, str]]) -> None:

@@ -1,6 +1,7 @@
 """Checks that several `opnav solve` commands share."""
 
 import math
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,13 +9,14 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
-from ros_opnav.formats.calibration import CALIBRATED_SIGMA, TYPED_SIGMA, read_calibration
-from ros_opnav.geometry.camera import Camera
+from ros_opnav.formats.calibration import read_calibration
+from ros_opnav.formats.fits_images import lacks_row_order
+from ros_opnav.formats.images import Shown, read_shown
+from ros_opnav.geometry.camera import UNCALIBRATED_FOCAL_SIGMA, Camera
 from ros_opnav.geometry.rotations import pose_from_numbers
 from ros_opnav.geometry.vectors import Vector
 
 _UNIT_TOLERANCE = 0.05  # Of a quaternion's norm: it allows for rounding, but not for other numbers.
-# A lens's nominal focal length is rounded, and changes with focus; a calibration drifts with heat.
 
 
 class CameraFlags:
@@ -30,9 +32,9 @@ class CameraFlags:
         if sigma_percent is not None and not 0.0 <= sigma_percent <= 100.0:
             raise InputError(f"--focal-sigma-percent {sigma_percent:g}: must be from 0 to 100")
         self.fov_deg, self.calibration = fov_deg, None
-        self._sigma = TYPED_SIGMA if sigma_percent is None else sigma_percent / 100.0
+        self._sigma = UNCALIBRATED_FOCAL_SIGMA if sigma_percent is None else sigma_percent / 100.0
         if calibration:
-            camera = read_calibration(calibration, focal_sigma=CALIBRATED_SIGMA)
+            camera = read_calibration(calibration)
             if sigma_percent is not None:  # Zero takes the whole calibration as exact.
                 center = camera.center_sigma_px if sigma_percent else 0.0
                 camera = replace(camera, focal_sigma=self._sigma, center_sigma_px=center)
@@ -42,11 +44,34 @@ class CameraFlags:
         if self.fov_deg is None and self.calibration is None:
             raise InputError("give --fov DEG (within 10%) or --camera FILE")
 
+    def read(self, path: str) -> Shown:
+        """As a viewer shows it, or as the calibration describes it."""
+        shown = read_shown(Path(path), self.calibration)
+        if shown.layout.transpose and self.fov_deg:
+            height, width = shown.image.shape[:2]
+            remark(path, f"its EXIF turns it to {width} × {height}, so --fov is across {width} px")
+        return shown
+
+    def read_without_stars(self, path: str) -> Array:
+        """For a solver that cannot tell a mirror image."""
+        image = self.read(path).image
+        if (self.fov_deg or self.calibration) and lacks_row_order(Path(path)):
+            remark(
+                path,
+                "it has no ROWORDER, so its first row is taken as the top; if that is the bottom, "
+                "the answer is mirrored in y",
+            )
+        return image
+
     def for_image(self, image: Array) -> Camera | None:
         if self.fov_deg is None:
             return self.calibration
         height, width = image.shape[:2]
         return Camera.from_fov(width, height, math.radians(self.fov_deg), focal_sigma=self._sigma)
+
+
+def remark(name: str | Path, text: str) -> None:
+    print(f"opnav: {name}: {text}", file=sys.stderr)
 
 
 def _numbers(flag: str, text: str, count: int, expected: str) -> list[float]:

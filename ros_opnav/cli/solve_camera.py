@@ -12,40 +12,50 @@ from typing import Any
 import numpy as np
 
 from ros_opnav.cli.batch import print_table
-from ros_opnav.cli.flags import CameraFlags
+from ros_opnav.cli.flags import CameraFlags, remark
 from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.formats.calibration import calibration_yaml
 from ros_opnav.formats.field_hints import field_hint
-from ros_opnav.formats.images import read_image
+from ros_opnav.formats.fits_images import lacks_row_order
+from ros_opnav.formats.images import layout_of, read_shown
+from ros_opnav.formats.layouts import Layout
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation.stars.bundle import StarCalibration
 from ros_opnav.navigation.stars.calibrate import StarCalibrator
 from ros_opnav.navigation.stars.detect import Spots, detect_stars
+from ros_opnav.navigation.stars.mirror import ROWS_REVERSED
+from ros_opnav.navigation.stars.search import pinhole
 
 
 def solve_camera(
-    names: Sequence[str], cameras: CameraFlags, out: Path, flip: bool, as_json: bool
+    names: Sequence[str],
+    cameras: CameraFlags,
+    out: Path,
+    flip: bool,
+    as_json: bool,
+    overwrite: bool,
 ) -> int:
     """The exit status. An image that cannot be used is left out, and named."""
-    if os.path.lexists(out):
-        raise InputError(f"--out {out}: it exists already; remove it, or choose another name")
+    if os.path.lexists(out) and not (overwrite and out.is_file()):
+        raise InputError(f"--out {out}: it exists already; choose another name, or --overwrite")
     if not out.parent.is_dir():
         raise InputError(f"--out {out}: there is no folder {out.parent}")
     began = time.perf_counter()
     spots, size, guesses, unread = _read(names, cameras, flip)
-    calibrator, answer, reason = StarCalibrator([*spots.values()], *size), None, ""
-    try:
-        answer = calibrator.solve(guesses)
-    except NotSolved as failure:
-        reason = str(failure)
+    calibrator, answer, reason = _calibrate([*spots.values()], size, guesses)
+    if answer is None and not flip and all(lacks_row_order(Path(name)) for name in spots):
+        reversed_ = [each.with_rows_reversed(size[1]) for each in spots.values()]
+        if (second := _calibrate(reversed_, size, guesses))[1]:
+            calibrator, answer, reason = second
+            remark(next(iter(spots)), ROWS_REVERSED)
     left_out = unread | {[*spots][index]: why for index, why in calibrator.left_out.items()}
     for name, why in left_out.items():
         print(f"opnav: {name}: left out: {why}", file=sys.stderr)
 
     record: dict[str, Any] = {"input": [*names], "solved": answer is not None}
     if answer:
-        _write(out, calibration_yaml(answer.camera, out.stem))
+        _write(out, calibration_yaml(answer.camera, out.stem), overwrite)
         record |= _fields(answer) | {"out": str(out), "images": len(spots.keys() - left_out)}
     else:
         record["reason"] = reason
@@ -58,6 +68,16 @@ def solve_camera(
     return 2 if unread else int(answer is None)
 
 
+def _calibrate(
+    images: Sequence[Spots], size: tuple[int, int], guesses: Sequence[Camera]
+) -> tuple[StarCalibrator, StarCalibration | None, str]:
+    calibrator = StarCalibrator(images, *size)
+    try:
+        return calibrator, calibrator.solve(guesses), ""
+    except NotSolved as failure:
+        return calibrator, None, str(failure)
+
+
 def _read(
     names: Sequence[str], cameras: CameraFlags, flip: bool
 ) -> tuple[dict[str, Spots], tuple[int, int], list[Camera], dict[str, str]]:
@@ -65,8 +85,10 @@ def _read(
     spots: dict[str, Spots] = {}
     size, guesses, unread = (0, 0), [], {}
     for name in dict.fromkeys(names):
-        try:
-            image = read_image(name)
+        layout = layout_of(Path(name))
+        try:  # Not turned: a calibration is of the sensor, however the camera was held.
+            unturned = Layout(pixel_aspect=layout.pixel_aspect)
+            image = read_shown(Path(name), cameras.calibration, unturned).image
         except InputError as error:
             unread[name] = str(error).removeprefix(f"{Path(name)}: ")
             continue
@@ -77,9 +99,11 @@ def _read(
                 "a calibration is for one size"
             )
         size = width, height
-        if given := cameras.for_image(image):
-            given.check_size(image)
-            guesses.append(given)
+        if cameras.calibration:
+            cameras.calibration.check_size(image)
+            guesses.append(cameras.calibration)
+        elif upright := cameras.for_image(image.swapaxes(0, 1) if layout.transpose else image):
+            guesses.append(pinhole(*size, upright.focal))
         if fov := field_hint(Path(name), *size):
             guesses.append(Camera.from_fov(*size, fov))
         spots[name] = detect_stars(image[:, ::-1] if flip else image)
@@ -88,9 +112,9 @@ def _read(
     return spots, size, [*dict.fromkeys(guesses)], unread
 
 
-def _write(out: Path, text: str) -> None:
+def _write(out: Path, text: str, overwrite: bool) -> None:
     try:
-        with out.open("x", encoding="utf-8") as file:
+        with out.open("w" if overwrite else "x", encoding="utf-8") as file:
             file.write(text)
     except OSError as error:
         raise InputError(f"--out {out}: {error.strerror}") from None

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ros_opnav.cli.batch import overlay_paths, print_table
+from ros_opnav.cli.batch import print_table, write_overlay
 from ros_opnav.cli.flags import CameraFlags, three_numbers
+from ros_opnav.cli.outputs import OutputFolder
 from ros_opnav.cli.solve_stars import StarSolver
 from ros_opnav.dynamics.earth import Atmosphere
 from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.formats.frames import read_frames
-from ros_opnav.formats.images import encode_png
+from ros_opnav.formats.images import Series
 from ros_opnav.geometry.aircraft import mount_from_euler, mount_to_euler
 from ros_opnav.geometry.rotations import from_matrix
 from ros_opnav.navigation.celestial.navigator import CelestialFix
@@ -52,11 +53,12 @@ def solve_fix(
     """The exit status. A frame that shows no stars is left out, and named."""
     cameras.require()
     frames, sights = read_frames(Path(table)), []
-    names = [str(frame.image) for frame in frames]
-    pictures = overlay_paths(names, overlay) if overlay else None
+    series = Series(cameras.calibration)
+    pictures = OutputFolder("--overlay", overlay) if overlay else None
     stars, skipped, elapsed = StarSolver(cameras, None, False), [], 0.0
-    for index, (name, frame) in enumerate(zip(names, frames, strict=True)):
-        image, answer, reason = stars.read(name), None, ""
+    for frame in frames:
+        name, answer, reason = str(frame.image), None, ""
+        image = stars.take(frame.image, series.read(frame.image))
         began = time.perf_counter()
         try:
             answer = stars.solve_at(image, frame.stamp)
@@ -70,7 +72,7 @@ def solve_fix(
             print(f"opnav: {name}: left out: {reason}", file=sys.stderr)
         elapsed += time.perf_counter() - began
         if pictures:
-            pictures[index].write_bytes(encode_png(stars.draw(image, answer, reason)))
+            write_overlay(pictures, name, stars.draw(image, answer, reason))
 
     began = time.perf_counter()
     record: dict[str, Any]

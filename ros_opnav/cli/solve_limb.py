@@ -9,7 +9,6 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.cli.flags import CameraFlags, three_numbers
 from ros_opnav.errors import InputError, suggest
-from ros_opnav.formats.images import read_image
 from ros_opnav.geometry.rotations import turn_between
 from ros_opnav.geometry.vectors import unit
 from ros_opnav.navigation.limb.finder import find_planet, warm_up
@@ -80,14 +79,14 @@ class LimbSolver:
         warm_up()
 
     def read(self, path: str) -> Array:
-        return read_image(path)
+        return self._cameras.read_without_stars(path)
 
     def solve(self, data: Array) -> PlanetFix:
         camera = self._cameras.for_image(data)
         return find_planet(data, camera, self._target, hough=self._hough, near=self._near)
 
     def fields(self, answer: PlanetFix) -> dict[str, Any]:
-        fields = _in_image(answer)
+        fields = ({"body": self._target.name} if self._target.name else {}) | _in_image(answer)
         if answer.direction is not None and answer.covariance is not None:
             fields["range_m"] = answer.range_m
             variance = answer.direction @ answer.covariance @ answer.direction
@@ -109,7 +108,7 @@ class LimbSolver:
             decimals = max(0, 1 - math.floor(math.log10(fields["range_sigma_m"] / 1e3)))
             kilometres = (fields[name] / 1e3 for name in ("range_m", "range_sigma_m"))
             cells["range [km]"] = " ± ".join(f"{value:.{decimals}f}" for value in kilometres)
-        return cells | ({"note": fields["note"]} if "note" in fields else {})
+        return cells | {name: fields[name] for name in ("body", "note") if name in fields}
 
     def draw(self, data: Array, answer: PlanetFix | None, reason: str) -> Array:
         if answer is None:

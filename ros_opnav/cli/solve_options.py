@@ -8,8 +8,17 @@ import typer
 Images = Annotated[
     list[str], typer.Argument(metavar="IMAGE...", help="PNG, JPEG, TIFF, HEIC, FITS, PDS or VICAR.")
 ]
-Fov = Annotated[float | None, typer.Option(metavar="DEG", help="Field of view across the width.")]
-Calibration = Annotated[Path | None, typer.Option(metavar="FILE", help="ROS calibration YAML.")]
+Fov = Annotated[
+    float | None,
+    typer.Option(metavar="DEG", help="Field of view across the width, as a viewer shows it."),
+]
+Calibration = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="A calibration from ROS, OpenCV or Kalibr. FILE:cam1 names one of several cameras.",
+    ),
+]
 FocalSigma = Annotated[
     float | None,
     typer.Option(
@@ -19,6 +28,7 @@ FocalSigma = Annotated[
     ),
 ]
 Flip = Annotated[bool, typer.Option("--flip", help="Undo a mirror: swap left and right.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what --out holds already.")]
 Json = Annotated[bool, typer.Option("--json", help="One JSON object a line, for each input.")]
 Overlay = Annotated[Path | None, typer.Option(metavar="DIR", help="Draw each answer on its input.")]
 Model = Annotated[

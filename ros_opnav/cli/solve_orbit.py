@@ -17,13 +17,19 @@ from ros_opnav.results.orbit_report import estimate_cells, picture_cells
 
 
 def solve_orbit(
-    table: str, center: str, guess: str | None, out: Path, options: Options, as_json: bool
+    table: str,
+    center: str,
+    guess: str | None,
+    out: Path,
+    options: Options,
+    as_json: bool,
+    overwrite: bool,
 ) -> int:
     """The exit status. A picture that cannot be used is left out, and named."""
     began, orbit = time.perf_counter(), None
     record: dict[str, Any] = {"input": table}
     try:
-        orbit = solve_table(Path(table), center, _guess(guess), out, options)
+        orbit = solve_table(Path(table), center, _guess(guess), out, options, overwrite)
     except NoOrbit as failure:
         pictures = failure.pictures
         record |= {"solved": False, "reason": str(failure)}
@@ -37,13 +43,16 @@ def solve_orbit(
 
     for skipped in record["skipped"]:
         print("opnav: {image}: left out: {reason}".format(**skipped), file=sys.stderr)
+    for picture in (picture for picture in pictures if picture.note):
+        print(f"opnav: {picture.image}: {picture.note}", file=sys.stderr)
     for warning in record.get("warnings", ()):
         print(f"opnav: {table}: {warning}", file=sys.stderr)
     if as_json:
         print(json.dumps(record))
     else:
         rows = [picture_cells(picture) for picture in pictures]
-        shown = [name for name in rows[0] if name != "left out" and any(row[name] for row in rows)]
+        said = ("left out", "note")
+        shown = [name for name in rows[0] if name not in said and any(row[name] for row in rows)]
         print_table([{name: row[name] for name in shown} for row in rows])
         print()
         print_table(estimate_cells(orbit) if orbit else [{"not solved": record["reason"]}])

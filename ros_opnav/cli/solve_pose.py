@@ -9,7 +9,6 @@ from ros_opnav.arrays import Array
 from ros_opnav.cli.flags import CameraFlags, check_model_flags, pose_flag
 from ros_opnav.cli.pose_output import pose_cells, pose_fields
 from ros_opnav.errors import InputError
-from ros_opnav.formats.images import read_image
 from ros_opnav.navigation.detector.network import load_detector
 from ros_opnav.navigation.image_pose import solve_image
 from ros_opnav.navigation.monocular.model import load_edge_model
@@ -37,7 +36,7 @@ class PoseSolver:
         warm_up(self._model, search=detector is None)
 
     def read(self, path: str) -> Array:
-        return read_image(path)
+        return self._camera.read_without_stars(path)
 
     def solve(self, data: Array) -> ImagePose:
         camera = self._camera.for_image(data)

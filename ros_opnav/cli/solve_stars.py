@@ -1,7 +1,6 @@
 """`opnav solve stars`."""
 
 import math
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,16 +8,19 @@ from typing import Any
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.cli.flags import CameraFlags
-from ros_opnav.cli.wcs_files import WcsFolder
+from ros_opnav.cli.flags import CameraFlags, remark
+from ros_opnav.cli.outputs import OutputFolder
+from ros_opnav.cli.wcs_files import write_wcs
 from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.formats.field_hints import field_hint
-from ros_opnav.formats.images import read_image
+from ros_opnav.formats.fits_images import lacks_row_order
+from ros_opnav.formats.images import Shown
+from ros_opnav.formats.layouts import Layout
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.rotations import ARCSEC
 from ros_opnav.geometry.time import parse_utc
 from ros_opnav.navigation.stars.identify import NoMatch, solve_stars, warm_up
-from ros_opnav.navigation.stars.mirror import Mirrored
+from ros_opnav.navigation.stars.mirror import ROWS_REVERSED, Mirrored
 from ros_opnav.navigation.stars.overlay import draw_stars
 from ros_opnav.navigation.stars.solution import StarSolution
 
@@ -34,13 +36,19 @@ class StarSolver:
         except InputError as error:
             raise InputError(f"--time: {error}") from None
         self._cameras, self._flip = cameras, flip
-        self._wcs = WcsFolder(wcs, flip) if wcs else None
-        self._path, self._source = Path(), ""  # Of the image in hand, and of its field of view.
+        self._wcs = OutputFolder("--wcs", wcs) if wcs else None
+        # Of the image in hand, and where its field of view came from.
+        self._path, self._layout, self._stored_size, self._source = Path(), Layout(), (0, 0), ""
         warm_up()
 
     def read(self, path: str) -> Array:
-        self._path, image = Path(path), read_image(path)
-        return image[:, ::-1] if self._flip else image
+        return self.take(Path(path), self._cameras.read(path))
+
+    def take(self, path: Path, shown: Shown) -> Array:
+        """Makes it the image in hand."""
+        self._path, self._stored_size = path, shown.stored_size
+        self._layout = shown.layout._replace(flip_columns=shown.layout.flip_columns != self._flip)
+        return shown.image[:, ::-1] if self._flip else shown.image
 
     def solve(self, data: Array) -> StarSolution:
         """With the given camera, or else the header's, or else by a search."""
@@ -71,8 +79,15 @@ class StarSolver:
             yield "search", None
 
     def _solve(self, data: Array, camera: Camera | None, stamp: int | None) -> StarSolution:
+        calibrated, either = bool(self._cameras.calibration), lacks_row_order(self._path)
         try:
-            return solve_stars(data, camera, calibrated=bool(self._cameras.calibration), time=stamp)
+            return solve_stars(
+                data,
+                camera,
+                calibrated=calibrated,
+                time=stamp,
+                any_row_order=either and not self._flip,
+            )
         except Mirrored as error:
             advice = f"; {'drop' if self._flip else 'add'} --flip" if error.whole else ""
             raise NotSolved(f"{error}{advice}") from None
@@ -80,12 +95,11 @@ class StarSolver:
     def _remark_on_field(self, answer: StarSolution) -> None:
         typed, found = self._cameras.fov_deg, math.degrees(answer.fov)
         if typed and self._source == "search" and abs(typed / found - 1.0) > _TYPED_TOLERANCE:
-            remark = f"the field is {found:.2f}° across the width, not --fov {typed:g}"
-            print(f"opnav: {self._path}: {remark}", file=sys.stderr)
+            remark(self._path, f"the field is {found:.2f}° across the width, not --fov {typed:g}")
 
     def fields(self, answer: StarSolution) -> dict[str, Any]:
         ra, dec = map(math.degrees, answer.ra_dec)
-        return {
+        fields = {
             "ra_deg": ra,
             "dec_deg": dec,
             "ra_dec_sigma_arcsec": answer.ra_dec_sigma / ARCSEC,
@@ -99,8 +113,12 @@ class StarSolver:
             "covariance_rad2": answer.covariance.tolist(),
             "focal_px": answer.focal_px,
             "distortion_percent": 100.0 * answer.distortion,
-            **({"wcs": str(self._wcs.write(self._path, answer))} if self._wcs else {}),
+            "rows_reversed": answer.rows_reversed,
         }
+        if self._wcs:
+            stored = self._path, self._layout, self._stored_size
+            fields["wcs"] = str(write_wcs(self._wcs, *stored, answer))
+        return fields
 
     def cells(self, fields: dict[str, Any]) -> dict[str, str]:
         about_x, about_y, roll = fields["sigma_arcsec"]
@@ -117,10 +135,12 @@ class StarSolver:
             "field [°]": f"{fields['fov_deg']:.3f}",
             "stars": str(fields["matches"]),
             "rms [arcsec]": f"{fields['rms_arcsec']:.1f}",
+            **({"note": ROWS_REVERSED} if fields["rows_reversed"] else {}),
         }
 
     def draw(self, data: Array, answer: StarSolution | None, reason: str) -> Array:
         if answer is None:
             return draw_stars(data, f"not solved: {reason}", np.empty((0, 2)), np.empty(0))
         ra, dec = map(math.degrees, answer.ra_dec)
+        data = data[::-1] if answer.rows_reversed else data
         return draw_stars(data, f"RA {ra:.4f}°, Dec {dec:.4f}°", answer.pixels, answer.hip)

@@ -13,6 +13,7 @@ from ros_opnav.cli.solve_options import (
     Images,
     Json,
     Overlay,
+    Overwrite,
 )
 
 
@@ -50,6 +51,7 @@ def calibrate(
         float | None, typer.Option(metavar="P", help="No effect here: the stars give the σ.")
     ] = None,
     flip: Flip = False,
+    overwrite: Overwrite = False,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object.")] = False,
 ) -> None:
     """Calibrate a camera from images of the stars. --fov or --camera is only a first guess."""
@@ -57,4 +59,4 @@ def calibrate(
     from ros_opnav.cli.solve_camera import solve_camera
 
     cameras = CameraFlags(fov, camera, focal_sigma_percent)
-    raise typer.Exit(solve_camera(images, cameras, out, flip, as_json))
+    raise typer.Exit(solve_camera(images, cameras, out, flip, as_json, overwrite))

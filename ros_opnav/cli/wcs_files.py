@@ -1,38 +1,26 @@
 """`--wcs DIR`: a FITS file with a header and no pixels, for each solved image."""
 
+import io
 from pathlib import Path
 
 import numpy as np
 
-from ros_opnav.errors import InputError
+from ros_opnav.cli.outputs import OutputFolder
 from ros_opnav.formats.fits_images import fits_cards, is_bottom_up
-from ros_opnav.navigation.stars.solution import StarSolution
+from ros_opnav.formats.layouts import Layout, Size
+from ros_opnav.navigation.stars.solution import StarSolution, stored_wcs_header
 
 
-class WcsFolder:
-    def __init__(self, folder: Path, flip: bool) -> None:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"--wcs {folder}: {error.strerror}") from None
-        self._folder, self._flip = folder, flip
-        self._taken: set[Path] = set()
+def write_wcs(
+    folder: OutputFolder, image: Path, layout: Layout, stored_size: Size, solution: StarSolution
+) -> Path:
+    """It addresses the file's pixels as they are stored, whatever was done to solve them."""
+    from astropy.io import fits  # It takes half a second.
 
-    def write(self, image: Path, solution: StarSolution) -> Path:
-        """It addresses the file's pixels as they are stored, whatever was flipped to solve them."""
-        from astropy.io import fits  # It takes half a second.
-
-        stem, count = Path(image.name.removesuffix(".gz")).stem, 1
-        path = self._folder / f"{stem}.wcs"
-        while path in self._taken or path.resolve() == image.resolve():
-            count += 1
-            path = self._folder / f"{stem}_{count}.wcs"
-        self._taken.add(path)
-        bottom_up = is_bottom_up(fits_cards(image))
-        header = solution.wcs_header(flip_columns=self._flip, flip_rows=bottom_up)
-        try:
-            # Two empty axes: with none, Astropy warns that the WCS has more than the image.
-            fits.writeto(path, np.empty((0, 0), np.uint8), header, overwrite=True)
-        except OSError as error:
-            raise InputError(f"--wcs {path}: {error.strerror or error}") from None
-        return path
+    matrix = layout.stored_from_shown(stored_size)
+    if is_bottom_up(fits_cards(image)):
+        matrix[1] *= -1.0
+    # Two empty axes: with none, Astropy warns that the WCS has more than the image.
+    header, content = stored_wcs_header(solution, matrix, stored_size), io.BytesIO()
+    fits.writeto(content, np.empty((0, 0), np.uint8), header)
+    return folder.write(Path(image.name.removesuffix(".gz")).stem, ".wcs", content.getvalue())

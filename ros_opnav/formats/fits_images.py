@@ -4,7 +4,7 @@ import gzip
 import io
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -72,7 +72,38 @@ def fits_cards(path: Path) -> dict[str, Any]:
 
 
 def is_bottom_up(cards: dict[str, Any]) -> bool:
-    return cards.get("ROWORDER") == "BOTTOM-UP"
+    return _row_order(cards) == "BOTTOM-UP"
+
+
+def lacks_row_order(path: Path) -> bool:
+    """Whether it is a FITS file that does not say which row is the top one. The usual first row is
+    the bottom one, but many cameras' programs write the top one first."""
+    cards = fits_cards(path)
+    return bool(cards) and _row_order(cards) not in ("BOTTOM-UP", "TOP-DOWN")
+
+
+def _row_order(cards: dict[str, Any]) -> str:
+    return str(cards.get("ROWORDER", "")).strip().upper()
+
+
+def card_number(cards: Mapping[str, Any], *keys: str, default: float = 0.0) -> float:
+    """The first of those cards that holds one."""
+    return next((v for v in map(cards.get, keys) if isinstance(v, int | float)), default)
+
+
+def binning(cards: Mapping[str, Any]) -> tuple[float, float]:
+    """The sensor's pixels in each of the image's, across and down."""
+    across = max(card_number(cards, "XBINNING", "CCDXBIN"), 1)
+    return across, max(card_number(cards, "YBINNING", "CCDYBIN", default=across), 1)
+
+
+def bayer_pattern(cards: Mapping[str, Any]) -> str:
+    """The colours of the first two pixels of the first two rows, or nothing."""
+    pattern = str(cards.get("BAYERPAT", "")).strip().lower()
+    if len(pattern) != 4:
+        return ""
+    across, down = (round(card_number(cards, key)) for key in ("XBAYROFF", "YBAYROFF"))
+    return "".join(pattern[2 * ((y + down) % 2) + (x + across) % 2] for y in (0, 1) for x in (0, 1))
 
 
 def one_frame(cube: Array) -> Array:

@@ -4,21 +4,25 @@ import io
 import warnings
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import cv2
 import numpy as np
-from PIL import Image
+from PIL import ExifTags, Image
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.formats import fits_images
+from ros_opnav.formats.exif import exif_tags
 from ros_opnav.formats.files import read_bytes
 from ros_opnav.formats.heif_images import HEIF_ERRORS, is_heif, open_heif
+from ros_opnav.formats.layouts import Layout, Size, size_of
 from ros_opnav.formats.mission_images import is_mission_image, read_mission_image
-from ros_opnav.geometry.time import parse_utc
+from ros_opnav.geometry.camera import Camera
 
 MAX_IMAGE_BYTES, MAX_PIXELS = 1 << 30, 160_000_000
 _FITS = (".fits", ".fit", ".fts", ".fz")
+_TIFF = (b"II", b"MM")  # Its first two bytes.
 IMAGE_SUFFIXES = (
     *(".png", ".jpg", ".jpeg", ".tif", ".tiff", *_FITS),
     *(".bmp", ".pgm", ".ppm", ".pnm", ".pfm", ".webp", ".jp2", ".heic", ".heif", ".img", ".vic"),
@@ -33,21 +37,72 @@ _BAYER = {
 _TOO_MANY = f"more than the limit of {MAX_PIXELS // 10**6} million pixels"
 
 
-def read_image(path: str | PathLike[str]) -> Array:
-    """Grey or RGB at the file's own depth, as stored: a calibration knows no EXIF rotation."""
-    data = read_bytes(Path(path), MAX_IMAGE_BYTES)
+def read_image(path: str | PathLike[str], *, upright: bool = False) -> Array:
+    """Grey or RGB at the file's own depth. It is as stored, which is what a calibration describes.
+    With `upright` it is as a viewer shows it: turned as its EXIF says, and with square pixels."""
+    return read_shown(Path(path)).image if upright else _read_stored(Path(path))
+
+
+class Shown(NamedTuple):
+    image: Array
+    layout: Layout  # That made it,
+    stored_size: Size  # of pixels of this size.
+
+
+def read_shown(
+    path: Path, calibration: Camera | None = None, layout: Layout | None = None
+) -> Shown:
+    """As a viewer shows it, or as that calibration describes it. A `layout` replaces the file's."""
+    return _shown(path, _read_stored(path), calibration, layout or layout_of(path))
+
+
+class Series:
+    """Reads the pictures of one camera, all turned as the first is. A camera tags each by its own
+    tilt, but its axes and its field of view stay the same."""
+
+    def __init__(self, calibration: Camera | None) -> None:
+        self._calibration, self._layouts = calibration, dict[Size, Layout]()
+
+    def read(self, path: Path) -> Shown:
+        stored = _read_stored(path)
+        if (size := size_of(stored)) not in self._layouts:
+            self._layouts[size] = layout_of(path)
+        return _shown(path, stored, self._calibration, self._layouts[size])
+
+
+def layout_of(path: Path) -> Layout:
+    if cards := fits_images.fits_cards(path):
+        across, down = fits_images.binning(cards)
+        return Layout(pixel_aspect=across / down)
+    return Layout.of_exif(exif_tags(path).get(ExifTags.Base.Orientation))
+
+
+def _shown(path: Path, stored: Array, calibration: Camera | None, layout: Layout) -> Shown:
+    size = size_of(stored)
+    layout = layout.for_calibration(size, calibration)
     try:
-        if is_mission_image(Path(path), data):
-            image = fits_images.one_frame(read_mission_image(Path(path), data))
-            check_pixel_count(*image.shape[1::-1])
+        check_pixel_count(*layout.size(size))
+    except InputError as error:
+        raise InputError(f"{path}: with square pixels, {error}") from None
+    return Shown(layout.apply(stored), layout, size)
+
+
+def _read_stored(path: Path) -> Array:
+    data = read_bytes(path, MAX_IMAGE_BYTES)
+    try:
+        if is_mission_image(path, data):
+            image = fits_images.one_frame(read_mission_image(path, data))
+            check_pixel_count(*size_of(image))
             return image
         if data.startswith(fits_images.GZIP_SIGNATURE):
             data = fits_images.gunzip(data, MAX_IMAGE_BYTES)
         if data.startswith(fits_images.SIGNATURE):
             return _decode_fits(data)
+        if data.startswith(_TIFF):  # OpenCV turns these upright, whatever it is asked.
+            return layout_of(path).unturned(decode_image(data))
         return _decode_heif(data) if is_heif(data) else decode_image(data)
     except InputError as error:
-        raise InputError(f"{Path(path)}: {error}") from None
+        raise InputError(f"{path}: {error}") from None
 
 
 def decode_image(data: bytes) -> Array:
@@ -74,14 +129,6 @@ def is_eight_bit(path: Path) -> bool:
         return False
 
 
-def exposure_time(path: Path) -> int | None:
-    """A FITS file's DATE-OBS. EXIF's time will not do: it has no zone, and whole seconds."""
-    try:
-        return parse_utc(str(fits_images.fits_cards(path)["DATE-OBS"]), exact=True)
-    except (ValueError, KeyError):
-        return None
-
-
 def check_pixel_count(width: int, height: int) -> None:
     if width * height > MAX_PIXELS:
         raise InputError(f"{width} × {height} is {_TOO_MANY}")
@@ -105,7 +152,7 @@ def _decode_fits(data: bytes) -> Array:
     with fits_images.first_image(io.BytesIO(data)) as (unit, cards):
         check_pixel_count(unit.shape[-1], int(np.prod(unit.shape[:-1])))
         image = fits_images.one_frame(unit.data)
-    pattern = str(cards.get("BAYERPAT", "")).strip().lower()
+    pattern = fits_images.bayer_pattern(cards)
     if pattern in _BAYER and image.ndim == 2 and image.dtype.kind == "u":
         image = demosaic(image, pattern)
     return np.array(image[::-1] if fits_images.is_bottom_up(cards) else image, order="C")

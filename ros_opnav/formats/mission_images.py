@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -62,12 +63,30 @@ def _read_pds(path: Path) -> Array | None:
     # Histograms, headers and browse images may come first.
     for name in sorted(product.keys(), key=lambda name: name.upper() != "IMAGE"):
         if isinstance(stored := product[name], np.ndarray) and stored.ndim > 1:
-            if (
-                stored.dtype.kind == "u"
-            ):  # Raw counts: their greatest is a saturated star, not a gap.
-                return stored
-            scaled = np.ma.masked_invalid(product.get_scaled(name))
-            return np.asarray(
-                scaled.filled(np.median(scaled.compressed()) if scaled.count() else 0)
-            )
+            return _pds_values(product, name, stored)
     return None
+
+
+def _pds_values(product: Any, name: str, stored: Array) -> Array:
+    """Scaled as the label says, with gaps filled and saturated pixels left bright."""
+    saturated = np.zeros(stored.shape, bool)
+    if product.standard == "PDS3":
+        block = product.metablock_(name) or {}
+        least = block.get("MINIMUM", block.get("VALID_MINIMUM"))
+        # Archives label a camera's bytes INTEGER, though the standard makes that signed.
+        if stored.dtype == np.int8 and not (isinstance(least, int | float) and least < 0):
+            return stored.view(np.uint8)
+        if stored.dtype.kind != "u":
+            codes = product.find_special_constants(name)
+            high = [code for key, code in codes.items() if "HIGH" in key or key == "UNK"]
+            # A full well is a count like any other. ISIS marks one by a negative code instead.
+            counts = [code for code in high if stored.itemsize <= 2 and code == abs(code)]
+            product.specials[name] = {key: c for key, c in codes.items() if c not in counts}
+            saturated = np.isin(stored, [c for key, c in codes.items() if "HIGH" in key])
+    if stored.dtype.kind == "u":  # Raw counts: their greatest is a saturated star, not a gap.
+        return stored
+    scaled = np.ma.masked_invalid(product.get_scaled(name))
+    if not scaled.count():
+        return np.asarray(scaled.filled(0))
+    scaled[saturated & np.ma.getmaskarray(scaled)] = scaled.max()
+    return np.asarray(scaled.filled(np.median(scaled.compressed())))

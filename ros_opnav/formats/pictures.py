@@ -1,16 +1,16 @@
 """A table of pictures of bodies, each with its time, its lens and its camera."""
 
 import math
-import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from ros_opnav.errors import InputError
-from ros_opnav.formats.calibration import CALIBRATED_SIGMA, TYPED_SIGMA, read_calibration
+from ros_opnav.formats.calibration import read_calibration
+from ros_opnav.formats.exposure_times import exposure_utc
 from ros_opnav.formats.tables import Row, read_rows
-from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.camera import UNCALIBRATED_FOCAL_SIGMA, Camera
 from ros_opnav.geometry.time import parse_utc
 
 
@@ -40,8 +40,11 @@ def read_pictures(path: Path, focal_sigma: float | None = None) -> list[Picture]
 
     @cache
     def calibration(name: str) -> Camera:
-        camera = read_calibration(_beside(path, name), focal_sigma=CALIBRATED_SIGMA)
-        return camera if focal_sigma is None else replace(camera, focal_sigma=focal_sigma)
+        camera = read_calibration(_beside(path, name))
+        if focal_sigma is None:
+            return camera
+        center = camera.center_sigma_px if focal_sigma else 0.0  # Zero takes all of it as exact.
+        return replace(camera, focal_sigma=focal_sigma, center_sigma_px=center)
 
     pictures: dict[Path, Picture] = {}
     for row in rows:
@@ -56,9 +59,10 @@ def read_pictures(path: Path, focal_sigma: float | None = None) -> list[Picture]
         else:
             lens = _field(row)
             setting = f"{camera} {math.degrees(lens):g}°"
-            sigma = TYPED_SIGMA if focal_sigma is None else focal_sigma
+            sigma = UNCALIBRATED_FOCAL_SIGMA if focal_sigma is None else focal_sigma
         image, body = _beside(path, name), row.cells["body"].lower()
-        picture = Picture(row.place, name, image, _stamp(row), body, camera, lens, setting, sigma)
+        stamp = _stamp(row, image)
+        picture = Picture(row.place, name, image, stamp, body, camera, lens, setting, sigma)
         # Counted twice, a picture would seem to confirm itself.
         if (first := pictures.setdefault(image.resolve(), picture))[2:] != picture[2:]:
             line = first.place.rpartition(": ")[2]
@@ -81,12 +85,16 @@ def _field(row: Row) -> float:
     return math.radians(degrees)
 
 
-def _stamp(row: Row) -> int:
-    text = row.text("time")
+def _stamp(row: Row, image: Path) -> int:
+    """An empty cell stands for the time in the picture's own header."""
+    text = row.cells["time"]
     try:
-        stamp = parse_utc(text)
+        stamp = parse_utc(text) if text else exposure_utc(image)
     except InputError as error:
-        raise InputError(f"{row.place}: {error}") from None
-    if not re.search(r"[T_\s](\d+:\d+:\d+|\d{6})|^\d{9}", text.upper()):
-        raise InputError(f"{row.place}: '{text}' lacks the seconds, which a spreadsheet may drop")
-    return stamp
+        raise InputError(f"{row.place}: {'' if text else 'time is empty, and '}{error}") from None
+    try:
+        return parse_utc(text, exact=True) if text else stamp
+    except InputError:
+        raise InputError(
+            f"{row.place}: '{text}' lacks the seconds, which a spreadsheet may drop"
+        ) from None

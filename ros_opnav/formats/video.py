@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from importlib.util import find_spec
 from pathlib import Path
 
 import cv2
@@ -9,7 +10,9 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError, RunError
+from ros_opnav.formats.deep_video import deep_frames, is_deep
 from ros_opnav.formats.images import check_pixel_count
+from ros_opnav.formats.layouts import Layout
 from ros_opnav.geometry.time import SECOND
 
 _BARE_STREAMS = (".h264", ".264", ".h265", ".hevc", ".mjpeg", ".mjpg")  # They hold no times.
@@ -18,12 +21,13 @@ VIDEO_SUFFIXES = (
     *(".wmv", ".flv", ".ogv", ".3gp", ".gif", ".y4m", *_BARE_STREAMS),
 )
 _CODECS = {".mp4": "mp4v", ".mov": "mp4v", ".mkv": "mp4v", ".avi": "MJPG"}
+_GREY_16 = b"Y1\x00\x10"  # The one deep pixel format that OpenCV can pass on.
 _FRAMES_FOR_RATE = 6
 _SLOWEST_HZ, _FASTEST_HZ = 1.0, 240.0  # That players show.
 
 
 class VideoReader:
-    """Frames as they are stored: a calibration knows nothing of a phone's rotation tag."""
+    """Frames as they are stored. `layout` says how a player shows them."""
 
     def __init__(self, path: Path) -> None:
         if not path.is_file():
@@ -31,36 +35,54 @@ class VideoReader:
         os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "8")  # Only what is fatal: we say the rest.
         self._capture = cv2.VideoCapture(str(path.resolve()), cv2.CAP_FFMPEG)
         self._capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 0)
-        self.size = tuple(
-            int(self._capture.get(side))
-            for side in (cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT)
+        width, height, across, down, tag = (
+            int(self._capture.get(key))
+            for key in (
+                *(cv2.CAP_PROP_FRAME_WIDTH, cv2.CAP_PROP_FRAME_HEIGHT),
+                *(cv2.CAP_PROP_SAR_NUM, cv2.CAP_PROP_SAR_DEN, cv2.CAP_PROP_CODEC_PIXEL_FORMAT),
+            )
         )
+        self._path, self.size = path, (width, height)
         check_pixel_count(*self.size)
         if not (self._capture.isOpened() and self._capture.grab()):
             raise InputError(f"{path}: not a whole video, or of a codec that OpenCV cannot read")
         self.rate_hz = float(self._capture.get(cv2.CAP_PROP_FPS))
         self.has_times = path.suffix.lower() not in _BARE_STREAMS and self.rate_hz > 0.0
         self.count = max(int(self._capture.get(cv2.CAP_PROP_FRAME_COUNT)), 0) * self.has_times
-        self.rotation_deg = round(self._capture.get(cv2.CAP_PROP_ORIENTATION_META)) % 360
-
-    def turn_upright(self) -> None:
-        self._capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)
+        self.layout = Layout.of_rotation(
+            round(self._capture.get(cv2.CAP_PROP_ORIENTATION_META)) % 360
+        )._replace(pixel_aspect=across / down if across > 0 < down else 1.0)
+        check_pixel_count(*self.layout.size(self.size))
+        pixel_tag = (tag % 2**32).to_bytes(4, "little")
+        if pixel_tag == _GREY_16:
+            self._capture.set(cv2.CAP_PROP_CONVERT_RGB, 0)
+        deep = is_deep(pixel_tag) and pixel_tag != _GREY_16
+        self._through_pyav = deep and find_spec("av") is not None
+        self.loses_bits = deep and not self._through_pyav
 
     def frames(self) -> Iterator[tuple[int, Array]]:
         """Nanoseconds from the first, and grey or RGB pixels."""
-        start_ms, last, more = self._capture.get(cv2.CAP_PROP_POS_MSEC), -1, True
+        start, last = None, -1
         try:
-            while more and (bgr := self._capture.retrieve()[1]) is not None:
-                time = round((self._capture.get(cv2.CAP_PROP_POS_MSEC) - start_ms) * 1e6)
-                if (
-                    time <= last
-                ):  # Some containers give none to the frames that a decoder held back.
-                    time = last + round(SECOND / max(self.rate_hz, _SLOWEST_HZ))
-                last = time
-                yield time, plainest(cv2.cvtColor(bgr, cv2.COLOR_BGR2RGB))
-                more = self._capture.grab()
+            for seconds, pixels in (
+                deep_frames(self._path) if self._through_pyav else self._decoded()
+            ):
+                start = seconds if start is None else start
+                time = round((seconds - start) * SECOND)
+                # Some containers give no time to the frames that a decoder held back.
+                last = (
+                    time if time > last else last + round(SECOND / max(self.rate_hz, _SLOWEST_HZ))
+                )
+                yield last, plainest(pixels)
         finally:
             self._capture.release()
+
+    def _decoded(self) -> Iterator[tuple[float, Array]]:
+        more = True
+        while more and (pixels := self._capture.retrieve()[1]) is not None:
+            seconds = 1e-3 * self._capture.get(cv2.CAP_PROP_POS_MSEC)
+            yield seconds, pixels if pixels.ndim == 2 else cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB)
+            more = self._capture.grab()
 
 
 def plainest(image: Array) -> Array:
@@ -72,13 +94,11 @@ def plainest(image: Array) -> Array:
 
 
 class VideoWriter:
-    """At the size of the first frame, and the rate of the first few."""
+    """At the size of the first frame, and the rate of the first few. It replaces any file."""
 
     def __init__(self, path: Path) -> None:
         if path.suffix.lower() not in _CODECS:
             raise InputError(f"{path}: a video's name must end in {', '.join(_CODECS)}")
-        if path.exists():
-            raise InputError(f"{path}: already exists; choose another name")
         self.path, self.count = path, 0
         self._waiting: list[tuple[int, Array]] = []
         self._writer: cv2.VideoWriter | None = None

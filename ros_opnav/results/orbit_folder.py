@@ -23,34 +23,41 @@ _BATCH = 10_000  # States at a time: each comes with its derivatives.
 
 
 def solve_table(
-    table: Path, center: str, guess: Guess | None, out: Path | None, options: Options
+    table: Path,
+    center: str,
+    guess: Guess | None,
+    out: Path | None,
+    options: Options,
+    overwrite: bool = False,
 ) -> OrbitSolution:
     """Nothing is written unless the orbit is solved."""
     pictures = read_pictures(table, options.focal_sigma)
     forces = forces_for(pictures, center.strip().lower(), guess, options)
     if out is not None:
-        _check_folder(out)
+        _check_folder(out, overwrite)
     orbit = fit_pictures(pictures, measure(pictures, forces), forces, guess, options)
     if out is not None:
-        write_orbit(orbit, table.stem, out)
+        write_orbit(orbit, table.stem, out, overwrite)
     return orbit
 
 
-def _check_folder(out: Path) -> None:
+def _check_folder(out: Path, overwrite: bool) -> None:
     for name in (OEM, REPORT):
-        if os.path.lexists(out / name):
-            raise InputError(f"{out}: already holds {name}; choose another folder")
+        if os.path.lexists(out / name) and not (overwrite and (out / name).is_file()):
+            raise InputError(f"{out}: already holds {name}; choose another folder, or --overwrite")
     nearest = next(path for path in (out, *out.absolute().parents) if os.path.lexists(path))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise InputError(f"{nearest}: not a folder that can be written to")
 
 
-def write_orbit(orbit: OrbitSolution, name: str, out: Path) -> None:
+def write_orbit(orbit: OrbitSolution, name: str, out: Path, overwrite: bool = False) -> None:
     texts = {OEM: oem_text(_ephemerides(orbit, name)), REPORT: orbit_report(orbit, name)}
     with watching_the_disk(out):
         out.mkdir(parents=True, exist_ok=True)
         for file, text in texts.items():
-            with (out / file).open("x", encoding="utf-8", errors="replace") as stream:
+            with (out / file).open(
+                "w" if overwrite else "x", encoding="utf-8", errors="replace"
+            ) as stream:
                 stream.write(text)
 
 

@@ -41,6 +41,7 @@ def picture_cells(picture: PictureFit) -> dict[str, str]:
         "residual [km]": km(picture.range_residual_m, "+,.1f"),
         "from the others [σ]": "" if sigmas is None else f"{sigmas:,.1f}",
         "left out": picture.reason,
+        "note": picture.note,
     }
 
 

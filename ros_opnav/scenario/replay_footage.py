@@ -24,9 +24,10 @@ from ros_opnav.graph.messages.image_messages import image_to_message
 from ros_opnav.graph.messages.lidar_messages import cloud_to_message
 from ros_opnav.graph.topics import Topic, absolute
 from ros_opnav.nodes.registry import NAVIGATORS, node_class
-from ros_opnav.scenario.cameras import info_from_fov, nodes_behind, with_image_kinds
+from ros_opnav.scenario.cameras import nodes_behind, with_image_kinds
 from ros_opnav.scenario.load import Scenario
 from ros_opnav.scenario.replay_plan import Plan, Source, runnable
+from ros_opnav.scenario.row_order import settle_row_order
 
 _FRAME_IDS = {
     topics.IMAGE: topics.OPTICAL,
@@ -75,23 +76,28 @@ def _sensor(scenario: Scenario) -> Topic:
 
 def _open(path: Path, topic: Topic, params: Any, rate_hz: float | None) -> Footage:
     ranges = topic is topics.CLOUD
+    file = "" if ranges else params.calibration_file
+    camera = read_calibration(file) if file else None
     if path.is_dir() and (ranges or not only_video_in(path)):
         model = Path(getattr(params, "target_mesh_file", ""))
-        return Folder(path, params.start, rate_hz, ranges, [model])
+        folder = Folder(path, params.start, rate_hz, camera, ranges, [model])
+        if not ranges and (camera or params.fov_deg):
+            settle_row_order(folder, camera, params.fov_deg)
+        return folder
     if ranges:
         raise InputError(
             f"{path}: a video holds no depths; give a folder of depth images or clouds"
         )
-    camera = read_calibration(params.calibration_file) if params.calibration_file else None
-    size = (camera.width, camera.height) if camera else None
     return Video(
-        path if path.is_file() else only_video_in(path) or path, params.start, rate_hz, size
+        path if path.is_file() else only_video_in(path) or path, params.start, rate_hz, camera
     )
 
 
 class FootageFeed:
-    def __init__(self, footage: Footage, plan: Plan, bus: Bus, fov_deg: float | None) -> None:
-        self._footage, self._bus, self._fov_deg = footage, bus, fov_deg
+    def __init__(
+        self, footage: Footage, plan: Plan, bus: Bus, fov_deg: float | None = None
+    ) -> None:
+        self._footage, self._bus = footage, bus
         (self._topic,) = (source.topic for source in plan.sources.values())
         self.skipped: Counter[tuple[str, str]] = Counter()  # By topic and fault.
         self.notes, self.complaint = footage.notes, ""
@@ -118,9 +124,4 @@ class FootageFeed:
                 absolute(topic), stamp, cloud_to_message(content, np.zeros(len(content)), header)
             )
             return
-        image = image_to_message(content, header)
-        if self._fov_deg:
-            self._bus.send(
-                absolute(topics.CALIBRATIONS[topic]), stamp, info_from_fov(image, self._fov_deg)
-            )
-        self._bus.send(absolute(topic), stamp, image)
+        self._bus.send(absolute(topic), stamp, image_to_message(content, header))

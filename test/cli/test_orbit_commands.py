@@ -33,6 +33,7 @@ def test_a_position_with_the_field_five_percent_off_and_mercurys_aberration(tmp_
     image = picture(truth, "mercury", 0.0, 8.0, np.random.default_rng(0))
     cv2.imwrite(str(tmp_path / "a.png"), image)
     flags = "--fov", 8.4, "--body", "Mercury", "--time", format_utc(stamp(0.0))
+    flags += "--clock-sigma-s", 0
     status, answer = run("position", tmp_path / "a.png", *flags, "--overlay", tmp_path)
     error = answer["position_m"] - truth * MERCURY
     assert status == 0 and (tmp_path / "a_overlay.png").exists()

@@ -101,7 +101,8 @@ def test_the_command_gives_the_most_frequent_reason(opnav, moons):
     (opnav.folder / "camera.yaml").write_text(
         "{image_width: 200, image_height: 99, projection_matrix: [9,0,9,0, 0,9,9,0, 0,0,1,0]}"
     )
-    result = opnav("replay", ".", "--scenario=planet_finder", "--camera=camera.yaml", "--rate=5")
+    flags = "--scenario=planet_finder", "--set=body=moon", "--camera=camera.yaml", "--rate=5"
+    result = opnav("replay", ".", *flags)
     assert result.returncode == 1
     assert result.stderr.endswith(
         "solved: the image is 200 × 200 but the calibration is for 200 × 99\n"
@@ -122,5 +123,5 @@ def test_what_is_missing_is_named(tmp_path, moons):
         (tmp_path, "planet_finder", {"fov_deg": 9.0}, "name one of a.avi, cut.mp4"),
     ]:
         with pytest.raises(InputError, match=cause):
-            replay(source, scenario, tmp_path / "out", {}, **options)
+            replay(source, scenario, tmp_path / "out", {"body": "moon"}, **options)
     assert not (tmp_path / "out").exists()

@@ -17,6 +17,7 @@ from ros_opnav.geometry.camera import Camera
 
 _CHANNELS = {"mono": 1, "rgb": 3, "bgr": 3, "rgba": 4, "bgra": 4}
 _LUMA_BYTE = {"yuv422": 1, "uyvy": 1, "yuv422_yuy2": 0, "yuyv": 0}
+_LUMA_FIRST = ("nv12", "nv21", "nv24")  # A whole plane of it, and then the colours.
 _DEPTHS = {"8u": "u1", "16u": "u2", "16s": "i2", "32s": "i4", "32f": "f4", "64f": "f8"}
 
 
@@ -53,16 +54,26 @@ def image_from_message(message: Image) -> Array:
 
 
 def stored_pixels(message: Image) -> Array:
-    """As the message has them, less the rows' padding."""
+    """As the message has them, less the rows' padding. Of a planar encoding, the luma plane."""
     code, channels = _layout(message.encoding)
     check_pixel_count(message.width, message.height)
     dtype = np.dtype((">" if message.is_bigendian else "<") + code)
     row = message.width * channels * dtype.itemsize
-    if not 0 < row <= message.step or not 0 < message.height * message.step <= len(message.data):
+    size = message.height * _row_step(message)
+    if not 0 < row * message.height <= size <= len(message.data):
         raise InputError("the image's data does not match its size and step")
-    rows = np.frombuffer(message.data, np.uint8, message.height * message.step)
+    rows = np.frombuffer(message.data, np.uint8, size)
     pixels = np.ascontiguousarray(rows.reshape(message.height, -1)[:, :row]).view(dtype)
     return pixels if channels == 1 else pixels.reshape(message.height, message.width, channels)
+
+
+def _row_step(message: Image) -> int:
+    """A planar image's `step` is its luma plane's. Some drivers count the colours in it too, so
+    that step × height is the size of the data, as for any other encoding."""
+    name, step = message.encoding.lower(), int(message.step)
+    if name in _LUMA_FIRST and step * message.height == len(message.data):
+        return step // 3 if name == "nv24" else 2 * step // 3
+    return step
 
 
 def _layout(encoding: str) -> tuple[str, int]:
@@ -70,6 +81,8 @@ def _layout(encoding: str) -> tuple[str, int]:
     name = encoding.lower()
     if name in _LUMA_BYTE:
         return "u1", 2
+    if name in _LUMA_FIRST:
+        return "u1", 1
     if parts := re.fullmatch(r"(mono|rgba?|bgra?|bayer_(?:rggb|bggr|gbrg|grbg))(8|16)", name):
         return _DEPTHS[f"{parts[2]}u"], _CHANNELS.get(parts[1], 1)
     if (parts := re.fullmatch(r"(\d+[usf])c([134])", name)) and parts[1] in _DEPTHS:
@@ -78,13 +91,14 @@ def _layout(encoding: str) -> tuple[str, int]:
 
 
 def decompressed(message: CompressedImage) -> Image:
-    """image_transport's `format` gives the encoding before compression, then the codec."""
+    """image_transport's `format` gives the encoding before compression, then the codec and the
+    encoding that it was given: a Bayer image that went in as `mono8` is no longer a mosaic."""
     encoding, _, codec = message.format.lower().partition(";")
     if "compresseddepth" in codec:
         pixels = decode_compressed_depth(bytes(message.data), encoding.strip(), "rvl" in codec)
     else:
         pixels = decode_image(bytes(message.data))
-    if pixels.ndim == 2 and encoding.startswith("bayer_"):
+    if pixels.ndim == 2 and encoding.startswith("bayer_") and "mono" not in codec:
         pixels = demosaic(pixels, encoding[6:10])
     return image_to_message(pixels, message.header)
 

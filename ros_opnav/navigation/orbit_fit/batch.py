@@ -19,10 +19,10 @@ from scipy.special import chdtri
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.bodies import body_radii
 from ros_opnav.dynamics.n_body import Pulses
+from ros_opnav.navigation.orbit_fit.clock import CLOCK_SIGMA_S as CLOCK_SIGMA_S
 from ros_opnav.navigation.orbit_fit.observations import VALUES, Measurements
 from ros_opnav.navigation.orbit_fit.search import Start, minimise, state_scale
 
-CLOCK_SIGMA_S = 60.0  # A camera's clock is set by hand.
 PROCESS_NOISE_M_S = 1.0  # In a day, per axis: the size of a trajectory correction.
 _PULSES = 24
 _FALSE_ALARM = 1e-3  # The chance of setting a good picture aside.

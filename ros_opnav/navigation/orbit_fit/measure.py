@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.n_body import NBody
 from ros_opnav.errors import InputError, NotSolved
-from ros_opnav.formats.images import read_image
+from ros_opnav.formats.fits_images import lacks_row_order
+from ros_opnav.formats.images import read_shown
 from ros_opnav.formats.pictures import Picture
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.navigation.limb.finder import find_planet
@@ -19,6 +21,7 @@ from ros_opnav.navigation.orbit_fit.observations import Observation
 from ros_opnav.navigation.orbit_fit.optics import Optics
 from ros_opnav.navigation.orbit_fit.position import Sky
 from ros_opnav.navigation.orbit_fit.starless import FOCAL_SCATTER, starless_observation
+from ros_opnav.navigation.stars.mirror import ROWS_REVERSED, Mirrored
 
 
 class Unmeasured(NamedTuple):
@@ -41,30 +44,39 @@ def measure(pictures: Sequence[Picture], forces: NBody) -> Measured:
     """Every picture is searched for stars first, as they calibrate its setting for the others."""
     stated: dict[str, Camera] = {}
     skies: dict[int, Sky] = {}
-    from_stars: dict[str, list[Optics]] = {}
+    from_stars: dict[str, list[Sky]] = {}
+    notes = [""] * len(pictures)
     for index, picture in enumerate(pictures):
         with suppress(InputError, NotSolved):  # The second reading reports a bad file.
             image, camera, setting = _read(picture)
             stated[setting] = camera
-            skies[index] = Sky(image, camera, picture.calibrated, picture.stamp)
-            from_stars.setdefault(setting, []).append(skies[index].optics)
+            try:
+                sky = skies[index] = Sky(image, camera, picture.calibrated, picture.stamp)
+            except Mirrored as mirrored:
+                notes[index] = f"its stars are not used: {mirrored}"
+            else:
+                notes[index] = ROWS_REVERSED if sky.rows_reversed else ""
+                from_stars.setdefault(setting, []).append(sky)
     best = {name: min(each, key=_scale_sigma) for name, each in from_stars.items()}
-    outcomes = [_outcome(each, skies.get(i), best, forces) for i, each in enumerate(pictures)]
+    outcomes = [_outcome(p, skies.get(i), best, forces, notes[i]) for i, p in enumerate(pictures)]
     return Measured(outcomes, {name: _focal_error(c, best.get(name)) for name, c in stated.items()})
 
 
 def _read(picture: Picture) -> tuple[Array, Camera, str]:
     """The image, its camera as stated, and the name of its lens setting."""
-    image = read_image(picture.path)
-    height, width = image.shape[:2]
     if isinstance(picture.lens, Camera):
+        image = read_shown(picture.path, picture.lens).image
         picture.lens.check_size(image)
         return image, picture.lens, picture.setting
+    image = read_shown(picture.path).image
+    height, width = image.shape[:2]
     camera = Camera.from_fov(width, height, picture.lens, focal_sigma=picture.focal_sigma)
     return image, camera, f"{picture.setting} {width} px"
 
 
-def _outcome(picture: Picture, sky: Sky | None, best: dict[str, Optics], forces: NBody) -> Outcome:
+def _outcome(
+    picture: Picture, sky: Sky | None, best: dict[str, Sky], forces: NBody, note: str
+) -> Outcome:
     try:
         image, camera, setting = _read(picture)
     except InputError as error:
@@ -72,17 +84,20 @@ def _outcome(picture: Picture, sky: Sky | None, best: dict[str, Optics], forces:
     if not picture.body:
         return Unmeasured(f"it has no body{', but its stars calibrate the lens' if sky else ''}")
     target = Target.of_body(picture.body)
-    if sky is None:
-        known = best.get(setting)
-        optics = known.framed(camera) if known else Optics.as_stated(camera, picture.calibrated)
+    if sky is not None:
+        image, optics, target = sky.top_first(image), sky.optics, sky.orient(target)
+    elif known := best.get(setting):
+        image = known.top_first(image) if lacks_row_order(picture.path) else image
+        optics = known.optics.framed(camera)
     else:
-        optics, target = sky.optics, sky.orient(target)
+        optics = Optics.as_stated(camera, picture.calibrated)
 
     def observe(limb: PlanetFix) -> Observation:
         if sky is None:
-            return starless_observation(picture, setting, optics, limb, forces)
+            return replace(starless_observation(picture, setting, optics, limb, forces), note=note)
         fix, labels = sky.position(limb, target), (picture.body, picture.camera, setting)
-        return Observation.of_position(picture.stamp, *labels, fix.position_m, fix.covariance)
+        seen = Observation.of_position(picture.stamp, *labels, fix.position_m, fix.covariance)
+        return replace(seen, note=note)
 
     return _from_limb(image, optics.camera, target, observe)
 
@@ -100,12 +115,12 @@ def _from_limb(
         return Unmeasured(str(failure))
 
 
-def _scale_sigma(optics: Optics) -> float:
-    return math.sqrt(optics.covariance[3, 3])
+def _scale_sigma(sky: Sky) -> float:
+    return math.sqrt(sky.optics.covariance[3, 3])
 
 
-def _focal_error(stated: Camera, from_stars: Optics | None) -> Estimate:
-    if from_stars is None:
+def _focal_error(stated: Camera, sky: Sky | None) -> Estimate:
+    if sky is None:
         return Estimate(0.0, stated.focal_sigma)
-    sigma = math.hypot(_scale_sigma(from_stars), FOCAL_SCATTER * stated.focal_sigma)
-    return Estimate(from_stars.lens.focal / stated.focal - 1.0, sigma)
+    sigma = math.hypot(_scale_sigma(sky), FOCAL_SCATTER * stated.focal_sigma)
+    return Estimate(sky.optics.lens.focal / stated.focal - 1.0, sigma)

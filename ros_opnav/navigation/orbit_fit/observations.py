@@ -35,6 +35,7 @@ class Observation:
     """Of the camera from the body's centre, on ICRS axes."""
     companion: str | None = None
     separation: float = 0.0
+    note: str = ""
 
     @classmethod
     def of_position(

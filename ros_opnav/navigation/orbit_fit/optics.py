@@ -30,8 +30,9 @@ class Optics:
 
     @classmethod
     def as_stated(cls, camera: Camera, calibrated: bool) -> "Optics":
-        """Without a calibration, it may distort as ordinary lenses do. The focal length's error is
-        left out, since other pictures share it."""
+        """Without a calibration, it may distort as ordinary lenses do. The keystone terms stand for
+        its principal point. The focal length's error is left out, since other pictures share it."""
+        camera = camera if calibrated else replace(camera, center_sigma_px=0.0)
         field = field_of(camera, calibrated)
         sigmas = np.append(np.zeros(4), field.prior[1:] * (not calibrated))
         return cls(Lens(camera, field, np.zeros(TERMS)), np.diag(sigmas**2))

@@ -36,6 +36,8 @@ class PictureFit(NamedTuple):
     innovation_sigmas: float | None = None
     """How far it lies from what the other pictures predict."""
     unreadable: bool = False
+    note: str = ""
+    """That its stars were mirrored, and what came of that."""
 
 
 class Approach(NamedTuple):

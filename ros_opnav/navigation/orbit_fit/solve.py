@@ -18,12 +18,12 @@ from ros_opnav.formats.oem import format_utc
 from ros_opnav.formats.pictures import Picture
 from ros_opnav.geometry.time import SECOND, parse_utc
 from ros_opnav.navigation.orbit_fit.batch import (
-    CLOCK_SIGMA_S,
     PROCESS_NOISE_M_S,
     Estimate,
     Fit,
     Priors,
 )
+from ros_opnav.navigation.orbit_fit.clock import CLOCK_SIGMA_S, check_clock_sigma
 from ros_opnav.navigation.orbit_fit.determine import determine
 from ros_opnav.navigation.orbit_fit.measure import Measured, Outcome
 from ros_opnav.navigation.orbit_fit.observations import RANGE, Measurements, Observation
@@ -32,7 +32,7 @@ from ros_opnav.navigation.orbit_fit.solution import OrbitSolution, PictureFit, c
 
 _FARTHEST_GUESS_DAYS = 60  # From the pictures. Beyond, the date is more likely mistyped.
 _FASTEST = 300e3  # m/s. Parker Solar Probe reaches 192 km/s.
-_MOST_CLOCK_SIGMA_S, _MOST_PROCESS_NOISE = 1800.0, 1000.0
+_MOST_PROCESS_NOISE = 1000.0
 _ALIKE = 0.06  # Of the size of a disc: three σ of a typed focal length.
 
 
@@ -66,8 +66,7 @@ def forces_for(
     pictures: Sequence[Picture], center: str, guess: Guess | None, options: Options
 ) -> NBody:
     """It checks the names, the dates, the guess and the options, before any picture is read."""
-    if not 0.0 <= options.clock_sigma_s <= _MOST_CLOCK_SIGMA_S:
-        raise InputError(f"the clocks' σ must be from 0 to {_MOST_CLOCK_SIGMA_S:g} s")
+    check_clock_sigma(options.clock_sigma_s)
     if not 0.0 <= options.process_noise_m_s <= _MOST_PROCESS_NOISE:
         raise InputError(f"the process noise must be from 0 to {_MOST_PROCESS_NOISE:g} m/s")
     if center not in PLANETS:
@@ -157,7 +156,9 @@ def _unfitted(picture: Picture, outcome: Outcome) -> PictureFit:
         return result._replace(reason=outcome.reason, unreadable=outcome.unreadable)
     measured = "range and angle" if outcome.companion else "range"
     return result._replace(
-        measured=measured if outcome.direction is None else "position", range_m=outcome.range_m
+        measured=measured if outcome.direction is None else "position",
+        range_m=outcome.range_m,
+        note=outcome.note,
     )
 
 

@@ -92,7 +92,7 @@ class _Bundle:
 
     def _lens_prior(self, focal: float) -> Array:
         width, height = self._start.width, self._start.height
-        field = field_of(Camera.from_fov(width, height, 2.0 * math.atan(width / 2 / focal)), False)
+        field = field_of(Camera.ideal(width, height, 2.0 * math.atan(width / 2 / focal)), False)
         orders = np.arange(4)
         used = orders < (4 if self._fisheye else 3 if field.corner > _WIDE else 2)
         radial = used * field.prior[1] * _ORDER_RATIO**orders / field.corner ** (2 * orders + 2)

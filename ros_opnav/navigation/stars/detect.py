@@ -36,6 +36,9 @@ class Spots(NamedTuple):
     def where(self, chosen: Array) -> "Spots":
         return Spots(*(column[chosen] for column in self))
 
+    def with_rows_reversed(self, height: int) -> "Spots":
+        return self._replace(pixels=self.pixels * (1.0, -1.0) + (0.0, height - 1.0))
+
 
 def detect_stars(image: Array, per_zone: int = _PER_ZONE) -> Spots:
     if image.ndim != 2 or image.dtype.kind != "u" or not image.size:

@@ -29,7 +29,7 @@ from ros_opnav.navigation.stars.patterns import (
     Attempt,
     Matcher,
 )
-from ros_opnav.navigation.stars.solution import StarSolution
+from ros_opnav.navigation.stars.solution import StarSolution, allowing_for_aberration
 
 _LEAST_SPAN, _MOST_SPAN = 0.017, 7.5  # Widths over the focal length: 1° and 150°.
 _NARROW = math.radians(5.0)  # Of the longer side. Below it, many fields hold too few of the index.
@@ -48,13 +48,17 @@ def solve_stars(
     *,
     calibrated: bool = False,
     time: str | int | None = None,
+    any_row_order: bool = False,
 ) -> StarSolution:
     """The attitude of the camera that took `image`, or raise NotSolved.
 
     Without a `camera`, it searches for the field of view. Unless `calibrated`, a camera's field may
     be 10% off, and its focal length and distortion are fitted. With a `time`, in ISO 8601 or Unix
     nanoseconds, stars are where they then appeared from the Earth; without, they are at their
-    catalogue places of 2025.
+    catalogue places of 2025, and the covariance allows for the aberration.
+
+    With `any_row_order` the first row may be the bottom one, as is usual in FITS. The answer's
+    `rows_reversed` then says so. The answer and the `camera` are of the image with its top first.
     """
     if camera is not None:
         camera.check_size(image)
@@ -62,16 +66,41 @@ def solve_stars(
         raise InputError("calibrated=True needs a camera")
     stamp = parse_utc(time) if isinstance(time, str) else time
     observer = UNDATED if stamp is None else observer_on(PLANETS["earth"], stamp)
+    solve = _in_either_row_order if any_row_order else _solve
+    solution = solve(image, camera, calibrated, observer)
+    return (
+        allowing_for_aberration(solution)
+        if stamp is None
+        else replace(solution, _observer=observer)
+    )
+
+
+def _solve(
+    image: Array, camera: Camera | None, calibrated: bool, observer: Observer
+) -> StarSolution:
     try:
         if camera is None:
-            solution = _identify_any_field(image, detect_stars(image), observer)
-        else:
-            solution = _at_first_look(image, camera, calibrated, observer) or identify(
-                detect_stars(image), camera, calibrated, observer, image
-            )
+            return _identify_any_field(image, detect_stars(image), observer)
+        return _at_first_look(image, camera, calibrated, observer) or identify(
+            detect_stars(image), camera, calibrated, observer, image
+        )
     except Mirrored as mirrored:
-        solution = _above_reflection(image, mirrored, calibrated, observer)
-    return solution if stamp is None else replace(solution, _observer=observer)
+        return _above_reflection(image, mirrored, calibrated, observer)
+
+
+def _in_either_row_order(
+    image: Array, camera: Camera | None, calibrated: bool, observer: Observer
+) -> StarSolution:
+    try:
+        return _solve(image, camera, calibrated, observer)
+    except Mirrored as mirrored:
+        if not mirrored.whole:  # Reversed, a reflection would pass for the sky.
+            raise
+    except NoMatch:
+        # A mirror image is sought less keenly, but a search of every field is too slow to repeat.
+        if camera is None:
+            raise
+    return replace(_solve(image[::-1], camera, calibrated, observer), rows_reversed=True)
 
 
 def _at_first_look(
@@ -154,7 +183,7 @@ def _above_reflection(
 
 def sample_sky() -> tuple[Array, Camera]:
     """The stars around the north pole as plain dots, to compile the kernels on."""
-    camera, stars = Camera.from_fov(256, 256, 0.5), catalogue()
+    camera, stars = Camera.ideal(256, 256, 0.5), catalogue()
     rows = stars.brightest(np.array([0.0, 0.0, 1.0]), 0.23, 16)
     image = np.zeros((256, 256), np.uint8)
     for rank, (u, v) in enumerate(np.rint(camera.project(stars.direction[rows])).astype(int)):

@@ -122,8 +122,14 @@ class Lens:
         return directions_of(corrected(plane, term_shapes(plane, self.field.corner), self.terms))
 
     def ray_sensitivity(self, directions: Array) -> Array:
-        """As the camera's. A focal length that the stars have fitted owes nothing to the given."""
-        return self.camera.ray_sensitivity(directions) * (not self.terms.any(), 1.0, 1.0)
+        """As the camera's, less what the stars have fitted. That is the focal length, and all of a
+        principal point's offset but the rotation of the whole frame, which no star can show."""
+        if not self.terms.any():
+            return self.camera.ray_sensitivity(directions)
+        plane, moves = directions[:, :2] / directions[:, 2:], np.zeros((len(directions), 3, 3))
+        angle = self.camera.center_sigma_px / self.focal
+        moves[:, :2, 1:] = -angle * (np.eye(2) + plane[:, :, None] * plane[:, None])
+        return moves
 
     def project(self, directions: Array) -> Array:
         """Pixels; NaN behind the camera."""

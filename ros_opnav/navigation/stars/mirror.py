@@ -17,6 +17,7 @@ from ros_opnav.navigation.stars.detect import Spots
 from ros_opnav.navigation.stars.lens import corrected, directions_of, term_shapes
 from ros_opnav.navigation.stars.patterns import FALSE_ALARMS, MIRROR, Pattern
 
+ROWS_REVERSED = "its stars are mirrored, so its first row is taken as the bottom one, as in FITS"
 _SIDES = 16  # Directions in which to look for a part of the frame without a match.
 _ANCHORS = 8  # The brightest reflected stars, each of which is tried on every other spot.
 _CROWD = 5  # The neighbour whose distance gives the spots' local density.

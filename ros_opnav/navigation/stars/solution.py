@@ -1,7 +1,7 @@
 """An attitude from stars."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import kernel
 from ros_opnav.dynamics.stars import UNDATED, Observer, catalogue
+from ros_opnav.formats.layouts import Layout, Size
 from ros_opnav.geometry.kernel_vectors import dot, row_of
 from ros_opnav.geometry.rotations import Quaternion, from_matrix
 from ros_opnav.geometry.vectors import azimuth_elevation
@@ -18,6 +19,8 @@ from ros_opnav.navigation.stars.lens import TERMS, Lens, corrected, directions_o
 from ros_opnav.navigation.stars.wcs import wcs_header
 
 _FROZEN = np.full(TERMS, 1e-9)
+# The covariance that the Earth's speed, 1e-4 of light's, adds to an attitude in any direction.
+UNKNOWN_ABERRATION = np.diag([1.0, 1.0, 0.0]) * 1e-4**2 / 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,7 @@ class StarSolution:
     tracked: bool  # Followed from the frame before, not identified afresh.
     _lens: Lens = field(repr=False)
     ra_dec_sigma: float = 0.0  # The larger across the sky. The principal point hardly affects it.
+    rows_reversed: bool = False  # The image was bottom-up; all else is of it with its top first.
     _observer: Observer = field(default=UNDATED, repr=False)
 
     @property
@@ -81,8 +85,22 @@ class StarSolution:
     def wcs_header(self, *, flip_columns: bool = False, flip_rows: bool = False) -> Any:
         """An Astropy FITS header that takes the image's pixels to catalogue places. With a flip, it
         is for the image with its columns or rows in reverse order."""
-        flips = flip_columns, flip_rows
-        return wcs_header(self._lens, self.icrs_from_camera, self._observer.velocity_c, flips)
+        size = self._lens.camera.width, self._lens.camera.height
+        return stored_wcs_header(
+            self, Layout(flip_columns, flip_rows).stored_from_shown(size), size
+        )
+
+
+def stored_wcs_header(solution: StarSolution, stored_from_given: Array, stored_size: Size) -> Any:
+    """For the file from which the solver's image was made. The matrix is about their centres."""
+    matrix = stored_from_given * (1.0, -1.0 if solution.rows_reversed else 1.0)
+    velocity = solution._observer.velocity_c
+    return wcs_header(solution._lens, solution.icrs_from_camera, velocity, matrix, stored_size)
+
+
+def allowing_for_aberration(solution: StarSolution) -> StarSolution:
+    """For an observer of unknown velocity. `ra_dec` is a catalogue place, and stays sharp."""
+    return replace(solution, covariance=solution.covariance + UNKNOWN_ABERRATION)
 
 
 def finish(

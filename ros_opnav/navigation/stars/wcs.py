@@ -18,9 +18,14 @@ _TOLERANCE_PX = 0.005  # Below the error of any centroid.
 
 
 def wcs_header(
-    lens: Lens, icrs_from_camera: Array, velocity_c: Array, flips: tuple[bool, bool]
+    lens: Lens,
+    icrs_from_camera: Array,
+    velocity_c: Array,
+    stored_from_solved: Array,
+    stored_size: tuple[int, int],
 ) -> Any:
-    """`velocity_c` is the observer's, whose aberration is taken out: ICRS places have none."""
+    """`velocity_c` is the observer's, whose aberration is taken out: ICRS places have none. The
+    header addresses the stored pixels, to which that 2 × 2 matrix leads, about the centres."""
     from astropy.io import fits  # It takes half a second.
 
     camera = lens.camera
@@ -35,10 +40,11 @@ def wcs_header(
     divisor = np.sinc(np.arccos(np.minimum(along, 1.0)) / math.pi) if projection == "ARC" else along
     plane = np.degrees(across / divisor[:, None])
 
-    offsets = (grid - axis) * np.where(flips, -1.0, 1.0)
+    offsets = (grid - axis) @ stored_from_solved.T
     forward = _polynomial(offsets, plane, math.degrees(_TOLERANCE_PX / lens.focal))
     matrix = np.column_stack([forward.pop((1, 0)), forward.pop((0, 1))])
-    reference = np.where(flips, size - 1.0 - axis, axis) + 1.0  # FITS counts pixels from 1.
+    middle = 0.5 * (np.array(stored_size) + 1.0)  # FITS counts pixels from 1.
+    reference = middle + stored_from_solved @ (axis - 0.5 * (size - 1.0))
 
     header, suffix = fits.Header({"WCSAXES": 2}), projection + "-SIP" * bool(forward)
     for i, (name, value) in enumerate((("RA---", ra % math.tau), ("DEC--", dec)), 1):
@@ -46,7 +52,7 @@ def wcs_header(
         header[f"CRVAL{i}"], header[f"CRPIX{i}"] = math.degrees(value), reference[i - 1]
         header[f"CD{i}_1"], header[f"CD{i}_2"] = matrix[i - 1]
     # LONPOLE's default would turn the image over at the very pole.
-    header.update(LONPOLE=180.0, RADESYS="ICRS", IMAGEW=camera.width, IMAGEH=camera.height)
+    header.update(LONPOLE=180.0, RADESYS="ICRS", IMAGEW=stored_size[0], IMAGEH=stored_size[1])
     if forward:
         inverse = np.linalg.inv(matrix)
         undistorted = plane @ inverse.T

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 from sensor_msgs.msg import CameraInfo, Image
 
-from ros_opnav.dynamics.stars import observer_on
+from ros_opnav.dynamics.stars import UNDATED, observer_on
 from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.rotations import to_matrix
@@ -17,6 +17,7 @@ from ros_opnav.graph.messages.convert import get_quaternion
 from ros_opnav.graph.messages.image_messages import camera_from_message, image_from_message
 from ros_opnav.graph.messages.star_messages import solution_to_message
 from ros_opnav.msg import StarAttitude
+from ros_opnav.navigation.stars.solution import allowing_for_aberration
 from ros_opnav.navigation.stars.tracker import StarTracker, TrackerSettings, warm_up
 from ros_opnav.nodes.flight import lasting_errors
 from ros_opnav.nodes.flight.flight_node import FlightNode
@@ -35,10 +36,15 @@ class StarTrackerParameters(
     stars: int = Field(_TRACKER.stars, ge=6, le=200)
     """The most that are tracked at once."""
 
+    @property
+    def needs_body(self) -> bool:
+        return False
+
 
 class StarTrackerNode(FlightNode[StarTrackerParameters]):
     """The camera's attitude in each image, or why there is none. It corrects for the aberration of
-    `body`'s motion, so set that to `earth` on the ground."""
+    `body`'s motion, so set that to `earth` on the ground. With no body, the covariance allows for
+    the aberration instead."""
 
     executable = "star_tracker"
     model = StarTrackerParameters
@@ -63,8 +69,9 @@ class StarTrackerNode(FlightNode[StarTrackerParameters]):
         params = self.params
         try:
             pixels, camera = image_from_message(image), self._camera(image, info)
-            observer = observer_on(params.planet, stamp)
+            observer = observer_on(params.planet, stamp) if params.body else UNDATED
             solution = self._tracker.update(stamp, pixels, camera, not params.fov_deg, observer)
+            solution = solution if params.body else allowing_for_aberration(solution)
             answer = solution_to_message(solution, image.header)
             if params.expects_errors:
                 lasting = lasting_errors.star_covariance(params, answer)
@@ -79,8 +86,8 @@ class StarTrackerNode(FlightNode[StarTrackerParameters]):
             )
 
     def _camera(self, image: Image, info: CameraInfo | None) -> Camera:
-        if self.params.fov_deg:
-            return Camera.from_fov(image.width, image.height, math.radians(self.params.fov_deg))
+        if self.params.fov_deg:  # Its principal point is among the lasting errors.
+            return Camera.ideal(image.width, image.height, math.radians(self.params.fov_deg))
         if info is None:
             raise NotSolved("no camera_info has come, and fov_deg is not set")
         return camera_from_message(info)
