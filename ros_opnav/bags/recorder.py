@@ -8,7 +8,7 @@ from typing import Any
 
 from rclpy.context import Context
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from ros_opnav.bags.writer import BagWriter
 from ros_opnav.graph import topics
@@ -41,7 +41,7 @@ def record_bus(
     """Before the nodes are made. `resolve` gives a topic's name in their namespace."""
 
     def write(topic: Topic, codec: Codec, stamp: int, message: Any) -> None:
-        writer.write(topic, type(message), max(stamp, 0), codec.serialize(message))
+        writer.write(topic, type(message), bus.now or max(stamp, 0), codec.serialize(message))
 
     for topic in recorded:
         bus.recorded.add(name := resolve(topic.name) if resolve else absolute(topic))
@@ -64,10 +64,15 @@ class Recorder(Node):
         lockstep, self._span = run.lockstep, range(run.start, run.end + run.step)
         self._writer, self._lockstep, self.heard_at = writer, lockstep, 0.0
         self._unsettled = {t: n for t, n in names.items() if len(forms_of(t)) > 1 and not lockstep}
-        for topic in (topic for topic in names if topic not in self._unsettled):
-            self._subscribe(topic, topic.type, names[topic], lockstep)
-        if self._unsettled:
+        settled = {
+            topic: self._subscribe(topic, topic.type, name, _qos(topic, lockstep))
+            for topic, name in names.items()
+            if topic not in self._unsettled
+        }
+        self._unlatched = {t: s for t, s in settled.items() if t.standing and not lockstep}
+        if not lockstep:
             self.create_timer(_LOOK_S, self._look_for_frames)
+            self.create_timer(_LOOK_S, self._look_for_latches)
 
     def _look_for_frames(self) -> None:
         """They are recorded in the form that the driver has: compressed, or as depth images."""
@@ -75,12 +80,26 @@ class Recorder(Node):
             name, kind, offers = offered(self, topic, self.resolve_topic_name(wanted))
             if offers:
                 del self._unsettled[topic]
-                self._subscribe(topic, kind, name, all_reliable(offers))
+                self._subscribe(topic, kind, name, _qos(topic, all_reliable(offers)))
 
-    def _subscribe(self, topic: Topic, kind: Any, name: str, reliable: bool) -> None:
-        usual = _BACKLOG if reliable else topics.ANY_DRIVER
-        qos = topics.ALL_LATCHED if topic.qos is topics.LATCHED else usual
-        self.create_subscription(kind, name, partial(self._write, topic, kind), qos, raw=True)
+    def _look_for_latches(self) -> None:
+        """A driver may have sent its calibration once, before we came. Only a latched subscription
+        gets that, but it would match no other kind of publisher."""
+        for topic, plain in list(self._unlatched.items()):
+            name, kind, offers = offered(self, topic, plain.topic_name)
+            latched = [
+                o for o in offers if o.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+            ]
+            if latched and all_reliable(latched):
+                del self._unlatched[topic]
+                self._subscribe(topic, kind, name, topics.ALL_LATCHED)
+                if latched == offers:  # Or each message would be recorded twice.
+                    self.destroy_subscription(plain)
+
+    def _subscribe(self, topic: Topic, kind: Any, name: str, qos: QoSProfile) -> Any:
+        return self.create_subscription(
+            kind, name, partial(self._write, topic, kind), qos, raw=True
+        )
 
     def _write(self, topic: Topic, kind: Any, data: bytes) -> None:
         logged = time.time_ns()
@@ -92,3 +111,9 @@ class Recorder(Node):
                 return  # Another program's: a player would wait for years to reach it.
         self.heard_at = time.monotonic()
         self._writer.write(topic, kind, logged, data)
+
+
+def _qos(topic: Topic, reliable: bool) -> QoSProfile:
+    if topic.qos is topics.LATCHED:
+        return topics.ALL_LATCHED
+    return _BACKLOG if reliable else topics.ANY_DRIVER

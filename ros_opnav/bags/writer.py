@@ -11,8 +11,8 @@ import yaml
 from ros_opnav.bags.definitions import definition, typestore
 from ros_opnav.bags.mcap_file import Logged, McapFile
 from ros_opnav.graph import topics
-from ros_opnav.graph.forms import forms_of, type_name
-from ros_opnav.graph.topics import Topic, absolute
+from ros_opnav.graph.forms import forms_of, recorded_name, type_name
+from ros_opnav.graph.topics import Topic
 from ros_opnav.interrupts import uninterrupted
 
 BAG_VERSION = 1
@@ -37,28 +37,26 @@ class BagWriter:
                 self._add_channel(topic, topic.type)
         self._waiting, self._size, self._flush_at = list[Logged](), 0, time.monotonic() + _FLUSH_S
 
-    def _add_channel(self, topic: Topic, kind: Any) -> None:
-        name, qos = type_name(kind), _qos(topic)
+    def _add_channel(self, topic: Topic, kind: Any, first: bytes = b"") -> None:
+        name, qos, channel = type_name(kind), _qos(topic), recorded_name(topic, kind, first)
         if name not in self._schemas:
             self._schemas[name] = self._writer.add_schema(name, definition(name))
         digest = (self._store if kind is topic.type else typestore(name)).hash_rihs01(name)
         self._entries[topic] = {
-            "name": absolute(topic),
+            "name": channel,
             "type": name,
             "serialization_format": "cdr",
             "offered_qos_profiles": qos,
             "type_description_hash": digest,
         }
         extras = {"offered_qos_profiles": yaml.safe_dump(qos), "topic_type_hash": digest}
-        self._channels[topic] = self._writer.add_channel(
-            absolute(topic), self._schemas[name], extras
-        )
+        self._channels[topic] = self._writer.add_channel(channel, self._schemas[name], extras)
 
     def write(self, topic: Topic, kind: Any, logged: int, data: bytes) -> None:
         """A topic keeps the type of its first message."""
         if topic not in self._channels:
             with self._writing():
-                self._add_channel(topic, kind)
+                self._add_channel(topic, kind, data)
         self._waiting.append((self._channels[topic], logged, data))
         self._size += len(data)
         if self._size > _CHUNK_BYTES or time.monotonic() >= self._flush_at:
@@ -116,12 +114,14 @@ class BagWriter:
 
 
 def _qos(topic: Topic) -> list[dict[str, Any]]:
+    """What holds until its next message is latched, for a node that starts after the player."""
+    latched = topic.standing or topic.qos is topics.LATCHED
     return [
         {
             "history": "keep_last",
             "depth": 100,
             "reliability": "reliable",
-            "durability": "transient_local" if topic.qos is topics.LATCHED else "volatile",
+            "durability": "transient_local" if latched else "volatile",
             "deadline": dict(_FOR_EVER),
             "lifespan": dict(_FOR_EVER),
             "liveliness": "automatic",

@@ -26,6 +26,9 @@ class Bus:
         self.subscribers: defaultdict[str, list[Callback]] = defaultdict(list)
         self.recorded: set[str] = set()
         self.origins: dict[str, str] = {}  # What a replayed topic is called where it comes from.
+        self.now = (
+            0  # A bag's replay sets it: a recording logs by it, since stamps may be anything.
+        )
 
     def send(self, name: str, stamp: int, message: Any) -> None:
         """From outside the nodes. It returns once they have all answered."""

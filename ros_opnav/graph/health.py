@@ -70,7 +70,9 @@ class Health:
             values[fault] = str(sum(inlet.skipped[fault] for inlet in inlets))
         for inlet, count in zip(inlets, counts, strict=True):
             values[f"{inlet.name} rate_hz"] = f"{count / span:.3g}"
-            if self._is_silent(inlet, now):
+            if inlet.mismatch:
+                problems.append(inlet.mismatch)
+            elif self._is_silent(inlet, now):
                 problems.append(f"{inlet.name} is silent")
         faults, self._faults = self._faults, sum(inlet.skipped.total() for inlet in inlets)
         if self._faults > faults:

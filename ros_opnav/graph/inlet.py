@@ -24,6 +24,7 @@ class Inlet:
         )
         self.skipped: Counter[str] = Counter()
         self.complaint = ""  # About the last malformed message.
+        self.mismatch = ""  # While its only publishers have a type that it cannot take.
         self.count, self.stamp, self.busy_s = 0, 0, 0.0
         self.heard_at, self.gap_s = time.monotonic(), 0.0
 

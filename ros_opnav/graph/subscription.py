@@ -9,7 +9,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import CompressedImage, Imu
 
 from ros_opnav.graph import topics
-from ros_opnav.graph.forms import TRANSPORTS, all_reliable, forms_of, offered
+from ros_opnav.graph.forms import TRANSPORTS, all_reliable, forms_of, offered, type_name, wrong_type
 from ros_opnav.graph.inlet import DROPPED, MALFORMED, Inlet
 from ros_opnav.graph.live import LiveInputs
 from ros_opnav.graph.messages.convert import get_stamp
@@ -36,6 +36,7 @@ class DriverSubscription:
             node.destroy_subscription(self._replaced)
             self._replaced = None
         name, kind, offers = offered(node, self._inlet.topic, self._subscription.topic_name)
+        self._note_mismatch([] if offers else node.get_publishers_info_by_topic(name), name)
         if offers and kind is not self._type:
             node.destroy_subscription(self._subscription)
             self._number = 0
@@ -50,6 +51,14 @@ class DriverSubscription:
             if DurabilityPolicy.TRANSIENT_LOCAL in durabilities:
                 self._latched = True
                 self._subscribe(self._type, name, topics.LATCHED)
+
+    def _note_mismatch(self, others: list[Any], name: str) -> None:
+        """DDS matches no publisher of another type, and says nothing of it."""
+        inlet, usable = self._inlet, set(map(type_name, forms_of(self._inlet.topic)))
+        found = min({other.topic_type for other in others} - usable, default="")
+        before, inlet.mismatch = inlet.mismatch, found and wrong_type(inlet.topic, name, found)
+        if inlet.mismatch and inlet.mismatch != before:
+            self._node.get_logger().warning(inlet.mismatch)
 
     def _subscribe(self, kind: Any, name: str, qos: QoSProfile) -> None:
         # Raw, since a message that cannot be decoded would raise inside the executor.

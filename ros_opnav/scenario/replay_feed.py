@@ -43,19 +43,23 @@ class Feed:
 
     def run(self) -> Iterator[int]:
         """Yields each message's stamp once the nodes have answered it."""
-        lockstep = self._plan.scenario.shared.lockstep
-        for source in () if lockstep else self._plan.sources.values():
+        shared, sources, bus = self._plan.scenario.shared, self._plan.sources.values(), self._bus
+        lockstep, timed = shared.lockstep, {s.topic: s.logged for s in sources if not s.timeless}
+        bus.now = shared.start if lockstep else min(filter(None, timed.values()), default=0)
+        for source in () if lockstep else sources:
             # These hold for the whole bag, however late they were logged.
             if source.first and source.topic.usual in (
                 topics.TF_STATIC,
                 *topics.CALIBRATIONS.values(),
             ):
                 self._send(source.topic, 0, source.first)
-        for stamp, _, _, _, _, topic, message in self._in_order():
+        for stamp, _, _, logged, _, topic, message in self._in_order():
             self._sent[topic] = stamp
             if lockstep and topic is not topics.TF_STATIC:
                 message = self._on_grid(topic, stamp, message)
             if message is not None:
+                if topic in timed:
+                    bus.now = stamp if lockstep else max(bus.now, logged)
                 self._send(topic, stamp, message)
             yield stamp
 
@@ -84,10 +88,11 @@ class Feed:
         """Across topics by stamp. Each topic keeps its own order, so that its faults still show."""
         sources, numbers, size, held = self._plan.sources, count(), 0, 0
         queues: dict[Topic, deque[_Waiting]] = {s.topic: deque() for s in sources.values()}
-        for name, logged, data in self._bag.entries(sources):
+        for entry in self._bag.entries(sources):
+            name, logged, data = entry
             topic = sources[name].topic
             try:
-                stamp, message = sources[name].read(self._bag, data)
+                stamp, message = sources[name].read(self._bag, entry)
             except InputError as error:
                 self._skip(topic, MALFORMED, str(error))
                 continue

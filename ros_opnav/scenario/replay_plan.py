@@ -4,18 +4,18 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from sensor_msgs.msg import CameraInfo, PointCloud2
+from sensor_msgs.msg import PointCloud2
 
-from ros_opnav.bags.reader import Bag
+from ros_opnav.bags.reader import Bag, Entry
 from ros_opnav.errors import InputError
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.graph import topics
 from ros_opnav.graph.checks import checked
-from ros_opnav.graph.forms import forms_of, names_of, type_name
-from ros_opnav.graph.messages.convert import get_stamp
+from ros_opnav.graph.forms import forms_of, names_of, type_name, wrong_type
+from ros_opnav.graph.messages.convert import get_stamp, make_header
 from ros_opnav.graph.topics import Topic, absolute
 from ros_opnav.nodes.registry import FLIGHT, NAVIGATORS, node_class
-from ros_opnav.scenario.cameras import info_from_fov, the_camera, with_image_kinds
+from ros_opnav.scenario.cameras import the_camera, with_image_kinds
 from ros_opnav.scenario.load import Scenario
 from ros_opnav.scenario.remaps import calibrations_beside, parse_remaps
 
@@ -35,18 +35,41 @@ class Source:
     period: int = 0
     strays: int = 0  # In a row.
     even: bool = True
+    logged: int = 0  # When its first message was.
+    stamped: bool = False  # Whether any message has a stamp.
 
-    def read(self, bag: Bag, data: bytes) -> tuple[int, Any]:
-        message = bag.decode(self.name, data, self.kind)
+    @property
+    def timeless(self) -> bool:
+        """Whether a message holds whatever its stamp."""
+        return self.topic.standing or self.topic is topics.TF_STATIC
+
+    @property
+    def unstamped(self) -> bool:
+        """Then the bag's times stand in. A zero among real stamps is only a bad message: those may
+        follow another clock than the recorder's."""
+        return self.first is not None and not (self.stamped or self.timeless)
+
+    def read(self, bag: Bag, entry: Entry) -> tuple[int, Any]:
+        stamp, message = self._decode(bag, entry)
+        if self.unstamped and hasattr(message, "header"):
+            stamp = entry.logged
+            message.header = make_header(stamp, message.header.frame_id)
+        return stamp, message
+
+    def _decode(self, bag: Bag, entry: Entry) -> tuple[int, Any]:
+        message = bag.decode(self.name, entry.data, self.kind)
         return get_stamp(message.header) if hasattr(message, "header") else 0, message
 
-    def note(self, bag: Bag, data: bytes, start: int) -> None:
+    def note(self, bag: Bag, entry: Entry, start: int) -> None:
         """A stray among even stamps is skipped. A gap, or a run of strays, ends the evenness."""
-        self.count += 1
-        if not self.even and self.first is not None:
-            return
+        self.count, self.logged = self.count + 1, self.logged or entry.logged
         try:
-            stamp, message = self.read(bag, data)
+            if not self.even and self.first is not None:
+                if self.unstamped:
+                    self.stamped = self._decode(bag, entry)[0] != 0
+                return
+            stamp, message = self._decode(bag, entry)
+            self.stamped |= stamp != 0
             message = checked(self.topic, message)
         except InputError:
             return
@@ -79,7 +102,8 @@ def runnable(
     for name in (name for name in FLIGHT if name in scenario.nodes):
         node, params = node_class(name), scenario.nodes[name]
         needs = node.needs(params)
-        if has_depth and topics.CLOUD in needs and not getattr(params, "calibration_file", ""):
+        calibrated = getattr(params, "calibration_file", "") or getattr(params, "fov_deg", 0.0)
+        if has_depth and topics.CLOUD in needs and not calibrated:
             needs += (topics.DEPTH_INFO,)
         heard = node.ports(params).inputs
         if not (lacking := [heard.get(t, t) for t in needs if heard.get(t, t) not in have]):
@@ -98,13 +122,12 @@ def plan_replay(
     heard = list(dict.fromkeys([*heard, *_TRUTH, topics.TF_STATIC]))
     found = _find(bag, heard, parse_remaps(remaps, heard))
     has_depth = topics.CLOUD in found and found[topics.CLOUD].kind is not PointCloud2
-    typed = the_camera(scenario, "--fov") if fov_deg else None
-    if typed:  # Nothing in the bag goes by this name.
-        found[typed] = Source(typed, "--fov", CameraInfo)
+    if fov_deg:  # Lock-step would go by the bag's calibration.
+        found.pop(the_camera(scenario, "--fov"), None)
     if not has_depth:
         found.pop(topics.DEPTH_INFO, None)
     scenario = with_image_kinds(scenario, {topic: source.name for topic, source in found.items()})
-    names, notes = runnable(scenario, found, has_depth)
+    names, notes = runnable(scenario.changed(scenario.nodes, lockstep=False), found, has_depth)
     listing = ", ".join(
         f"{name} ({kind.split('/')[-1]})" for name, kind in sorted(bag.types.items())
     )
@@ -123,10 +146,9 @@ def plan_replay(
     found = {t: s for t, s in found.items() if t in wanted and not _made_by(t, scenario)}
     sources = {source.name: source for source in found.values()}
     for entry in bag.entries(sources):
-        sources[entry.topic].note(bag, entry.data, scenario.shared.start)
-    for image, lens in topics.CALIBRATIONS.items():
-        if fov_deg and lens is typed and lens in found and image in found and found[image].first:
-            found[lens].first = info_from_fov(found[image].first, fov_deg)
+        sources[entry.topic].note(bag, entry, scenario.shared.start)
+    for name in (name for name, source in sources.items() if source.unstamped):
+        notes.append(f"Every stamp on {name} is zero, so the times of recording are used.")
 
     # The vehicle obeyed the recorded commands, whatever a retuned node would ask for now.
     made = {t for name in names for t in scenario.outputs(name)} - set(topics.COMMANDS)
@@ -159,7 +181,7 @@ def _find(bag: Bag, wanted: Sequence[Topic], remaps: Mapping[Topic, str]) -> dic
         # ROS 1's first tf package had a message of the same layout.
         held = bag.types[name].replace("tf/msg/tfMessage", type_name(topics.TF.type))
         if not (kind := next((kind for kind in forms_of(topic) if type_name(kind) == held), None)):
-            raise InputError(f"{bag.path}: {name} holds {held}, not {type_name(topic.type)}")
+            raise InputError(f"{bag.path}: {wrong_type(topic, name, held)}")
         found[topic] = Source(topic, name, kind)
     return found
 

@@ -1,5 +1,6 @@
 """Each navigator's frames with its answer drawn, from messages alone, as a bag has them."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from sensor_msgs.msg import Image
 
 from ros_opnav.arrays import Array
 from ros_opnav.formats.calibration import View, load_calibration
+from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.wireframe import Wireframe
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages import convert, poses
@@ -56,7 +58,7 @@ def fits_for(graph: Description) -> Iterator[Fit]:
             inputs, draw = (topics.FEATURES, topics.FLASH_INFO, topics.FLASH_INTENSITY), _features
         elif node == "tumbling_slam":
             inputs = topics.SURFACE_FEATURES, topics.FLASH_INFO, topics.FLASH_INTENSITY
-            draw = _surface_features
+            draw = own.on_surface_features
         else:
             continue
         yield Fit(node, graph.topics_of(node, inputs), draw)
@@ -79,17 +81,22 @@ class NodeFits:
         calibration = load_calibration(self._own["calibration_file"], rectified)
         return images.calibration_to_message(calibration, convert.make_header(0, ""))
 
-    def _calibration(self, info: Any) -> Any:
+    def _calibration(self, info: Any, size: tuple[int, int] | None = None) -> Any:
+        """`size` is the image's width and height."""
+        if size and (fov_deg := self._own.get("fov_deg")):
+            camera = Camera.ideal(*size, math.radians(fov_deg))
+            return images.camera_to_message(camera, convert.make_header(0, ""))
         info = self._file() if self._own.get("calibration_file") else info
         return info and settled(info, self._own.get("image_kind", "auto"), "")[0]
 
     def points(self, scan: Any, info: Any) -> Array:
-        info = self._calibration(info) if isinstance(scan, Image) else None
-        return ScanReader(self._own.get("depth_scale") or None).read(scan, info)[0]
+        info = self._calibration(info, _size(scan)) if isinstance(scan, Image) else None
+        scale, is_range = self._own.get("depth_scale"), self._own.get("depth_is_range", False)
+        return ScanReader(scale or None, is_range=is_range).read(scan, info)[0]
 
     def on_scan(self, scan: Any, info: Any, status: Any, estimate: Any) -> Array:
         points, is_depth = self.points(scan, info), isinstance(scan, Image)
-        view = images.view_from_message(self._calibration(info)) if is_depth else None
+        view = images.view_from_message(self._calibration(info, _size(scan))) if is_depth else None
         drawn = self._ranges().draw(points, view, _pose(estimate), status.rms if status else 0.0)
         return drawing.captioned(drawn, status.reason if status else "")
 
@@ -116,10 +123,16 @@ class NodeFits:
         cv2.polylines(drawn, list(ends), False, (255, 255, 255), 1, cv2.LINE_AA, drawing.SHIFT)
         return drawn
 
+    def on_surface_features(self, features: Any, info: Any, image: Any) -> Array | None:
+        if not (info := self._calibration(info, image and _size(image))):
+            return None
+        points = np.reshape(features.points, (-1, 3))
+        return _marked(images.camera_from_message(info).project(points), info, image)
+
     def _with_edges(self, pixels: Array, info: Any, status: Any, estimate: Any) -> Array:
         """Green while it tracks, and red while it only predicts."""
-        dots = np.empty((0, 2))
-        if (pose := _pose(estimate)) and (info := self._calibration(info)):
+        dots, (height, width) = np.empty((0, 2)), pixels.shape[:2]
+        if (pose := _pose(estimate)) and (info := self._calibration(info, (width, height))):
             dots = self._edge_dots(images.view_from_message(info), *pose)
         tracked = np.full(len(dots), not status or status.mode == status.TRACK)
         return draw_edges(pixels, dots, tracked, status.reason if status else "")
@@ -130,6 +143,10 @@ class NodeFits:
             attitude, position = axes.T @ attitude, position @ axes
         points = self._wireframe().pieces(attitude, position, camera, _SPACING_PX).points
         return camera.project(points @ attitude.T + position)
+
+
+def _size(image: Image) -> tuple[int, int]:
+    return image.width, image.height
 
 
 def _pose(estimate: Any) -> tuple[Array, Array] | None:
@@ -154,11 +171,6 @@ def _overlay(kind: type[Overlay], image: Any, answer: Any) -> Array:
 
 def _features(features: Any, info: Any, image: Any) -> Array | None:
     return _marked(np.reshape(features.features, (-1, 3))[:, :2], info, image)
-
-
-def _surface_features(features: Any, info: Any, image: Any) -> Array | None:
-    points = np.reshape(features.points, (-1, 3))
-    return _marked(images.camera_from_message(info).project(points), info, image) if info else None
 
 
 def _marked(places: Array, info: Any, image: Any) -> Array | None:

@@ -13,7 +13,7 @@ from ros_opnav.formats.files import read_text
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.graph import topics
 from ros_opnav.graph.bus import Bus
-from ros_opnav.graph.forms import forms_of, type_name
+from ros_opnav.graph.forms import forms_of, names_of, type_name
 from ros_opnav.graph.messages.convert import get_stamp
 from ros_opnav.graph.topics import Topic, absolute
 from ros_opnav.results.estimate_rows import KINDS
@@ -82,10 +82,13 @@ class OwnBag(_FromBag):
         bus, shown = Bus(), self._painter.wanted
         scorer = self._scorer(scratch, bus, stack) if self.lockstep and not self.tables else None
         heard: dict[str, Topic] = {absolute(t): t for t in scorer.heard.values()} if scorer else {}
-        kinds = self._kinds({name: forms_of(t) for name, t in (heard | shown).items()})
+        wanted = heard | shown
+        names = {held: name for name, topic in wanted.items() for held in names_of(topic, name)}
+        kinds = self._kinds({held: forms_of(wanted[name]) for held, name in names.items()})
         self._learn_frames()
-        for name, _, data in self._bag.entries(kinds):
-            if message := self._decode(name, data, kinds[name]):
+        for held, _, data in self._bag.entries(kinds):
+            if message := self._decode(held, data, kinds[held]):
+                name = names[held]
                 stamped = [message] if hasattr(message, "header") else message.transforms
                 for stamp in (get_stamp(part.header) for part in stamped[:1]):
                     bus.send(name, stamp, message)

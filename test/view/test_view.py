@@ -34,6 +34,7 @@ def view(tmp_path, monkeypatch, capfd):
 
     def view(path):
         before = {file: file.read_bytes() for file in path.rglob("*") if file.is_file()}
+        (tmp_path / "view.rrd").unlink(missing_ok=True)
         view_with_progress(path, tmp_path / "view.rrd")
         assert {file: file.read_bytes() for file in path.rglob("*") if file.is_file()} == before
         reader, found = chunks.RrdReader(tmp_path / "view.rrd"), defaultdict(dict)
@@ -112,13 +113,28 @@ def test_a_replay_of_pictures_is_repeated_with_its_arguments(view, tmp_path):
     for index in range(3):
         pixels = render_sphere(200, 323.0, np.array([0.0, 0.0, 6.0]), sun, rng)
         cv2.imwrite(str(frames / f"{index}.png"), pixels)
-    replay(frames, "planet_finder", tmp_path / "out", {}, fov_deg=34.4, rate_hz=2.0)
+    replay(frames, "planet_finder", tmp_path / "out", {"body": "mars"}, fov_deg=34.4, rate_hz=2.0)
     shown = view(tmp_path / "out")[0]
     assert [*shown["/pictures/planet_finder", "blob"]] == [0.0, 0.5, 1.0]
     assert len(shown["/plots/planet/fix/range [m]/range_m", "scalars"]) == 3
     shutil.rmtree(frames)
     with pytest.raises(InputError, match=r"a replay of .*frames, which is not there"):
         view(tmp_path / "out")
+
+
+def test_recorded_depth_images_are_shown_by_their_field_of_view(view, tmp_path):
+    wall = np.full((8, 8), 2000, "u2")
+    frames = [("/d/image", outsider.image(wall, "16UC1", outsider.NOW + k)) for k in range(2)]
+    bag, remaps = outsider.write_bag(tmp_path / "b", frames), ["lidar/points:=/d/image"]
+    replay(bag, "lidar_navigator", tmp_path / "out", {}, remaps, fov_deg=90.0, record=True)
+    shown = view(tmp_path / "out")[0]
+    (clouds,) = (
+        rows
+        for (name, part), rows in shown.items()
+        if "lidar/points" in name and part == "positions"
+    )
+    assert [*clouds] == [0.0, 1.0]
+    assert np.ptp(clouds[1.0], axis=0) == pytest.approx([3.5, 3.5, 0.0], abs=1e-5)
 
 
 def test_a_users_own_bag(view, tmp_path):
