@@ -43,6 +43,7 @@ _SENSOR_ARGUMENTS = (
     ("scenario", None, "Flight nodes joined by commas, or a scenario for its navigators"),
     ("remap", "", "Other names for topics: from:=to, joined by spaces or commas"),
     ("camera", "", "A ROS calibration YAML, in place of camera_info"),
+    ("fov", "", "The camera's field of view across its width in degrees, if it is uncalibrated"),
     ("set", "", "Parameters: node.param=value, joined by spaces"),
     ("namespace", "", "For the nodes and their topics, in place of a pushed one"),
     ("use_sim_time", "false", "Follow /clock"),
@@ -110,6 +111,7 @@ class _Run:
         if not answer:
             raise RuntimeError(self._said or f"opnav ended with status {self._planner.returncode}")
         self._plan, self._running, self._ending = json.loads(answer), list[Any](), False
+        self._failure = ""
 
     def actions(self) -> list[Any]:
         self._running = [self._process(entry) for entry in self._plan["processes"]]
@@ -131,13 +133,20 @@ class _Run:
 
     def _on_exit(self, entry: dict[str, Any], event: Any, context: LaunchContext) -> list[Any]:
         self._running.remove(event.action)
+        ends = not (self._ending or context.is_shutdown or entry["optional"])
+        if ends:
+            self._ending, self._failure = True, self._failure_of(entry, event.returncode)
         if not self._running:
             self._planner.communicate()
-        if self._ending or context.is_shutdown or entry["optional"]:
-            return []
-        self._ending = True
-        if event.returncode or not entry["ends_run"]:
-            # This fails the launch's exit status. An exception would shut an includer down too.
-            message = f"ros_opnav: {entry['name']} ended early, with status {event.returncode}"
-            context.asyncio_loop.call_exception_handler({"message": message})
-        return [EmitEvent(event=ShutdownProcess(process_matcher=self._running.__contains__))]
+            if self._failure:  # Now, so that it is the last line, and not lost among the exits.
+                # This fails the launch's exit status. An exception would shut an includer down too.
+                context.asyncio_loop.call_exception_handler({"message": self._failure})
+        stop = ShutdownProcess(process_matcher=self._running.__contains__)
+        return [EmitEvent(event=stop)] if ends else []
+
+    def _failure_of(self, entry: dict[str, Any], status: int) -> str:
+        if entry["ends_run"] and status == self._plan["failed_checks"]:
+            return "ros_opnav: the run failed the checks that are listed above"
+        if status or not entry["ends_run"]:
+            return f"ros_opnav: {entry['name']} ended early, with status {status}"
+        return ""

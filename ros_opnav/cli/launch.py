@@ -10,6 +10,8 @@ from typing import Annotated
 
 import typer
 
+from ros_opnav.errors import RunError
+
 app = typer.Typer(rich_markup_mode=None, help="For the launch files. It may change in any release.")
 _WITH_ROS_ARGUMENTS = {"allow_extra_args": True, "ignore_unknown_options": True}
 
@@ -41,6 +43,38 @@ def composed(
     with suppress(KeyboardInterrupt), watching_the_disk(folder):
         scenario = load_scenario(folder / SCENARIO)
         run_composed(scenario, folder, lambda _: None, True, record, ros_arguments=context.args)
+    _give_verdict(folder)
+
+
+@app.command(context_settings=_WITH_ROS_ARGUMENTS)
+def score(
+    context: typer.Context,
+    name: str,
+    out: Annotated[Path, typer.Option()],
+    wait_for: Annotated[list[str] | None, typer.Option(metavar="TOPIC:NODE")] = None,
+) -> None:
+    """Run the scorer of a scenario whose nodes each have a process."""
+    from ros_opnav.cli.main import node
+
+    node(context, name, wait_for, str(out), network=True)  # The environment says which network.
+    _give_verdict(out)
+
+
+def _give_verdict(folder: Path) -> None:
+    from ros_opnav.results.folder import REPORT, SUMMARY
+    from ros_opnav.results.report import notes
+    from ros_opnav.results.verdict import failures, headline
+    from ros_opnav.scenario.launch_plan import FAILED_CHECKS
+
+    if not (folder / SUMMARY).is_file():
+        raise RunError("the run was stopped before its first step")
+    summary = json.loads((folder / SUMMARY).read_text("utf-8"))
+    for note in notes(summary):
+        print(note)
+    print(headline(summary), *failures(summary), sep="\n  ")
+    print(f"Report: {folder / REPORT}")
+    if failures(summary):
+        raise typer.Exit(FAILED_CHECKS)
 
 
 @app.command(context_settings=_WITH_ROS_ARGUMENTS)

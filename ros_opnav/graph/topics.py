@@ -29,7 +29,7 @@ from ros_opnav.msg import (
 )
 
 INERTIAL, BODY, PLANET, OPTICAL = "inertial", "body", "planet_fixed", "camera_optical"
-STAR_OPTICAL, VIEW = "star_camera_optical", "view"
+STAR_OPTICAL, VIEW, BASE_LINK = "star_camera_optical", "view", "base_link"
 LVLH, TARGET, CHASER_INERTIAL = "lvlh", "target", "chaser_inertial"
 LIDAR, THERMAL_OPTICAL, TARGET_ESTIMATE = "lidar", "thermal_optical", "target_estimate"
 FLASH_OPTICAL, SLAM_ESTIMATE, SLAM_TARGET_FRAME = "flash_optical", "slam_estimate", "slam_target"

@@ -15,6 +15,7 @@ from ros_opnav.scenario.launch_plan import (
     claim_place,
     flag,
     node_process,
+    positive,
     rviz_process,
     wants_rviz,
 )
@@ -32,16 +33,17 @@ def plan_scenario(given: Arguments, stack: ExitStack) -> Plan:
     )
     pace = settings.pop("speed", None)
     scenario = load_scenario(given["scenario"], settings, pace)
-    names = own_nodes(scenario, given["external"].replace(",", " ").split())
+    names = own_nodes(scenario, external := given["external"].replace(",", " ").split())
     if (composed := flag(given, "composed")) and len(names) < len(scenario.nodes):
         raise InputError("composed:=true takes no input from outside, so no node can be external")
+    scenario = scenario.changed(scenario.nodes, external=external)
 
     plan = claim_place(given, stack)
     directory = prepare_directory(scenario, Path(given["out"]) if given["out"] else None)
     domain = plan.environment["ROS_DOMAIN_ID"]
     plan.notes.append(f"ROS domain {domain}; the report will be {directory / REPORT}")
     if rviz:
-        plan.processes.append(rviz_process(given["layout"], True, given["ros_namespace"]))
+        plan.processes.append(rviz_process(given["layout"], True, given["ros_namespace"], stack))
     if composed:
         arguments = ["launch", "composed", str(directory), *["--record"] * record]
         plan.processes.append(Process("composed", arguments, ends_run=True))
@@ -50,7 +52,12 @@ def plan_scenario(given: Arguments, stack: ExitStack) -> Plan:
         plan.processes.append(Process("recorder", ["launch", "record", str(directory)]))
     for name in names:
         arguments = node_arguments(scenario, name, directory, record)
-        plan.processes.append(node_process(name, arguments, ends_run=name == scenario.scorer))
+        if name == scenario.scorer:
+            plan.processes.append(
+                Process(name, ["launch", "score", name, *arguments], ends_run=True)
+            )
+        else:
+            plan.processes.append(node_process(name, arguments))
     return plan
 
 
@@ -64,14 +71,16 @@ def plan_sensors(given: Arguments, stack: ExitStack) -> Plan:
         Path(given["camera"]) if given["camera"] else None,
         given["namespace"].strip() or given["ros_namespace"],
         flag(given, "use_sim_time"),
+        positive(given, "fov"),
     )
     plan = Plan(stack.enter_context(dds_settings(chosen_domain() or 0, flag(given, "network"))))
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
     wiring.save(folder)
     if rviz:
         names = {topic.name: wiring.name_of(topic) for topic in wiring.remaps}
-        plan.processes.append(rviz_process("sensors", wiring.sim_time, wiring.namespace, names))
-        if frame := wiring.scenario.shared.body_frame:
-            plan.processes[-1].arguments[2:2] = "-f", frame
+        frame = wiring.scenario.shared.body_frame
+        plan.processes.append(
+            rviz_process("sensors", wiring.sim_time, wiring.namespace, stack, names, frame)
+        )
     plan.processes += [node_process(n, wiring.arguments(folder)) for n in wiring.scenario.nodes]
     return plan

@@ -16,6 +16,8 @@ from ros_opnav.bags.writer import SCENARIO_KEY
 from ros_opnav.errors import InputError
 from ros_opnav.formats.files import parse_yaml, read_yaml
 from ros_opnav.graph import topics
+from ros_opnav.graph.forms import forms_of, names_of, type_name
+from ros_opnav.graph.topics import absolute
 from ros_opnav.nodes.registry import FLIGHT
 from ros_opnav.resources import builtin_scenarios, share_directory
 from ros_opnav.results.folder import SCENARIO
@@ -26,6 +28,7 @@ from ros_opnav.scenario.launch_plan import (
     Process,
     claim_place,
     node_process,
+    positive,
     rviz_process,
     wants_rviz,
 )
@@ -36,9 +39,10 @@ _MATCHING_S = 3.0  # For DDS to match the player's publishers: what is sent soon
 
 
 def plan_playback(given: Arguments, stack: ExitStack) -> Plan:
-    rviz, speed = wants_rviz(given), _speed(given["speed"])
+    rviz, speed = wants_rviz(given), positive(given, "speed")
     with ExitStack() as reading:
         bag = Bag(Path(given["bag"]).expanduser().resolve(), reading)
+        frame = _fixed_frame(bag) if rviz else ""
     if not shutil.which("ros2"):
         raise InputError("playing a bag needs `ros2 bag play`: source your ROS installation")
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -46,9 +50,13 @@ def plan_playback(given: Arguments, stack: ExitStack) -> Plan:
     plan.notes.append(f"Playing {bag.path} on ROS domain {plan.environment['ROS_DOMAIN_ID']}")
     if rviz:
         namespace = given["ros_namespace"].rstrip("/")
-        undrawn = _undrawn(scenario) if scenario else {}
-        plain = {overlay: f"{namespace}/{image}" for overlay, image in undrawn.items()}
-        plan.processes.append(rviz_process(_layout(scenario), True, namespace, plain))
+        others = _undrawn(scenario) if scenario else _stored_frames(bag)
+        names = {shown: f"{namespace}/{image}" for shown, image in others.items()}
+        plan.processes.append(
+            rviz_process(
+                _layout(scenario), True, namespace, stack, names, "" if scenario else frame
+            )
+        )
     awaited = []
     if scenario:
         speed = speed or max(scenario.shared.duration_s / _SHOWN_IN_S, 1.0)
@@ -88,15 +96,29 @@ def play(path: Path, rate: float, listeners: Sequence[str], ros_arguments: Seque
     os.execvp(command[0], command)
 
 
-def _speed(text: str) -> float | None:
-    try:
-        if not text.strip():
-            return None
-        if 0.0 < float(text) < float("inf"):
-            return float(text)
-    except ValueError:
-        pass
-    raise InputError(f"speed:={text}: must be a number greater than 0")
+def _stored_frames(bag: Bag) -> dict[str, str]:
+    """The bag's name for what the camera's display is to show, in whichever form it has that."""
+    pictures = set(map(type_name, forms_of(topics.IMAGE)))
+    sensors = topics.IMAGE, topics.STAR_IMAGE, topics.FLASH_INTENSITY, topics.CLOUD
+    names = (name for topic in sensors for name in names_of(topic, absolute(topic)))
+    found = next((name for name in names if bag.types.get(name) in pictures), None)
+    return {topics.IMAGE.name: found.lstrip("/")} if found else {}
+
+
+def _fixed_frame(bag: Bag) -> str:
+    """The vehicle's if the bag links one, or else the frame that its estimates or scans are in."""
+    links = []
+    if bag.types.get(topics.TF_STATIC.name) == type_name(topics.TF_STATIC.type):
+        for name, _, data in bag.entries([topics.TF_STATIC.name]):
+            links += bag.decode(name, data, topics.TF_STATIC.type).transforms
+    linked = {frame for link in links for frame in (link.header.frame_id, link.child_frame_id)}
+    if vehicle := next((name for name in (topics.BASE_LINK, topics.BODY) if name in linked), ""):
+        return vehicle
+    for topic in (topics.TARGET_POSE, topics.CLOUD, topics.PLANET_FIX, topics.STAR_ATTITUDE):
+        if bag.types.get(absolute(topic)) == type_name(topic.type):
+            for name, _, data in bag.entries([absolute(topic)]):
+                return str(bag.decode(name, data, topic.type).header.frame_id)
+    return ""
 
 
 def _simulation(bag: Bag, path: Path) -> Scenario | None:

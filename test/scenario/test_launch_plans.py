@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+import yaml
 from mcap.reader import make_reader
 
 from ros_opnav.errors import InputError, RunError
@@ -20,8 +21,8 @@ COMMON = {"rviz": "false", "network": "false", "ros_namespace": ""}
 SCENARIO = COMMON | dict.fromkeys(["seed", "speed", "external"], "")
 SCENARIO |= {"scenario": str(SHORT), "record": "false", "composed": "false", "out": ""}
 SCENARIO |= {"layout": "mars_pointing", "watchable_speed": "60"}
-SENSORS = COMMON | dict.fromkeys(["remap", "camera", "set", "namespace"], "")
-SENSORS |= {"scenario": "planet_finder", "use_sim_time": "false"}
+SENSORS = COMMON | dict.fromkeys(["remap", "camera", "fov", "namespace"], "")
+SENSORS |= {"scenario": "planet_finder", "set": "body=moon", "use_sim_time": "false"}
 
 
 @pytest.fixture
@@ -104,3 +105,17 @@ def test_rviz_follows_the_navigators_topics(stack, rviz_installed, own, expected
     assert rviz.arguments[2:4] == ["-f", "base_link"]
     assert rviz.remaps["/camera/image_raw"] == "/usb/image"
     assert rviz.remaps["/target/pose"] == f"{expected}/target/pose"
+
+
+def test_the_field_of_view_reaches_the_navigator(stack):
+    (node,) = plan_sensors(SENSORS | {"fov": "61.5"}, stack).processes
+    sections = yaml.safe_load(Path(node.arguments[2]).read_text())
+    assert sections["/**/planet_finder"]["ros__parameters"]["fov_deg"] == 61.5
+    with pytest.raises(InputError, match="fov:=wide: must be a number"):
+        plan_sensors(SENSORS | {"fov": "wide"}, stack)
+
+
+def test_a_run_notes_its_external_nodes(stack):
+    plan_scenario(SCENARIO | {"external": "guidance", "out": "out"}, stack)
+    sections = yaml.safe_load(Path("out/scenario.yaml").read_text())
+    assert sections["/**"]["ros__parameters"]["external"] == ["guidance"]

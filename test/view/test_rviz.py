@@ -92,6 +92,14 @@ def test_the_layout_for_sensors_shows_what_navigators_hear_and_say():
         assert qos_check_compatible(offered, qos)[0] != QoSCompatibility.ERROR
 
 
+def test_no_covariance_is_drawn_before_a_pose_comes():
+    """RViz shows it whenever it reads a setting of it, and hides it when the display is enabled.
+    `Value` enables a display before its settings are read, and `Enabled` after."""
+    displays = layout("sensors")["Visualization Manager"]["Displays"]
+    (pose,) = (display for display in displays if display["Class"].endswith("/PoseWithCovariance"))
+    assert pose["Enabled"] and pose["Covariance"]["Value"] and "Value" not in pose
+
+
 def test_an_estimate_is_drawn_by_its_edges_unless_it_has_none():
     kinds = [ghost("", load_mesh(name, 1.0), GREEN, "").type for name in ("tango", "sphere")]
     assert kinds == [Marker.LINE_LIST, Marker.TRIANGLE_LIST]
@@ -111,6 +119,7 @@ def test_rviz_gets_every_topic_of_its_layout(start, opnav, observer, monkeypatch
     moving = collect(observer, TFMessage, "/tf")
     vehicle = "flash_optical" if name.startswith("slam") else "body"
     needed = {layout(name)["Visualization Manager"]["Global Options"]["Fixed Frame"], vehicle}
+    needed.add(layout("sensors")["Visualization Manager"]["Global Options"]["Fixed Frame"])
     for topic, kind, type_name, qos in subscriptions(name):
         received = collect(observer, kind, topic, qos)
         spin_until(observer, received.__len__, process)

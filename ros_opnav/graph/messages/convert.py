@@ -10,10 +10,10 @@ from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import Quaternion, from_rotation_vector, multiply
+from ros_opnav.geometry.rotations import IDENTITY, Quaternion, from_rotation_vector, multiply
 from ros_opnav.geometry.time import SECOND
-from ros_opnav.geometry.vectors import Vector, scaled
-from ros_opnav.graph.topics import BODY
+from ros_opnav.geometry.vectors import ZERO, Vector, scaled
+from ros_opnav.graph.topics import BASE_LINK, BODY
 from ros_opnav.msg import PlanetFix as PlanetFixMessage
 from ros_opnav.navigation.limb.fix import PlanetFix
 
@@ -63,6 +63,11 @@ def make_transform(
     set_vector(stamped.transform.translation, place)
     set_quaternion(stamped.transform.rotation, turn)
     return TFMessage(transforms=[stamped])
+
+
+def base_link(stamp: int) -> TFMessage:
+    """REP 105's name for a simulated vehicle, so that what is set up for a real one finds it."""
+    return make_transform(stamp, BODY, BASE_LINK, ZERO, IDENTITY)
 
 
 def make_imu(attitude_covariance: Array | None, rate_covariance: Array | None) -> Imu:

@@ -65,12 +65,16 @@ class AircraftNode(ClockNode[AircraftParameters]):
     executable = "aircraft"
     model = AircraftParameters
     inputs = (topics.STEP_DONE,)
-    outputs = (topics.TRUE_STATE, topics.CLOCK, topics.TF)
+    outputs = (topics.TRUE_STATE, topics.CLOCK, topics.TF, topics.TF_STATIC)
 
     def set_up(self) -> None:
         params = self.params
         self._aircraft = Aircraft(params.flight, random_stream(params.seed, self.get_name()))
         self.obey({})
+
+    def begin(self) -> None:
+        self.out[topics.TF_STATIC].publish(self.now, convert.base_link(self.now))
+        super().begin()
 
     def advance(self) -> None:
         self._aircraft.advance(self.params.step_s)

@@ -75,6 +75,7 @@ class WorldNode(ClockNode[W]):
         params = self.params
         mount = p.as_vector(params.camera_position_m), params.body_from_camera
         link = convert.make_transform(self.now, topics.BODY, topics.OPTICAL, *mount)
+        link.transforms += convert.base_link(self.now).transforms
         self.out[topics.TF_STATIC].publish(self.now, link)
         if topics.SLAM_HANDOVER in self.out:
             self._hand_over()
