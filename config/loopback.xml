@@ -18,6 +18,12 @@
       <useBuiltinTransports>false</useBuiltinTransports>
       <userTransports><transport_id>loopback</transport_id></userTransports>
       <builtin>
+        <!-- Other programs announce themselves by multicast, so they meet us only when we announce.
+             The usual period is 3 s, and the ros2 tools look for 0.5 s. To listen for them instead
+             would let in what any interface receives for that group. -->
+        <discovery_config>
+          <leaseAnnouncement><sec>0</sec><nanosec>100000000</nanosec></leaseAnnouncement>
+        </discovery_config>
         <metatrafficUnicastLocatorList>
           <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
         </metatrafficUnicastLocatorList>

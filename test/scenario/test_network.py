@@ -1,6 +1,8 @@
 """DDS stays on 127.0.0.1, or nothing runs."""
 
+import ast
 import os
+import shutil
 import subprocess
 import sys
 
@@ -39,6 +41,47 @@ LOOPBACK_UP = """
 import fcntl, socket, struct
 fcntl.ioctl(socket.socket(), 0x8914, struct.pack("16sH22x", b"lo", 1))  # SIOCSIFFLAGS, IFF_UP
 """
+# Our node under the profile, and ordinary programs that come later, on a machine with a network.
+NEWCOMERS = """
+import subprocess, sys, time, psutil, rclpy
+for words in ("link add v0 type veth peer name v1", "addr add 192.0.2.1/24 dev v0",
+              "link set v0 up", "link set v1 up", "route add default dev v0"):
+    subprocess.run(["ip", *words.split()], check=True)
+wire = socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM)
+wire.bind(("v1", 0x800))  # Whatever IPv4 leaves by the other end.
+ours = subprocess.Popen([sys.executable, "-c", '''
+import rclpy, sys
+from ros_opnav.scenario.network import dds_environment
+with dds_environment(network=False):
+    rclpy.init()
+    node = rclpy.create_node("ours")
+    print(flush=True)
+    sys.stdin.read()
+'''], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+ours.stdout.readline()
+time.sleep(0.6)  # Fast DDS announces a new participant five times in a row.
+waits = []
+for _ in range(3):
+    rclpy.init(args=[], context=(context := rclpy.Context()))
+    node, began = rclpy.create_node("tool", context=context), time.monotonic()
+    while "ours" not in node.get_node_names():
+        time.sleep(0.01)
+    waits.append(time.monotonic() - began)
+    node.destroy_node()
+    context.shutdown()
+sockets = psutil.Process(ours.pid).net_connections("inet")
+ours.communicate()
+wire.setblocking(False)
+packets = []
+try:
+    while True:
+        packets.append(wire.recv(65536))
+except BlockingIOError:
+    pass
+udp = (packet for packet in packets if packet[9] == socket.IPPROTO_UDP)
+senders = {(socket.inet_ntoa(p[12:16]), int.from_bytes(p[20:22], "big")) for p in udp}
+print(repr((waits, {tuple(s.laddr) for s in sockets}, senders)))
+"""
 
 
 @pytest.fixture
@@ -65,6 +108,19 @@ def test_no_setting_of_the_users_opens_dds_up(isolated, tmp_path, silent):
     code = SHOW_ADDRESSES % ("without_discovery()" if silent else "dds_environment(network=False)")
     result = isolated(code, ROS_LOCALHOST_ONLY="1", ROS_STATIC_PEERS="127.0.0.2")
     assert (result.stdout, result.stderr) == ("127.0.0.1\n", "")
+
+
+def test_ordinary_tools_find_us_at_once_and_nothing_of_ours_leaves_loopback(isolated):
+    if not shutil.which("ip"):
+        pytest.skip("iproute2 is absent")
+    result = isolated(NEWCOMERS)
+    assert result.returncode == 0, result.stderr
+    waits, ours, senders = ast.literal_eval(result.stdout)
+    assert sorted(waits)[1] < 0.5  # As long as `ros2 node list --no-daemon` looks.
+    assert {address for address, _ in ours} == {"127.0.0.1"}
+    # The tools' own multicast is there, so the capture works.
+    assert {address for address, _ in senders} == {"192.0.2.1"}
+    assert {port for _, port in senders}.isdisjoint(port for _, port in ours)
 
 
 def test_a_process_whose_dds_is_already_open_is_refused(isolated):
