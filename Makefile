@@ -5,8 +5,9 @@ BIN := .venv/bin
 JAZZY := $(CURDIR)/.venv-jazzy
 TESTS_kilted := test
 # Those that lean on rclpy, the middleware or the generated messages.
-TESTS_jazzy := test/bags test/graph test/view/test_rviz.py $(patsubst %,test/scenario/test_%.py, \
-                   interrupts launch launch_plans namespaces network scenario_files)
+TESTS_jazzy := test/bags test/graph test/view $(patsubst %,test/scenario/test_%.py, \
+                   interrupts launch launch_plans launch_verdict namespaces network \
+                   scenario_files)
 TESTS = $(TESTS_$(ROS))
 
 # A sourced ROS installation, or another environment's ROS wheels, must not leak in.

@@ -7,6 +7,8 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 from xml.etree import ElementTree
 
+from ros_opnav.view.viewer import RERUN
+
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -32,3 +34,15 @@ def test_collecting_the_tests_needs_only_declared_libraries():
     sources, known = packages_distributions(), {"ros_opnav", *map(plain, declared)}
     foreign = names - sys.stdlib_module_names - helpers.keys()
     assert [n for n in foreign if known.isdisjoint(map(plain, [n, *sources.get(n, ())]))] == []
+
+
+def test_the_manifest_has_the_plugin_that_plays_our_bags():
+    manifest = ElementTree.parse(ROOT / "package.xml").getroot()
+    assert "rosbag2_storage_mcap" in [entry.text for entry in manifest.iter("exec_depend")]
+
+
+def test_every_way_to_install_rerun_takes_a_pyarrow_that_loads_under_numpy_1():
+    """`make test ROS=jazzy` runs the view under NumPy 1, as these install it."""
+    assert RERUN.startswith("rerun-sdk[numpy1]")
+    for name in ("pyproject.toml", "requirements-jazzy.txt", "docs/install.md"):
+        assert set(re.findall(r'rerun-sdk[^"\s]*', (ROOT / name).read_text())) == {RERUN}

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ros_opnav.errors import InputError, RunError
 
+RERUN = "rerun-sdk[numpy1]>=0.47,<0.48"
 # Settings for this one window. Left to itself, the viewer asks a server for its latest release.
 _STATE = '{"app": "(app_options:(check_for_updates_on_startup:false))"}'
 
@@ -21,6 +22,7 @@ def load_rerun() -> None:
         import_module("rerun")
     except ImportError as error:
         advice = 'in the checkout, run make setup, or pip install ".[view]"'
+        advice += f'; with colcon, pip install "{RERUN}"'  # The extra would bring a second ROS.
         raise InputError(f"view needs Rerun ({error}): {advice}") from None
 
 
