@@ -1,11 +1,10 @@
-"""ROS camera calibrations: what one says of raw and of rectified images, and their YAML files."""
+"""ROS camera calibrations: what one says of raw and of rectified images, and their files."""
 
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +12,12 @@ import yaml
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
-from ros_opnav.formats.files import read_yaml
+from ros_opnav.formats.calibration_files import numbers, read_camera_document
 from ros_opnav.formats.lenses import with_lens
 from ros_opnav.geometry.camera import Camera
 
 _ROUNDING = 1e-2  # How far from orthonormal a typed rotation may be.
-# The focal length's σ, as a share of it, where nothing states one.
-TYPED_SIGMA, CALIBRATED_SIGMA = 0.02, 0.001
+CALIBRATED_SIGMA = 0.001  # Of the focal length, as a share of it, where the file states none.
 
 
 class View(NamedTuple):
@@ -91,9 +89,12 @@ def is_rectified(kind: str, name: str) -> bool:
     return (kind_by_name(name) if kind == "auto" else kind) == "rectified"
 
 
-def read_calibration(path: str | PathLike[str], *, focal_sigma: float = 0.0) -> Camera:
-    """Of the raw images, with the file's uncertainty. `focal_sigma` serves if it states none."""
-    document = _document(path)
+def read_calibration(path: str | PathLike[str], *, focal_sigma: float = CALIBRATED_SIGMA) -> Camera:
+    """Of the raw images, with the file's uncertainty. `focal_sigma` serves if it states none.
+
+    The file is ROS's, OpenCV's or Kalibr's. `FILE:NAME` chooses one of several cameras in it.
+    """
+    document = read_camera_document(path)
     try:
         camera = _calibration(document, rectified=False).view(rectified=False).camera
         percent = _sigma(document, "focal_sigma_percent", 100.0, 100.0 * focal_sigma)
@@ -125,8 +126,8 @@ def calibration_yaml(camera: Camera, name: str) -> str:
 
 
 def load_calibration(path: str | PathLike[str], rectified: bool = False) -> Calibration:
-    """From a file as camera_calibration writes it, checked for images of that kind."""
-    document = _document(path)
+    """From a file as `read_calibration` takes it, checked for images of that kind."""
+    document = read_camera_document(path)
     try:
         calibration = _calibration(document, rectified)
         calibration.view(rectified)
@@ -135,19 +136,15 @@ def load_calibration(path: str | PathLike[str], rectified: bool = False) -> Cali
     return calibration
 
 
-def _document(path: str | PathLike[str]) -> dict[str, Any]:
-    return {str(key).strip().lower(): value for key, value in read_yaml(Path(path)).items()}
-
-
 def _sigma(document: dict[str, Any], key: str, most: float, default: float) -> float:
-    (value,) = _numbers(document, key, 1) if key in document else (default,)
+    (value,) = numbers(document, key, 1) if key in document else (default,)
     if not 0.0 <= value <= most:
         raise InputError(f"{key} must be from 0 to {most:g}, not {value:g}")
     return value
 
 
 def _calibration(document: dict[str, Any], rectified: bool) -> Calibration:
-    (width,), (height,) = (_numbers(document, key, 1) for key in ("image_width", "image_height"))
+    (width,), (height,) = (numbers(document, key, 1) for key in ("image_width", "image_height"))
     if not (width.is_integer() and height.is_integer()):
         raise InputError("image_width and image_height must be whole numbers")
     k, r, p = _optional(document, "camera_matrix", 9), [0.0] * 9, [0.0] * 12
@@ -155,28 +152,13 @@ def _calibration(document: dict[str, Any], rectified: bool) -> Calibration:
         r = _optional(document, "rectification_matrix", 9)
         p = _optional(document, "projection_matrix", 12)
     if any(k) or not any(p):
-        k = _numbers(document, "camera_matrix", 9)
+        k = numbers(document, "camera_matrix", 9)
         if k[1] or k[6:] != [0.0, 0.0, 1.0]:
             raise InputError("camera_matrix must be [fx, 0, cx, 0, fy, cy, 0, 0, 1]")
-    d = (_optional if any(p) else _numbers)(document, "distortion_coefficients", None)
+    d = (_optional if any(p) else numbers)(document, "distortion_coefficients", None)
     model = str(document.get("distortion_model") or "")
     return Calibration(int(width), int(height), k, model, d, r, p)
 
 
 def _optional(document: dict[str, Any], key: str, count: int | None) -> list[float]:
-    return _numbers(document, key, count) if document.get(key) else [0.0] * (count or 0)
-
-
-def _numbers(document: dict[str, Any], key: str, count: int | None) -> list[float]:
-    value = document.get(key)
-    if isinstance(value, dict):
-        value = {str(name).lower(): entry for name, entry in value.items()}.get("data")
-    if value is None:
-        raise InputError(f"{key} is missing")
-    try:
-        numbers = [float(number) for number in np.ravel(value)]
-    except (TypeError, ValueError):
-        raise InputError(f"{key} must hold only numbers, with a point for decimals") from None
-    if count is not None and len(numbers) != count:
-        raise InputError(f"{key} must hold {count} numbers, not {len(numbers)}")
-    return numbers
+    return numbers(document, key, count) if document.get(key) else [0.0] * (count or 0)
