@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
-from numba.core import event
+from numba.core import config, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _COMPILING = "Compiling, which takes up to half a minute, once. `opnav compile` does it all ahead."
@@ -31,6 +31,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
 
 
 event.register("numba:compile", _Notice())
+config.reload_config()  # A script may have imported Numba before `folders` gave it a cache.
 
 
 def exact_kernel(function: Function) -> Function:
@@ -57,8 +58,10 @@ def inlined(function: Function) -> Function:
 def _cached(function: Function, fastmath: bool) -> Function:
     """Numba renews its cache when a kernel's own file changes. After an upgrade it would go on
     running the old helpers from other files, so those count too."""
-    compiled: Any = njit(function, cache=True, nogil=True, error_model="numpy", fastmath=fastmath)
-    with suppress(AttributeError):  # Numba has no public way to say so.
+    compiled: Any = njit(function, nogil=True, error_model="numpy", fastmath=fastmath)
+    # Numba has no public way to say so. With nowhere to write, it compiles in each process.
+    with suppress(AttributeError, RuntimeError):
+        compiled.enable_caching()
         index, folder = compiled._cache._cache_file, Path(function.__code__.co_filename).parent
         index._source_stamp = index._source_stamp, _checksum(folder)
     return cast(Function, compiled)

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.folders import cache_home
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.symmetry import Symmetry
 
@@ -21,7 +22,7 @@ from ros_opnav.geometry.symmetry import Symmetry
 def cache_directory() -> Path:
     if own := os.environ.get("ROS_OPNAV_CACHE"):
         return Path(own)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ros_opnav"
+    return cache_home() / "ros_opnav"
 
 
 def cached_arrays(
