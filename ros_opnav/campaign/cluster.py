@@ -1,34 +1,43 @@
-"""Handing runs to Dask: a cluster of our own on loopback, or the user's."""
+"""Handing runs to Dask: a cluster of our own on loopback, or the user's.
+
+Dask runs whatever it is sent, and every user of a machine can reach its loopback. So our own
+cluster speaks only TLS, with a key that is made for the campaign and that no other user can read.
+"""
 
 import logging
 import os
 import queue
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster, Security
 
 from ros_opnav.campaign.task import fly
 from ros_opnav.errors import RunError
+from ros_opnav.folders import safe_temporary_directory
 from ros_opnav.scenario.processes import dying_with_us
 
 _LOOPBACK, _CONNECT_S = "127.0.0.1", 15.0
 _IN_FLIGHT = 2000  # Runs at the scheduler at once.
-_WORKER_LOG = "workers.log"
+_WORKER_LOG, _CERT, _KEY = "workers.log", "cluster.crt", "cluster.key"
 
 
 class LocalWorkers:
     """Programs of their own, not multiprocessing's children: a script or a notebook then needs no
     guard round its main code."""
 
-    def __init__(self, address: str, count: int, folder: Path, stack: ExitStack) -> None:
+    def __init__(
+        self, address: str, count: int, folder: Path, private: Path, stack: ExitStack
+    ) -> None:
+        """The log goes in `folder`, and `private` holds the key."""
         self._log = stack.enter_context((folder / _WORKER_LOG).open("ab"))
-        self._address, self._folder, self._deaths = address, folder, 0
+        self._address, self._folder, self._private, self._deaths = address, folder, private, 0
         self._processes = [self._start() for _ in range(count)]
         stack.callback(self._stop)
 
@@ -44,11 +53,17 @@ class LocalWorkers:
         one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"), "1")
         options = "--no-nanny --no-dashboard --nthreads=1 --memory-limit=0 --death-timeout=60"
         places = f"--host={_LOOPBACK}", f"--dashboard-address={_LOOPBACK}:0"
+        tls = f"--protocol=tls --tls-ca-file={_CERT} --tls-cert={_CERT} --tls-key={_KEY}"
+        settings = {
+            "DASK_LOGGING__DISTRIBUTED": "warning",
+            "DASK_DISTRIBUTED__WORKER__HTTP__ROUTES": "[]",
+            "DASK_TEMPORARY_DIRECTORY": str(self._private),
+        }
         program = sys.executable, "-m", "distributed.cli.dask_worker", self._address
         return subprocess.Popen(
-            [*program, *options.split(), *places],
-            cwd=self._folder,
-            env=one_thread | dict(os.environ) | {"DASK_LOGGING__DISTRIBUTED": "warning"},
+            [*program, *options.split(), *places, *tls.split()],
+            cwd=self._private,  # Python imports from there.
+            env=one_thread | dict(os.environ) | settings,
             stdout=self._log,
             stderr=self._log,
             start_new_session=True,  # Ctrl-C is for us: it must not make their runs look failed.
@@ -66,6 +81,32 @@ class LocalWorkers:
                 process.wait()
 
 
+def _start_cluster(
+    workers: int, folder: Path, stack: ExitStack
+) -> tuple[str, Security, LocalWorkers]:
+    """The scheduler's address, what a client needs to reach it, and the workers."""
+    scratch = tempfile.TemporaryDirectory(prefix="ros_opnav-", dir=safe_temporary_directory())
+    private, security = Path(stack.enter_context(scratch)), Security.temporary()
+    (private / _CERT).write_text(security.tls_worker_cert)
+    (private / _KEY).write_text(security.tls_worker_key)
+    # Dask always listens for HTTP, which takes no key: there it is given nothing to serve. It also
+    # imports from its scratch folders, whose default parent all users share.
+    settings = {"distributed.scheduler.http.routes": [], "temporary-directory": str(private)}
+    stack.enter_context(dask.config.set(settings))
+    cluster = LocalCluster(
+        n_workers=0,
+        host=_LOOPBACK,
+        protocol="tls://",
+        security=security,
+        scheduler_port=0,
+        dashboard_address=f"{_LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.CRITICAL,
+    )
+    address = str(stack.enter_context(cluster).scheduler_address)
+    return address, security, LocalWorkers(address, workers, folder, private, stack)
+
+
 def fly_all(
     jobs: Mapping[int, Callable[[], tuple[Any, ...]]],
     scheduler: str | None,
@@ -74,21 +115,12 @@ def fly_all(
     stack: ExitStack,
 ) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each job's result as it arrives. A job gives the arguments of `fly`."""
-    local = None
+    local = security = None
     if scheduler is None:
-        stack.enter_context(dask.config.set({"distributed.scheduler.http.routes": []}))
-        cluster = LocalCluster(
-            n_workers=0,
-            host=_LOOPBACK,
-            scheduler_port=0,
-            dashboard_address=f"{_LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-        )
-        scheduler = stack.enter_context(cluster).scheduler_address
-        local = LocalWorkers(str(scheduler), min(workers, len(jobs)), folder, stack)
+        scheduler, security, local = _start_cluster(min(workers, len(jobs)), folder, stack)
     try:
-        client = stack.enter_context(Client(scheduler, timeout=_CONNECT_S, set_as_default=False))
+        client = Client(scheduler, timeout=_CONNECT_S, set_as_default=False, security=security)
+        stack.enter_context(client)
     except (OSError, ValueError) as error:
         raise RunError(f"no Dask scheduler answers at {scheduler}: {error}") from None
     if local is None and not client.nthreads():

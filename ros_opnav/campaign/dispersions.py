@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ros_opnav.arrays import builtin
 from ros_opnav.errors import InputError, suggest
 from ros_opnav.formats.files import read_yaml
 from ros_opnav.scenario.load import Scenario
@@ -75,9 +76,10 @@ def _checked(key: str, law: Any, usual: Any) -> dict[str, list[Any]]:
     if (kind := str(name).strip().lower()) not in _KINDS:
         raise InputError(f"{key}: unknown dispersion '{name}'; {suggest(kind, _KINDS)}")
     wrong = InputError(f"{key}: {kind} takes {_KINDS[kind]}")
-    if isinstance(terms, str | Mapping) or not hasattr(terms, "__len__") or not len(terms):
+    if isinstance(terms, str | Mapping) or not np.iterable(terms):
         raise wrong
-    terms = [term.tolist() if isinstance(term, np.ndarray | np.generic) else term for term in terms]
+    if not (terms := builtin([*terms])):
+        raise wrong
     if kind == "sweep":
         return {kind: terms}
     if isinstance(usual, str | bool):

@@ -34,7 +34,7 @@ def prepare(
     """By default the dispersions are in `dispersions/`, beside the scenario and under its name.
     What `settings` fixes is not dispersed by that file."""
     if not find_spec("distributed"):
-        raise InputError("a campaign needs Dask: pip install 'dask[distributed]'")
+        raise InputError("a campaign needs Dask: pip install 'dask[distributed]' cryptography")
     scenario, path = load_scenario(source, settings), locate(source)
     if dispersions is None:
         beside = path.parent / "dispersions" / path.name
@@ -152,6 +152,8 @@ def check_counts(runs: int, workers: int | None, scheduler: str | None) -> None:
         raise InputError(f"runs = {runs}: must be from 1 to a million")
     if workers is not None and (scheduler or workers < 1):
         raise InputError("workers: must be at least 1, and cannot go with a scheduler")
+    if scheduler is None and not find_spec("cryptography"):
+        raise InputError("a local campaign needs a key for its workers: pip install cryptography")
 
 
 def _from_file(path: Path, scenario: Scenario) -> dict[str, Any]:

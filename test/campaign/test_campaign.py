@@ -16,6 +16,7 @@ from scipy import stats
 from ros_opnav.api import Campaign, InputError, run_campaign
 from ros_opnav.campaign.dispersions import Dispersions, read_dispersions
 from ros_opnav.campaign.plots import histograms
+from ros_opnav.campaign.run import prepare
 from ros_opnav.nodes.simulated.camera import CameraNode
 from ros_opnav.resources import share_directory
 from ros_opnav.scenario.load import load_scenario
@@ -179,3 +180,20 @@ def test_a_run_of_a_campaign_discovers_nobody(observer, tmp_path, monkeypatch):
     monkeypatch.setattr(CameraNode, "_on_truth", look_round)
     run_silently(load_scenario(DATA / "short_v1.yaml"), tmp_path)
     assert "guidance" in known and observer.get_name() not in known
+
+
+def test_numpy_values_serve_as_dispersions(tmp_path):
+    laws = {
+        "camera.blur_px": {"uniform": np.array([0.5, 1.0], np.float32)},
+        "camera.bits": {"sweep": (np.int64(8), np.uint8(10))},
+        "dynamics.rate_deg_s": {"sweep": [[np.float32(0.1), np.int32(0), 0], np.zeros(3)]},
+        "dynamics.inertia_kg_m2": {"normal": (np.array([900, 800, 600]), np.float64(30))},
+    }
+    campaign, varied, _ = prepare(DATA / "short_v1.yaml", tmp_path / "out", {}, laws)
+    assert campaign.plan["dispersions"] == {
+        "camera.blur_px": {"uniform": [0.5, 1.0]},
+        "camera.bits": {"sweep": [8, 10]},
+        "dynamics.rate_deg_s": {"sweep": [[0.1, 0, 0], [0, 0, 0]]},
+        "dynamics.inertia_kg_m2": {"normal": [[900, 800, 600], 30]},
+    }
+    assert load_scenario(DATA / "short_v1.yaml", varied.draw(2)[1]).value_of("camera.bits") == 10
