@@ -42,7 +42,7 @@ class PlanetFinder:
         lens = _lens(grey, camera)
         followed = _follow(grey, target, last) if last and last.horizon.camera == lens else None
         found = [Sighting.of(followed)] if followed else _search(grey, lens, target, self._hough)
-        chosen, fix = _choose(found, target, camera is not None, None)
+        chosen, fix = _choose(_with_gamma(found, image), target, camera is not None, None)
         if not chosen.sized:
             raise NotSolved("the only body in view is too small to give a range")
         self._last = chosen.fit
@@ -67,9 +67,7 @@ def find_planet(
     lens = _lens(grey, camera)
     pixel = None if near is None else _pixel_in(lens, near)
     found = _search(grey, lens, target, hough, pixel)
-    if image.ndim == 3 and image.shape[2] >= 3 and image.dtype == np.uint8:
-        found = [each.with_unknown_gamma() for each in found]
-    fix = _choose(found, target, camera is not None, pixel)[1]
+    fix = _choose(_with_gamma(found, image), target, camera is not None, pixel)[1]
     return with_lens_errors(fix, camera) if camera and camera.uncertain else fix
 
 
@@ -81,9 +79,16 @@ def warm_up() -> None:
 
 
 def _lens(grey: Array, camera: Camera | None) -> Camera:
-    lens = camera or Camera.from_fov(grey.shape[1], grey.shape[0], _UNCALIBRATED_FOV)
+    lens = camera or Camera.ideal(grey.shape[1], grey.shape[0], _UNCALIBRATED_FOV)
     lens.check_size(grey)
     return lens
+
+
+def _with_gamma(found: list[Sighting], image: Array) -> list[Sighting]:
+    """An 8-bit colour picture has been through a tone curve that it does not state."""
+    if image.ndim == 3 and image.shape[2] >= 3 and image.dtype == np.uint8:
+        return [each.with_unknown_gamma() for each in found]
+    return found
 
 
 def _pixel_in(camera: Camera, near: Sequence[float]) -> Array:

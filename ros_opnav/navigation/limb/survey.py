@@ -16,6 +16,7 @@ from ros_opnav.navigation.limb.fix import Target
 from ros_opnav.navigation.limb.grouping import Proposal, propose
 from ros_opnav.navigation.limb.horizon import Horizon
 from ros_opnav.navigation.limb.shape import ellipticity_sigma
+from ros_opnav.navigation.limb.terminator import Terminator
 
 _ROUNDS, _TRACED = 3, 6  # At each level; the later rounds look beside the bodies already found.
 _LEAST_OVAL = 0.004  # A lens makes even a sphere's outline about this uncertain.
@@ -35,6 +36,8 @@ class Survey:
     doubtful: list[EdgeFit] = field(default_factory=list)
     """Horizons that give no fix."""
     refused: list[tuple[EdgeFit, str]] = field(default_factory=list)
+    terminator: str = ""
+    """Word of the first edge that proved to be one."""
 
     def run(self) -> "Survey":
         for level in self.pyramid.searched:
@@ -57,7 +60,7 @@ class Survey:
     def reason(self) -> str:
         """Why nothing was found."""
         if not self.refused:
-            return "no sharp edge follows a circle for long"
+            return self.terminator or "no sharp edge follows a circle for long"
         fit, fault = max(self.refused, key=lambda each: _likeness(each[0]))
         u, v = fit.limb_px[len(fit.limb_px) // 2]
         if fit.trace.clipped[fit.support].mean() > 0.5:
@@ -76,6 +79,9 @@ class Survey:
         """Trace a horizon, and keep it if it is a limb."""
         try:
             fit = fit_edge(self.pyramid, level, horizon, polarity, self.target)
+        except Terminator as edge:
+            self.terminator = self.terminator or str(edge)
+            return
         except (NotSolved, np.linalg.LinAlgError):
             return
         try:

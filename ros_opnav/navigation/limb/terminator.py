@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ros_opnav.arrays import Array
+from ros_opnav.errors import NotSolved
 from ros_opnav.navigation.limb.edges import Pyramid
 from ros_opnav.navigation.limb.fix import Target
 from ros_opnav.navigation.limb.horizon import Horizon
 from ros_opnav.navigation.limb.sectors import median
 from ros_opnav.navigation.limb.shading import estimate_lighting, night_depth, phase_vector
-from ros_opnav.navigation.limb.trace import Trace
+from ros_opnav.navigation.limb.trace import MIN_STATIONS, Trace
 
 DEEP_NIGHT = 0.35  # Of the radius: an edge this far from the terminator is the night's own limb.
 # An edge with less than the first share of the light at this depth is taken for a terminator. Up
@@ -17,6 +19,10 @@ DEEP_NIGHT = 0.35  # Of the radius: an edge this far from the terminator is the 
 _DUSK_SHARES, _DUSK_DEPTH, _DUSK_SIGMA = (0.3, 0.6), 0.2, 0.04
 _PLAIN_NIGHT, _ROUND = 4.0, 0.005  # A depth in blur widths, and an ellipticity that cannot hide it.
 _DIMMEST = 0.25  # Of the brightest part of a short limb.
+
+
+class Terminator(NotSolved):
+    """The whole edge is where daylight ends, as it is when the lit limb is out of the frame."""
 
 
 def without_night(
@@ -37,8 +43,8 @@ def without_night(
     round_ = long and np.hypot(*horizon.ellipticity) < _ROUND and deep.any()
     if round_ and np.mean((trace.seen & (off < trace.blur))[deep]) > 0.8:
         return trace
-    seen = trace.seen & ~(doubtful & (depth > 2.0 * trace.blur))
-    return replace(trace, seen=seen, sigma=np.hypot(trace.sigma, 2.0 * doubtful * depth))
+    lit = _keeping(trace, ~(doubtful & (depth > 2.0 * trace.blur)))
+    return replace(lit, sigma=np.hypot(trace.sigma, 2.0 * doubtful * depth))
 
 
 def without_dusk(pyramid: Pyramid, trace: Trace) -> tuple[Trace, float]:
@@ -50,4 +56,11 @@ def without_dusk(pyramid: Pyramid, trace: Trace) -> tuple[Trace, float]:
     share = step / np.maximum(surface, step + 1e-30)
     bright = step >= _DIMMEST * np.percentile(step[trace.seen], 90)
     doubt = np.interp(np.percentile(share[trace.seen], 30), _DUSK_SHARES, (_DUSK_SIGMA, 0.0))
-    return replace(trace, seen=trace.seen & bright & (share > _DUSK_SHARES[0])), float(doubt)
+    return _keeping(trace, bright & (share > _DUSK_SHARES[0])), float(doubt)
+
+
+def _keeping(trace: Trace, limb: Array) -> Trace:
+    if (trace.seen & limb).sum() < MIN_STATIONS:
+        u, v = trace.pixels[trace.seen][trace.seen.sum() // 2]
+        raise Terminator(f"the edge at {u:.0f},{v:.0f} fades into night, as a terminator does")
+    return replace(trace, seen=trace.seen & limb)
