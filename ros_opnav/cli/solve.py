@@ -68,6 +68,18 @@ def cloud(
         float | None,
         typer.Option(metavar="METRES", help="Of a depth image's unit; 0.001 for integers, else 1."),
     ] = None,
+    depth_is_range: Annotated[
+        bool,
+        typer.Option(
+            "--depth-is-range", help="The image holds distances along the rays, not along the axis."
+        ),
+    ] = False,
+    viewpoint: Annotated[
+        str | None,
+        typer.Option(
+            metavar="X,Y,Z", help="The sensor's position in a cloud; a PCD file's own, or else 0."
+        ),
+    ] = None,
     model_scale: ModelScale = 1.0,
     prior: Prior = None,
     symmetric: Symmetric = False,
@@ -90,8 +102,8 @@ def cloud(
     from ros_opnav.cli.flags import CameraFlags
     from ros_opnav.cli.solve_cloud import CloudSolver, DepthFlags, SearchFlags
 
-    depth = DepthFlags(CameraFlags(fov, camera, focal_sigma_percent), depth_scale)
-    search = SearchFlags(prior, symmetric, crop, min_inliers)
+    depth = DepthFlags(CameraFlags(fov, camera, focal_sigma_percent), depth_scale, depth_is_range)
+    search = SearchFlags(prior, symmetric, crop, min_inliers, viewpoint)
     solver = CloudSolver(model, model_scale, tolerance_m, depth, search)
     raise typer.Exit(solve_all(solver, clouds, as_json, overlay))
 

@@ -9,14 +9,17 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.formats.files import read_array, read_bytes, read_text
+from ros_opnav.geometry.points import Provenance, with_provenance
+from ros_opnav.geometry.vectors import unit_rows
 
 MAX_CLOUD_BYTES, MAX_POINTS = 1 << 30, 20_000_000
 _TEXT = (".xyz", ".csv", ".txt", ".tsv", ".asc")
 CLOUD_SUFFIXES = (".ply", ".pcd", ".npy", *_TEXT)
+_CLEARLY = 0.8  # The share of the jumps seen from a VIEWPOINT below which the origin is the sensor.
 
 
 def read_cloud(path: str | PathLike[str]) -> Array:
-    """N × 3, in the file's own units."""
+    """N × 3, in the file's own units and frame. They remember a PCD file's VIEWPOINT."""
     path = Path(path)
     if path.suffix.lower() in _TEXT:
         return _read_text(path)
@@ -60,12 +63,47 @@ def _read_with_header(path: Path) -> Array:
 
     with o3d.utility.VerbosityContextManager(o3d.utility.VerbosityLevel.Error):
         try:
-            points = np.array(o3d.io.read_point_cloud(str(path), path.suffix[1:].lower()).points)
-        except (RuntimeError, MemoryError, ValueError):
+            # One reader takes a binary PCD's 64-bit fields for zeros, and the other rounds text
+            # to the 32 bits that a header may declare.
+            if re.search(rb"^DATA\s+binary", header, re.MULTILINE):
+                stored = o3d.t.io.read_point_cloud(str(path), "pcd").point.positions.numpy()
+            else:
+                stored = o3d.io.read_point_cloud(str(path), path.suffix[1:].lower()).points
+            with np.errstate(invalid="ignore"):  # Of signalling NaNs.
+                points = np.array(stored, float)
+        except (RuntimeError, MemoryError, ValueError, KeyError, IndexError):
             raise damaged from None
     if len(points) != int(count[1]):
         raise damaged
-    return points
+    return _with_viewpoint(points, header, path)
+
+
+def _with_viewpoint(points: Array, header: bytes, path: Path) -> Array:
+    """PCL uses VIEWPOINT in two ways: for the sensor's position among the points, and for the pose
+    in a map of points that are still in the sensor's frame. Only the first bears on them."""
+    if not (stated := re.search(rb"^VIEWPOINT[ \t]+(\S.*)", header, re.MULTILINE)):
+        return points
+    try:
+        x, y, z = np.asarray_chkfinite(stated[1].split()[:3], float).tolist()
+    except ValueError:
+        raise InputError(f"{path}: VIEWPOINT must start with the sensor's x, y and z") from None
+    if not (x or y or z):
+        return points
+    some = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
+    some = some[:: 1 + len(some) // 100_000]
+    if len(some) > 1 and _jumps(some) < _CLEARLY * _jumps(some - (x, y, z)):
+        return points
+    return with_provenance(points, Provenance((x, y, z)))
+
+
+def _jumps(points: Array) -> float:
+    """The mean distance between points that lie in nearly one direction from the origin. It is
+    least from their sensor, since from anywhere else surfaces overlap."""
+    from scipy.spatial import KDTree  # SciPy slows every node's start.
+
+    directions = unit_rows(points + 1e-30)
+    beside = KDTree(directions).query(directions[::7], 2)[1][:, 1]
+    return float(np.linalg.norm(points[::7] - points[beside], axis=1).mean())
 
 
 def _record_size(header: bytes) -> int:

@@ -1,4 +1,5 @@
-"""Depth images, as in REP 118: each pixel holds the distance along the optical axis."""
+"""Depth images, as in REP 118: each pixel holds the distance along the optical axis. Some
+renderers and time-of-flight cameras store the range along the pixel's ray instead."""
 
 import io
 import math
@@ -13,6 +14,7 @@ from ros_opnav.errors import InputError
 from ros_opnav.formats.files import read_array, read_bytes
 from ros_opnav.formats.images import IMAGE_SUFFIXES, MAX_IMAGE_BYTES, check_pixel_count, read_image
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.points import Provenance, with_provenance
 
 MILLIMETRE = 1e-3
 # A table of points has a few columns: x, y and z, and perhaps a normal, a colour and a time.
@@ -55,10 +57,13 @@ def as_depth(pixels: Array) -> Array:
     raise InputError(f"it is {kind}, not a depth image: one channel of 16-bit integers or floats")
 
 
-def points_from_depth(depth: Array, camera: Camera, scale: float | None = None) -> Array:
+def points_from_depth(
+    depth: Array, camera: Camera, scale: float | None = None, *, is_range: bool = False
+) -> Array:
     """One row a pixel, in the optical frame, and NaN where there is no return.
 
-    `scale` is metres per unit: by default a millimetre for integers, and 1 for floats.
+    `scale` is metres per unit: by default a millimetre for integers, and 1 for floats. If
+    `is_range`, the values are distances along the rays.
     """
     depth = as_depth(np.asarray(depth))
     camera.check_size(depth)
@@ -72,10 +77,12 @@ def points_from_depth(depth: Array, camera: Camera, scale: float | None = None) 
         z = np.multiply(depth, scale, dtype=float).ravel()
         z[~((depth > 0) & (depth < too_far)).ravel()] = np.nan
     points, (across, down) = np.empty((len(z), 3)), _rays(camera)
+    if is_range:
+        z /= np.sqrt(1.0 + across**2 + down**2)
     np.multiply(across, z, out=points[:, 0])
     np.multiply(down, z, out=points[:, 1])
     points[:, 2] = z
-    return points
+    return with_provenance(points, Provenance(depth_scale=scale, is_range=is_range))
 
 
 @lru_cache(maxsize=2)

@@ -7,6 +7,8 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.points import provenance_of
+from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation.lens_errors import fitted
 
 if TYPE_CHECKING:  # Each command loads only its own solver.
@@ -36,11 +38,13 @@ def widen_image_pose(pose: "ImagePose", camera: Camera) -> "ImagePose":
 def widen_cloud_pose(
     pose: "CloudPose", points: Array, model: "ReferenceModel", camera: Camera | None
 ) -> "CloudPose":
-    """`points` are those that were solved. The lens moves them sideways: depth is measured."""
+    """`points` are those that were solved. The lens moves them sideways, since their depth or
+    their range is measured."""
     from ros_opnav.navigation.lidar.surface import normals_near
 
     if not (camera and camera.uncertain):
         return pose
+    is_range, points = provenance_of(points).is_range, np.asarray(points)
     points = points[pose.inliers & (points[:, 2] > 0.0)]
     points = points[:: 1 + len(points) // _MOST_POINTS]
     arms, rotation = points - pose.position, pose.sensor_from_model
@@ -48,6 +52,9 @@ def widen_cloud_pose(
     normals = normals_near(model.surface, on_model, _REACH) @ rotation.T
     weights = normals[:, :, None] * normals[:, None, :] + _SLIDING * np.eye(3)
     errors = camera.ray_sensitivity(points) * points[:, 2:, None]
+    if is_range:
+        rays = unit_rows(points)
+        errors -= rays[:, :, None] * (rays[:, None, :] @ errors)
     added = _covariance(weights @ _rigid_motions(arms), weights @ errors)
     return replace(pose, covariance=pose.covariance + added)
 

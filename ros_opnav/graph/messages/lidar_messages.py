@@ -9,12 +9,16 @@ from std_msgs.msg import Header
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.formats.clouds import check_point_count
+from ros_opnav.geometry.points import provenance_of
+from ros_opnav.geometry.vectors import ZERO, Vector
 from ros_opnav.graph.messages.convert import get_stamp
 from ros_opnav.graph.messages.point_times import UNITS, PointClock
 
 PATTERNS = ("lissajous", "rosette", "spiral", "raster")  # In ScanCommand's order.
 _TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), 1))
 _TIME_FIELDS = ("time", "t", "timestamp", "offset_time", "time_stamp", "time_offset", "stamps")
+_VIEWPOINT_FIELDS = ("vp_x", "vp_y", "vp_z")  # As in PCL's PointWithViewpoint.
+_SINGLE_REACH_M = 500.0  # Within it, 32 bits keep a coordinate to 0.03 mm.
 
 
 @cache
@@ -40,6 +44,39 @@ def cloud_to_message(
     )
     message.data.frombytes(np.column_stack([points, values]).astype("<f4").tobytes())
     return message
+
+
+def stored_cloud_to_message(points: Array, header: Header) -> PointCloud2:
+    """Of a cloud from a file, which may be in a map's frame: with its viewpoint, and with 64 bits
+    where it needs them. RViz draws only 32."""
+    names, table = ["x", "y", "z"], np.asarray(points)
+    if any(viewpoint := provenance_of(points).viewpoint):
+        names += _VIEWPOINT_FIELDS
+        table = np.hstack([table, np.broadcast_to(viewpoint, table.shape)])
+    far = (np.abs(table[np.isfinite(table)]) > _SINGLE_REACH_M).any()
+    size, kind = (8, PointField.FLOAT64) if far else (4, PointField.FLOAT32)
+    message = PointCloud2(
+        header=header,
+        height=1,
+        width=len(table),
+        fields=[
+            PointField(name=name, offset=size * i, datatype=kind, count=1)
+            for i, name in enumerate(names)
+        ],
+        point_step=size * len(names),
+        row_step=size * table.size,
+    )
+    message.data.frombytes(table.astype(f"<f{size}").tobytes())
+    return message
+
+
+def viewpoint_from_message(message: PointCloud2) -> Vector:
+    """The sensor's position in the cloud's frame, if its points state one; or else the origin."""
+    fields = _fields_of(message)
+    if not (fields.keys() >= set(_VIEWPOINT_FIELDS) and message.height * message.width):
+        return ZERO
+    x, y, z = (float(np.median(_column(message, fields[name]))) for name in _VIEWPOINT_FIELDS)
+    return (x, y, z) if np.isfinite([x, y, z]).all() else ZERO
 
 
 def check_cloud(message: PointCloud2) -> dict[str, Array]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
+from ros_opnav.geometry.points import Provenance, provenance_of
 from ros_opnav.geometry.scan_window import EVERYWHERE, Window
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import unit_rows
@@ -15,10 +16,11 @@ from ros_opnav.navigation.fusion.sight import Report, Sight
 from ros_opnav.navigation.lidar import consider, steering
 from ros_opnav.navigation.lidar.bearing import centroid
 from ros_opnav.navigation.lidar.cloud import CloudPose, returns
+from ros_opnav.navigation.lidar.finder import Hints
 from ros_opnav.navigation.lidar.isolated import WIDEST, span_of
 from ros_opnav.navigation.lidar.model import ReferenceModel
 from ros_opnav.navigation.lidar.navigator import Mode
-from ros_opnav.navigation.lidar.solve import Scope, choose, find_poses
+from ros_opnav.navigation.lidar.solve import Scope, choose
 from ros_opnav.navigation.lidar.surface import normals_near
 from ros_opnav.navigation.lidar.tracking import ScanTracker, deskew
 
@@ -47,6 +49,7 @@ class LidarChannel:
         self._keys = model.segments.keys[:100] * model.size + model.center
         self._tracker = ScanTracker(model, _LEAST_SHARE, clutter)
         self._next_search, self._search_reason, self._misses, self._patience = 0, "", 0, 1
+        self._hints, self._provenance = Hints(clutter), Provenance()
         self.unlock()
 
     def unlock(self) -> None:
@@ -55,6 +58,7 @@ class LidarChannel:
     def observe(
         self, state: s.State, stamp: int, sight: Sight, points: Array, times: Array
     ) -> Report:
+        self._provenance, points = provenance_of(points), np.asarray(points)
         if not len(rows := returns(points)):
             self._misses += 1
             return Report(Mode.NONE, "the scan is empty")
@@ -156,9 +160,11 @@ class LidarChannel:
 
     def _search(self, state: s.State, sight: Sight, points: Array, report: Report) -> Report:
         model, scale = self._model, state.scale
-        scope = Scope(_LEAST_SHARE, None, self._clutter, True)
+        scope = Scope(_LEAST_SHARE, None, self._clutter, provenance=self._provenance)
         try:
-            found = choose(find_poses(points / scale, model, None, scope), model, None, False)
+            found = choose(
+                self._hints.find_poses(points / scale, model, None, scope), model, None, False
+            )
         except NotSolved as failure:
             self._search_reason = str(failure)
             return report._replace(reason=self._search_reason)

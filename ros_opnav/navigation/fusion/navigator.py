@@ -46,6 +46,7 @@ class FusionSettings:
     tolerance: float  # How far the real surface may lie from the model's.
     clutter: bool
     search_period: float
+    model_scale: float = 1.0  # What the mesh's file was multiplied by.
 
 
 class FusedNavigator:
@@ -53,7 +54,8 @@ class FusedNavigator:
         self.state, self._motion, self.test = s.State(settings.filter), Motion(), InnovationTest()
         radius = float(np.linalg.norm(mesh.vertices, axis=1).max())
         misfit = math.hypot(settings.tolerance, settings.filter.hardware.target_size * radius)
-        surface, outline = ReferenceModel(mesh, misfit), EdgeModel(mesh, settings.tolerance)
+        surface = ReferenceModel(mesh, misfit, settings.model_scale)
+        outline = EdgeModel(mesh, settings.tolerance)
         warm_up(surface)
         edges.warm_up(outline)
         if settings.clutter:

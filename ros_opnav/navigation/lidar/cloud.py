@@ -30,17 +30,23 @@ class CloudPose:
     inliers: Array  # Which points lie on the model.
     rms: float  # Of their distances from it.
     lasting: float = 0.0  # The share of the covariance that more scans would not average out.
+    from_origin: bool = True  # False if the sensor cannot have been where it was taken to be.
 
     @property
     def quaternion_xyzw(self) -> Quaternion:
         return from_matrix(self.sensor_from_model)
 
 
-def returns(points: Array) -> Array:
-    """The rows that hold a point. Drivers mark a missing return with NaN or with zeros."""
+def as_cloud(points: Array) -> Array:
+    points = np.asarray(points, float)
     if points.ndim != 2 or points.shape[1] != 3:
         raise InputError(f"a cloud must be N × 3, not {points.shape}")
-    reach = np.abs(points) @ np.ones(3)
+    return points
+
+
+def returns(points: Array) -> Array:
+    """The rows that hold a point. Drivers mark a missing return with NaN or with zeros."""
+    reach = np.abs(as_cloud(points)) @ np.ones(3)
     return np.flatnonzero((reach > 0.0) & (reach < 1e30))
 
 

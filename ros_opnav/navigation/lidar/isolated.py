@@ -1,5 +1,7 @@
 """A known object in a cloud that holds little else. The scanner may have been anywhere."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ros_opnav.arrays import Array
@@ -16,7 +18,8 @@ from ros_opnav.navigation.lidar.planes import planes_needed
 from ros_opnav.navigation.lidar.tables import CELL
 
 WIDEST = 2.0  # A cloud that spans more of the model's size holds other things too.
-_SMALLEST = 0.02  # And one that spans less fits anywhere.
+SMALLEST = 0.02  # And one that spans less fits anywhere.
+FARTHEST = 1e5  # In sizes. No sensor shows a shape from so far, so such an origin is a map's.
 _SEARCHED, _FITTED = 1500, 20_000
 _PRIOR_SLACK = 0.03  # Of the model's size.
 _MOST_THROUGH = 0.3  # More beams than outliers can account for.
@@ -48,7 +51,7 @@ def find_isolated(
     `cropped` cloud's ends are not the object's. Unless `everywhere`, only the prior is tried."""
     cloud = Cloud(points, np.random.default_rng(0).permutation(rows), model)
     some, span = cloud.points[:_SEARCHED], span_of(cloud.points)
-    searchable = everywhere and _SMALLEST < span < WIDEST
+    searchable = everywhere and SMALLEST < span < WIDEST
     fits = acquire(model, some, cloud.origin, least_share) if searchable else []
     if prior:
         start = cloud.pose_from(*prior)
@@ -75,6 +78,8 @@ def find_isolated(
 def _eye(cloud: Cloud, model: ReferenceModel, fit: Registration) -> Array:
     """The scanner is at the origin unless the cloud was moved, in which case many points would
     face away from there."""
+    if np.linalg.norm(cloud.origin) > FARTHEST:
+        return NO_EYE
     sided = register(model.surface, cloud.points[:_SEARCHED], fit.pose, fit.sigma, cloud.origin)
     lost = np.abs(sided.residuals[validation.inliers(fit)]) > 2.0 * CUT * fit.sigma
     return cloud.origin if lost.mean() < 0.02 else NO_EYE
@@ -114,4 +119,5 @@ def _refine(cloud: Cloud, model: ReferenceModel, fit: Registration) -> CloudPose
     whole = fit = register(model.surface, cloud.points[:_FITTED], fit.pose, 1.5 * fit.sigma, eye)
     if len(cloud.points) > _FITTED:
         whole = register(model.surface, cloud.points, fit.pose, fit.sigma, eye, steps=0)
-    return cloud.answer(whole._replace(information=fit.information), validation.redundancy(fit))
+    pose = cloud.answer(whole._replace(information=fit.information), validation.redundancy(fit))
+    return replace(pose, from_origin=bool(len(eye)))

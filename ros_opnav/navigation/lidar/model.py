@@ -22,13 +22,15 @@ _VERSION = 1
 class ReferenceModel:
     """Its tables are made once for each mesh, and cached."""
 
-    def __init__(self, mesh: Mesh, tolerance_m: float = 0.0) -> None:
+    def __init__(self, mesh: Mesh, tolerance_m: float = 0.0, scale: float = 1.0) -> None:
+        """`scale` is what the mesh's file was multiplied by, for advice on units."""
+
         def build() -> dict[str, Array]:
             from ros_opnav.navigation.lidar.prepare import prepare  # It imports Open3D.
 
             return prepare(mesh)
 
-        self._mesh, self._digest = mesh, mesh_digest(mesh)
+        self._mesh, self._digest, self.scale = mesh, mesh_digest(mesh), scale
         names = ("frame", *Surface._fields, *Field._fields, *Segments._fields)
         arrays = self._cached("model", names, build)
         self.center: Array = arrays["frame"][:3]
@@ -69,4 +71,4 @@ def load_model(
 ) -> ReferenceModel:
     """From a mesh file or a built-in name. `scale` is metres per unit of the mesh, and
     `tolerance_m` how far the real surface may lie from it, rms, if it is only a rough model."""
-    return ReferenceModel(load_mesh(source, scale), tolerance_m)
+    return ReferenceModel(load_mesh(source, scale), tolerance_m, scale)

@@ -17,6 +17,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
+from ros_opnav.geometry.points import Provenance, from_sensor, provenance_of
 from ros_opnav.geometry.rotations import skew, turned_covariance
 from ros_opnav.geometry.scan_window import EVERYWHERE, Window
 from ros_opnav.geometry.time import SECOND
@@ -57,7 +58,9 @@ class LidarNavigator:
     def __init__(self, model: ReferenceModel, settings: LidarSettings) -> None:
         self._model, self._settings = model, settings
         self._keys = model.segments.keys[:100] * model.size + model.center
-        self.prior: Pose | None = None  # In the sensor's frame; until a search succeeds.
+        self.prior: Pose | None = None  # In the scans' frame; until a search succeeds.
+        self.provenance = Provenance()  # Of the newest scan.
+        self._finder = Finder(model, settings)
         self.restart()
 
     def restart(self) -> None:
@@ -68,7 +71,7 @@ class LidarNavigator:
         self._bearing: Array | None = None  # The thermal imager's, on inertial axes.
         self._tracker: ScanTracker | None = None  # While the attitude is known.
         self._stamp = self._seen = self._next_search = self._failures = 0
-        self._finder = Finder(self._model, self._settings)
+        self._finder.forget()
         self._search_reason = ""
         self._last: Pose | None = None  # The newest fit's, on inertial axes.
         self._bias = np.zeros((6, 6))  # The part of its covariance that the filter is not told.
@@ -80,6 +83,8 @@ class LidarNavigator:
         """`times` are in seconds from `stamp`. `warm` is the thermal imager's direction, if new."""
         if stamp <= self._stamp:
             self.restart()
+        self.provenance = provenance_of(points)
+        points = from_sensor(points, self.provenance.viewpoint)
         if self.motion:
             self.motion.predict((stamp - self._stamp) / SECOND, platform.gradient, platform.thrust)
         if warm is not None:
@@ -111,6 +116,8 @@ class LidarNavigator:
             covariance[:3, :3] += (_CENTROID_BIAS * self._model.size) ** 2 * np.eye(3)
         if (sigmas := self._settings.sigmas) and self._by_fit is not None:
             _, position, rate, velocity = self.seen_from_sensor()
+            if self._tracker and not self._tracker.from_origin:  # Then that is not its range.
+                position = np.zeros(3)
             lasting = consider.sensor_covariance(sigmas, self._by_fit, position, velocity, rate)
             covariance += turned_covariance(lasting, self._platform.attitude)
         return np.asarray(covariance + self._free_spin())
@@ -230,8 +237,8 @@ class LidarNavigator:
     def _follow_centroid(self, points: Array, stale: bool) -> bool:
         """Whether the target is near enough to search for."""
         size, settings = self._model.size, self._settings
-        if settings.crop:
-            points = points[inside_box(points, settings.crop)]
+        if (crop := self._crop()) is not None:
+            points = points[inside_box(points, crop)]
         crowded = settings.clutter and len(points) > _ENOUGH and span_of(points) > WIDEST * size
         middle = None if crowded else centroid(points, size)
         if middle is not None:
@@ -268,7 +275,7 @@ class LidarNavigator:
         if cloud is None:
             return
         try:
-            pose = self._finder.locate(cloud, prior, everywhere=due)
+            pose = self._finder.locate(cloud, prior, self._crop(), self.provenance, everywhere=due)
         except NotSolved as failure:
             self.reason = self._search_reason = str(failure)
             self._next_search = self._stamp + _RETRY if due else self._next_search
@@ -284,7 +291,11 @@ class LidarNavigator:
         self._last, self.mode = (self.motion.attitude, position), Mode.SEARCH
         # It is a track only once a scan agrees by itself.
         self._tracker = ScanTracker(
-            self._model, settings.least_share, settings.clutter, refit=not settings.clutter
+            self._model,
+            settings.least_share,
+            settings.clutter,
+            refit=not settings.clutter,
+            from_origin=pose.from_origin or not settings.clutter,
         )
         self._seen, self._next_search = self._stamp, self._stamp + _RETRY
         self._failures, self._search_reason = _MAX_FAILURES - 1, ""
@@ -293,5 +304,11 @@ class LidarNavigator:
 
     def _search_prior(self) -> Pose | None:
         """The user's prior, or else the prediction while it is valid."""
+        if self.prior:
+            return self.prior[0], self.prior[1] - self.provenance.viewpoint
         valid = not self._settings.noise.adaptive or self._stamp - self._seen <= _RECENT
-        return self.prior or (self.seen_from_sensor()[:2] if self._tracker and valid else None)
+        return self.seen_from_sensor()[:2] if self._tracker and valid else None
+
+    def _crop(self) -> Array | None:
+        crop = self._settings.crop
+        return np.subtract(crop, np.tile(self.provenance.viewpoint, 2)) if crop else None

@@ -1,10 +1,13 @@
 """A cloud drawn with its model: as the sensor saw it, and from three sides."""
 
+from dataclasses import replace
+
 import cv2
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from ros_opnav.arrays import Array
+from ros_opnav.geometry.points import from_sensor, provenance_of
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation import drawing
 from ros_opnav.navigation.lidar.cloud import CloudPose, returns
@@ -20,7 +23,9 @@ _WIDEST_VIEW = 1.2  # The tangent of its half-angle.
 def draw_cloud(points: Array, model: ReferenceModel, pose: CloudPose | None, caption: str) -> Array:
     """On the cloud's axes: the model grey, the points on it green, and the others red. A cloud
     that holds more than the model is also shown from the sensor, with the model's outline."""
-    rows = returns(points)
+    viewpoint = provenance_of(points).viewpoint
+    pose = pose and replace(pose, position=pose.position - viewpoint)
+    rows = returns(points := from_sensor(points, viewpoint))
     points, on = points[rows], pose.inliers[rows] if pose else np.zeros(len(rows), bool)
     panels = []
     if len(points) and span_of(points) > WIDEST * model.size:

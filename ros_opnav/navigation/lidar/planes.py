@@ -53,6 +53,17 @@ def largest_plane(points: Array, thickness: float, rng: np.random.Generator) -> 
     return plane
 
 
+def flat_share(points: Array) -> float:
+    """Of the points, in the plane that holds the most of them."""
+    thickness = _USUAL * np.linalg.norm(points, axis=1)
+    on = _most_in_a_plane(points, thickness, np.random.default_rng(0))
+    for _ in range(_REFITS):
+        center, normal = _fit(points[on])
+        if (near := np.abs((points - center) @ normal) < thickness).any():
+            on = near
+    return float(on.mean())
+
+
 def planes_needed(points: Array, thickness: float, most: int) -> int:
     """To hold nearly all the points, in any frame; more than `most` if that many do not."""
     rng, left = np.random.default_rng(0), points

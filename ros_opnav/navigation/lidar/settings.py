@@ -22,7 +22,7 @@ class LidarSettings:
     corridor_half_angle: float = math.pi
     clutter: bool = False  # Whether scans may hold other things.
     symmetric: bool = False
-    crop: tuple[float, ...] = ()  # A box in the sensor's frame, as for `solve_cloud`.
+    crop: tuple[float, ...] = ()  # A box in the scans' frame, as for `solve_cloud`.
     sigmas: LidarSigmas = field(default_factory=LidarSigmas)
 
 

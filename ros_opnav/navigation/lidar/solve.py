@@ -7,28 +7,29 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError, NotSolved
+from ros_opnav.geometry.points import Provenance, from_sensor, provenance_of
 from ros_opnav.geometry.rotations import turn_of
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation.lidar.cloud import (
     FEWEST,
     CloudPose,
     Pose,
+    as_cloud,
     equivalent_near,
     is_loose,
     returns,
 )
 from ros_opnav.navigation.lidar.clutter import find_in_clutter, held_by_outline
+from ros_opnav.navigation.lidar.hints import PARTIAL, PYTHON, Diagnosis, Options, gaps
 from ros_opnav.navigation.lidar.isolated import WIDEST, Misshapen, find_isolated, span_of
 from ros_opnav.navigation.lidar.model import ReferenceModel
 
 LEAST_SHARE = 0.6
 _SAME_TURN, _SAME_PLACE = math.radians(3.0), 0.03  # Of the model's size, as are the next.
 _SAME_WITHIN = 4.0  # Standard deviations, within which two fits are also one pose.
-_SMALLEST, _VAST, _SPARSEST = 0.45, 200.0, 0.1  # Spans and a spacing that suggest other units.
 _EVEN = 0.3  # The spread of the gaps between beams. It is 0.52 for random ones, and 0 for a grid.
 
 
@@ -46,6 +47,10 @@ class Ambiguous(NotSolved):
         self.poses = poses
 
 
+class Misread(NotSolved):
+    """The cloud or the model seems to have been read wrongly, and the message says how."""
+
+
 class Scope(NamedTuple):
     """Of a search."""
 
@@ -53,6 +58,9 @@ class Scope(NamedTuple):
     crop: ArrayLike | None = None
     clutter: bool = True  # Whether the cloud may hold other things.
     everywhere: bool = True  # Otherwise it looks only near the prior, which is quick.
+    options: Options | None = None  # The user's, for hints. A simulator's clouds need none.
+    explain: bool = True  # Whether a failure is worth more searches, to find its cause.
+    provenance: Provenance = Provenance()  # Of the points, before they were moved to the sensor.
 
 
 def solve_cloud(
@@ -63,18 +71,30 @@ def solve_cloud(
     least_share: float = LEAST_SHARE,
     symmetric: bool = False,
     crop: ArrayLike | None = None,
+    viewpoint: ArrayLike | None = None,
+    options: Options = PYTHON,
 ) -> CloudPose:
     """The model's pose in N × 3 `points`, or raise NotSolved.
 
     A cloud of the object alone, with `least_share` of its points on the model, may be in any frame.
-    One that holds other things too must be in its sensor's.
+    One that holds other things too needs the `viewpoint`, which is its sensor's position: by
+    default the one that its file stated, or else the origin.
 
     `prior` is a rough sensor_from_model and position. It decides between poses that fit equally,
     and finds one in a cloud that shows too little of the model for a search. If `symmetric`, any of
     the poses that the model cannot tell apart will do. `crop` is a box to search in: its least x, y
-    and z, then its greatest.
+    and z, then its greatest. These and the answer are in the points' own frame.
     """
-    poses = find_poses(np.asarray(points, float), model, prior, Scope(least_share, crop))
+    provenance = provenance_of(points)
+    eye = np.asarray(provenance.viewpoint if viewpoint is None else viewpoint, float)
+    if eye.shape != (3,) or not np.isfinite(eye).all():
+        raise InputError("a viewpoint is the sensor's x, y and z")
+    provenance = provenance._replace(viewpoint=tuple(eye))
+    points = from_sensor(as_cloud(points), provenance.viewpoint)
+    box = None if crop is None else _corners(crop) - np.tile(eye, 2)
+    scope = Scope(least_share, box, options=options, provenance=provenance)
+    poses = find_poses(points, model, prior and (prior[0], prior[1] - eye), scope)
+    poses = [replace(pose, position=pose.position + eye) for pose in poses]
     pose = choose(poses, model, prior, symmetric)
     spin = model.symmetry.spin_covariance(pose.sensor_from_model) if symmetric else 0.0
     return replace(pose, covariance=pose.covariance + spin)
@@ -83,7 +103,33 @@ def solve_cloud(
 def find_poses(
     points: Array, model: ReferenceModel, prior: Pose | None, scope: Scope
 ) -> list[CloudPose]:
-    """The best pose, then those that fit about as well; or raise NotSolved."""
+    """The best pose, then those that fit about as well; or raise NotSolved. The sensor is taken to
+    be at the origin."""
+    if scope.options is None or len(rows := returns(points)) < FEWEST:
+        return _search(points, model, prior, scope)
+    diagnosis = Diagnosis(points[rows], scope.provenance, model, scope.options)
+    if hint := diagnosis.of_planes():
+        raise Misread(hint[0].lower() + hint[1:])
+
+    def finds(other: Array) -> bool:
+        with suppress(NotSolved):
+            return bool(_search(other, model, None, Scope(scope.least_share)))
+        return False
+
+    try:
+        poses = _search(points, model, prior, scope)
+    except NotSolved as failure:
+        if scope.explain and (hint := diagnosis.of_failure(finds, scope.crop is not None)):
+            raise Misread(f"{failure}. {hint}") from None
+        raise
+    if hint := diagnosis.of_fit(poses[0], points[poses[0].inliers]):
+        raise Misread(hint[0].lower() + hint[1:])
+    return poses
+
+
+def _search(
+    points: Array, model: ReferenceModel, prior: Pose | None, scope: Scope
+) -> list[CloudPose]:
     rows, allowed = returns(points), None if scope.crop is None else inside_box(points, scope.crop)
     if len(rows) < FEWEST:
         raise NotSolved(f"too few points: {len(rows)}")
@@ -111,12 +157,11 @@ def find_poses(
             retry = cropped
         else:  # A scanner's errors are independent, but those of a depth camera's grid are shared.
             certain = isinstance(failure, Misshapen) and not _is_grid(valid)
-            retry = scope.clutter and span > _SMALLEST and not certain
+            retry = scope.clutter and span > PARTIAL and not certain
         if retry:
             with suppress(NotSolved):
                 return alone() if crowded else among_things()
-        hint = _units_hint(valid, span, model) if scope.everywhere else ""
-        raise NotSolved(f"{failure}{hint}") from None
+        raise
 
 
 def choose(
@@ -136,10 +181,15 @@ def choose(
 
 
 def inside_box(points: Array, box: ArrayLike) -> Array:
+    corners = _corners(box)
+    return np.asarray(((points >= corners[:3]) & (points <= corners[3:])).all(axis=1))
+
+
+def _corners(box: ArrayLike) -> Array:
     corners = np.asarray(box, float).ravel()
     if corners.shape != (6,) or not (corners[:3] < corners[3:]).all():
         raise InputError("a crop box is the least x, y and z, and then greater ones")
-    return np.asarray(((points >= corners[:3]) & (points <= corners[3:])).all(axis=1))
+    return corners
 
 
 def _distance(pose: CloudPose, other: Pose, model: ReferenceModel) -> float:
@@ -157,20 +207,6 @@ def _is_equivalent(one: CloudPose, other: CloudPose, model: ReferenceModel) -> b
     return bool(error @ np.linalg.solve(spread, error) < 1.0)
 
 
-def _gaps(points: Array) -> Array:
-    """From some of the points to their nearest neighbours."""
-    some = points[:: 1 + len(points) // 500]
-    return np.asarray(KDTree(points, balanced_tree=False).query(some, 2)[0][:, 1])
-
-
 def _is_grid(points: Array) -> bool:
-    gaps = _gaps(unit_rows(points))
-    return bool(gaps.std() < _EVEN * gaps.mean())
-
-
-def _units_hint(points: Array, span: float, model: ReferenceModel) -> str:
-    coarse = span > WIDEST and np.percentile(_gaps(points), 25) > _SPARSEST * model.size
-    if _SMALLEST < span < _VAST and not coarse:
-        return ""
-    sizes = f"The cloud spans about {span * model.size:.3g} and the model {model.size:.3g}"
-    return f". {sizes}: are they in different units?"
+    spacings = gaps(unit_rows(points))
+    return bool(spacings.std() < _EVEN * spacings.mean())

@@ -21,7 +21,7 @@ from ros_opnav.navigation.lidar.cloud import (
     returns,
 )
 from ros_opnav.navigation.lidar.clutter import answer, evaluate, to_scene
-from ros_opnav.navigation.lidar.icp import Registration, register
+from ros_opnav.navigation.lidar.icp import NO_EYE, Registration, register
 from ros_opnav.navigation.lidar.isolated import WIDEST, span_of
 from ros_opnav.navigation.lidar.model import ReferenceModel
 from ros_opnav.navigation.lidar.scene_fit import fit_surface
@@ -55,19 +55,25 @@ def without_spin(fit: CloudPose, model: ReferenceModel, before: Array) -> CloudP
 class ScanTracker:
     """It remembers how tightly scans have been fitting, so as to notice when one does not. With
     `clutter`, a scan may hold other things: then only the beams near the prediction are used.
-    With `refit`, a fit that leaves many points out is tried again from a loose start."""
+    With `refit`, a fit that leaves many points out is tried again from a loose start. Unless
+    `from_origin`, the scans are in a map's frame, and it is not known which faces they can see."""
 
     def __init__(
-        self, model: ReferenceModel, least_share: float, clutter: bool = False, refit: bool = False
+        self,
+        model: ReferenceModel,
+        least_share: float,
+        clutter: bool = False,
+        refit: bool = False,
+        from_origin: bool = True,
     ) -> None:
+        self.from_origin = from_origin
         self._model, self._least_share, self._clutter = model, least_share, clutter
         self._sigma, self._redundancy, self._scans = 0.0, 1.0, 0
         self._next_refit = 0.0 if refit else math.inf
         self._methods = [self._fit_alone, self._fit_in_clutter]  # The last to succeed first.
 
     def fit(self, points: Array, rotation: Array, position: Array, slack: float) -> CloudPose:
-        """`slack` is about how far the predicted pose may put a point off. The scanner is at the
-        origin. Raises NotSolved."""
+        """`slack` is about how far the predicted pose may put a point off. Raises NotSolved."""
         if not self._clutter:
             return self._fit_alone(points, (rotation, position), slack / self._model.size)
         # A hand jerks, so a fit that fails is tried again with more slack.
@@ -90,7 +96,8 @@ class ScanTracker:
         if self._clutter and span_of(cloud.points) > WIDEST:
             raise _Crowded
         start, pose = math.hypot(self._sigma, slack), cloud.pose_from(*prediction)
-        fit = register(self._model.surface, cloud.points, pose, start, cloud.origin, steps=20)
+        eye = cloud.origin if self.from_origin else NO_EYE
+        fit = register(self._model.surface, cloud.points, pose, start, eye, steps=20)
         if self._scans >= self._next_refit and validation.inliers(fit).mean() < _SLIPPING:
             fit = self._refitted(cloud, fit)
         kept = int(validation.inliers(fit).sum())

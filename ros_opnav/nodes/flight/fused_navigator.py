@@ -55,6 +55,7 @@ class FusedNavigatorNode(FlightNode[FusedNavigatorParameters]):
     live_inputs = (topics.DEPTH_INFO,)
     starts_from = (
         *("orbit_sigmas_m", "tolerance", "alignment_sigma_deg", "depth_scale", "search_period_s"),
+        "depth_is_range",
         *("inertia_guess_kg_m2", "inertia_sigma", "thrust_alignment_deg"),
     )
 
@@ -67,7 +68,14 @@ class FusedNavigatorNode(FlightNode[FusedNavigatorParameters]):
         tolerance = params.tolerance * float(np.linalg.norm(mesh.vertices, axis=1).max())
         settings = self.tuned(lambda now: now.filter)
         self._navigator = FusedNavigator(
-            mesh, FusionSettings(settings, tolerance, not params.lockstep, params.search_period_s)
+            mesh,
+            FusionSettings(
+                settings,
+                tolerance,
+                not params.lockstep,
+                params.search_period_s,
+                params.target_scale,
+            ),
         )
         self._frames = Frames(self, topics.TARGET_ESTIMATE, topics.CHASER_INERTIAL)
         self._lidar = Mount(params.lidar_mount, np.array(params.lidar_position_m))
@@ -76,7 +84,7 @@ class FusedNavigatorNode(FlightNode[FusedNavigatorParameters]):
         self._fix: int | None = None
         self._prior: Odometry | None = None
         period_s = params.step_s if params.lockstep else None
-        self._scans = ScanReader(params.depth_scale or None, period_s)
+        self._scans = ScanReader(params.depth_scale or None, period_s, params.depth_is_range)
         due = {t: ONCE if t.period == topics.ONCE else params.period(t.period) for t in self.inputs}
         if params.lockstep:
             self.gather(self._on_step, due, {topics.THRUST: params.step})

@@ -30,6 +30,8 @@ class FusedNavigatorParameters(
     """Outside lock-step: of the camera's mount against the LIDAR's, unless their σ are given."""
     depth_scale: p.NonNegative = 0.0
     """Metres per unit of a depth image; 0 is 0.001 for integers and 1 for floats, as in REP 118."""
+    depth_is_range: bool = False
+    """A depth image holds the distance along each pixel's ray, and not along the optical axis."""
     search_period_s: p.NonNegative = 1.0
     """The least time between a sensor's searches for the pose."""
     acceleration_noise: p.NonNegative = 3e-6

@@ -58,14 +58,20 @@ class LidarNavigatorNode(FlightNode[LidarNavigatorParameters]):
     essential = (topics.CLOUD,)
     optional = (topics.THRUST, topics.THERMAL_IMAGE, topics.THERMAL_INFO)
     live_inputs = (topics.DEPTH_INFO,)
-    starts_from = ("body_from_lidar_xyzw", "depth_scale", "tolerance_m", "prior_pose")
+    starts_from = (
+        "body_from_lidar_xyzw",
+        "depth_scale",
+        "depth_is_range",
+        "tolerance_m",
+        "prior_pose",
+    )
 
     def set_up(self) -> None:
         params = self.params
         mesh = params.target_mesh()
         # A target of another size fits its model no better than a rough one does.
         misfit = params.sigma("target_size") * float(np.linalg.norm(mesh.vertices, axis=1).max())
-        model = ReferenceModel(mesh, math.hypot(params.tolerance_m, misfit))
+        model = ReferenceModel(mesh, math.hypot(params.tolerance_m, misfit), params.target_scale)
         warm_up(model)
         if not params.lockstep:
             warm_up_for_clutter(model)
@@ -85,7 +91,7 @@ class LidarNavigatorNode(FlightNode[LidarNavigatorParameters]):
             {topics.THRUST: params.step},
         )
         period_s = params.step_s if params.lockstep else None
-        self._scans = ScanReader(params.depth_scale or None, period_s)
+        self._scans = ScanReader(params.depth_scale or None, period_s, params.depth_is_range)
         if not params.lockstep:
             self.listen(topics.DEPTH_INFO, lambda stamp, info: None)
         self._mount, self._at_rest = params.body_from_lidar, _AT_REST
@@ -187,7 +193,8 @@ class LidarNavigatorNode(FlightNode[LidarNavigatorParameters]):
         poses.set_state(
             state, poses.State(motion.position, motion.attitude, motion.velocity, motion.rate)
         )
-        poses.set_pose(self._pose.pose.pose, *navigator.seen_from_sensor()[:2])
+        attitude, position, _, _ = navigator.seen_from_sensor()
+        poses.set_pose(self._pose.pose.pose, attitude, position + navigator.provenance.viewpoint)
         pose = navigator.pose_covariance()
         mounted = navigator.mount_covariance() if self.params.expects_errors else 0.0
         covariances[0][:] = (pose + mounted).ravel()

@@ -35,6 +35,8 @@ class LidarNavigatorParameters(
     """What it believes of `lidar_mount_xyzw`, which is also the default."""
     depth_scale: p.NonNegative = 0.0
     """Metres per unit of a depth image; 0 is 0.001 for integers and 1 for floats, as in REP 118."""
+    depth_is_range: bool = False
+    """A depth image holds the distance along each pixel's ray, and not along the optical axis."""
     pattern: Literal["lissajous", "rosette", "spiral", "raster"] = "lissajous"
     """What it asks the scanner for while it tracks."""
     scan_areas_m: list[float] = []
