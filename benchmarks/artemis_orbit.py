@@ -83,14 +83,14 @@ def orbit_row(label: str, flight: Flight, orbit: OrbitSolution) -> list[str]:
 
 
 def position_rows(flight: Flight) -> list[list[str]]:
-    """The camera's clock is in the error but not in the σ, so also at the time that fits best."""
+    """With the usual σ of the clock; and with none, at the time that fits best."""
     rows, forces = [], flight.forces
     for each in read_pictures(DATA / "photographs.csv"):
         if each.name in ("artemis_06.jpg", "artemis_64.jpg", "artemis_66.jpg"):
             image = read_image(each.path)
-            camera = Camera.from_fov(image.shape[1], image.shape[0], each.lens, focal_sigma=0.02)
+            camera = Camera.from_fov(image.shape[1], image.shape[0], each.lens)
             try:
-                fix = solve_position(image, camera, each.body, each.stamp)
+                fix = solve_position(image, camera, each.body, each.stamp, clock_sigma_s=0.0)
             except NotSolved as failure:
                 rows.append([f"{each.name}: {failure}", *[""] * 5])
                 continue
@@ -98,11 +98,15 @@ def position_rows(flight: Flight) -> list[list[str]]:
             bodies = forces.body_states(np.array([*map(forces.seconds, stamps)]))
             places = fix.position_m + bodies[:, forces.bodies.index(each.body), :3]
             gaps = places - flight.truth(stamps)
-            km, sigmas = np.linalg.norm(gaps, axis=1) / 1e3, in_sigmas(gaps, fix.covariance[None])
-            sigma = f"{math.sqrt(fix.covariance.trace()) / 1e3:.0f}"
-            for i, label in ((SHIFTS_S.index(0), "at the time given"), (sigmas.argmin(), "")):
-                label = label or f"were it taken {SHIFTS_S[i]:+} s later"
-                cells = f"{km[i]:.0f}", sigma, f"{sigmas[i]:.1f}"
+            best = int(in_sigmas(gaps, fix.covariance[None]).argmin())
+            usual = solve_position(image, camera, each.body, each.stamp).covariance
+            for gap, covariance, label in (
+                (gaps[SHIFTS_S.index(0)], usual, "at the time given"),
+                (gaps[best], fix.covariance, f"by an exact clock, {SHIFTS_S[best]:+} s later"),
+            ):
+                km, sigma = np.linalg.norm(gap) / 1e3, math.sqrt(covariance.trace()) / 1e3
+                sigmas = in_sigmas(gap[None], covariance[None])[0]
+                cells = f"{km:.0f}", f"{sigma:.0f}", f"{sigmas:.1f}"
                 rows.append([f"{each.name} alone, {label}", *cells, "", ""])
     return rows
 

@@ -42,11 +42,11 @@ def solve_camera(
     if not out.parent.is_dir():
         raise InputError(f"--out {out}: there is no folder {out.parent}")
     began = time.perf_counter()
-    spots, size, guesses, unread = _read(names, cameras, flip)
+    spots, size, guesses, unread = _read(names, cameras, Layout(flip_columns=flip))
     calibrator, answer, reason = _calibrate([*spots.values()], size, guesses)
     if answer is None and not flip and all(lacks_row_order(Path(name)) for name in spots):
-        reversed_ = [each.with_rows_reversed(size[1]) for each in spots.values()]
-        if (second := _calibrate(reversed_, size, guesses))[1]:
+        reversed_ = _read(names, cameras, Layout(flip_rows=True))[0]
+        if (second := _calibrate([*reversed_.values()], size, guesses))[1]:
             calibrator, answer, reason = second
             remark(next(iter(spots)), ROWS_REVERSED)
     left_out = unread | {[*spots][index]: why for index, why in calibrator.left_out.items()}
@@ -79,7 +79,7 @@ def _calibrate(
 
 
 def _read(
-    names: Sequence[str], cameras: CameraFlags, flip: bool
+    names: Sequence[str], cameras: CameraFlags, flips: Layout
 ) -> tuple[dict[str, Spots], tuple[int, int], list[Camera], dict[str, str]]:
     """Each image's spots, their one size, guesses at the camera, and why files were not read."""
     spots: dict[str, Spots] = {}
@@ -106,7 +106,7 @@ def _read(
             guesses.append(pinhole(*size, upright.focal))
         if fov := field_hint(Path(name), *size):
             guesses.append(Camera.from_fov(*size, fov))
-        spots[name] = detect_stars(image[:, ::-1] if flip else image)
+        spots[name] = detect_stars(flips.apply(image))
     if not spots:
         raise InputError("; ".join(f"{name}: {why}" for name, why in unread.items()))
     return spots, size, [*dict.fromkeys(guesses)], unread

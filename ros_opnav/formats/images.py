@@ -110,7 +110,9 @@ def decode_image(data: bytes) -> Array:
     flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_ANYCOLOR | cv2.IMREAD_IGNORE_ORIENTATION
     try:
         image = cv2.imdecode(np.frombuffer(data, np.uint8), flags)
-    except cv2.error:
+    except cv2.error as error:
+        if error.code == cv2.Error.StsNoMem:  # That is no fault of the file's.
+            raise MemoryError from None
         image = None
     if image is None:
         raise InputError("not a readable PNG, JPEG, TIFF or FITS image")

@@ -78,11 +78,12 @@ def _pds_values(product: Any, name: str, stored: Array) -> Array:
             return stored.view(np.uint8)
         if stored.dtype.kind != "u":
             codes = product.find_special_constants(name)
-            high = [code for key, code in codes.items() if "HIGH" in key or key == "UNK"]
-            # A full well is a count like any other. ISIS marks one by a negative code instead.
-            counts = [code for code in high if stored.itemsize <= 2 and code == abs(code)]
-            product.specials[name] = {key: c for key, c in codes.items() if c not in counts}
-            saturated = np.isin(stored, [c for key, c in codes.items() if "HIGH" in key])
+            high = {key: code for key, code in codes.items() if "HIGH" in key}
+            # A full well is a count like any other, though pdr takes 32767 for "UNK". ISIS marks
+            # one by a negative code instead.
+            counts = [key for key in (*high, "UNK") if codes.get(key) in range(1, 2**15)]
+            product.specials[name] = {key: codes[key] for key in codes if key not in counts}
+            saturated = np.isin(stored, [*high.values()])
     if stored.dtype.kind == "u":  # Raw counts: their greatest is a saturated star, not a gap.
         return stored
     scaled = np.ma.masked_invalid(product.get_scaled(name))

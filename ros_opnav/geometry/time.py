@@ -14,7 +14,7 @@ SECOND = 1_000_000_000
 J2000 = 2451545.0
 _UNIX_EPOCH, _UNIX_EPOCH_JD = datetime(1970, 1, 1, tzinfo=timezone.utc), 2440587.5
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.:](\d\d?)[-/.:](\d\d?)[T_\s]+(\d\d?):(.+)")  # EXIF's too.
-_DAY_OF_YEAR = re.compile(r"(\d{4})(?:[-/.: ]|(?=\d{3}T))(\d{3})(?:[-T_/:\s]+(\d.*))?")
+_DAY_OF_YEAR = re.compile(r"(\d{4})(?:[-/:]|(?=\d{3}T))(\d{3})(?:[-T_/:\s]+(\d.*))?")
 _SECONDS = re.compile(r"([T ]\d\d:?\d\d:?)(\d\d)(?:[.,](\d+))?")
 
 

@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ros_opnav.arrays import Array
 from ros_opnav.bags.reader import is_bag
 from ros_opnav.errors import InputError
@@ -21,7 +19,7 @@ from ros_opnav.graph.inlet import MALFORMED
 from ros_opnav.graph.live import longest_gap
 from ros_opnav.graph.messages.convert import make_header
 from ros_opnav.graph.messages.image_messages import image_to_message
-from ros_opnav.graph.messages.lidar_messages import cloud_to_message
+from ros_opnav.graph.messages.lidar_messages import stored_cloud_to_message
 from ros_opnav.graph.topics import Topic, absolute
 from ros_opnav.nodes.registry import NAVIGATORS, node_class
 from ros_opnav.scenario.cameras import nodes_behind, with_image_kinds
@@ -94,9 +92,7 @@ def _open(path: Path, topic: Topic, params: Any, rate_hz: float | None) -> Foota
 
 
 class FootageFeed:
-    def __init__(
-        self, footage: Footage, plan: Plan, bus: Bus, fov_deg: float | None = None
-    ) -> None:
+    def __init__(self, footage: Footage, plan: Plan, bus: Bus) -> None:
         self._footage, self._bus = footage, bus
         (self._topic,) = (source.topic for source in plan.sources.values())
         self.skipped: Counter[tuple[str, str]] = Counter()  # By topic and fault.
@@ -120,8 +116,6 @@ class FootageFeed:
         topic, header = self._topic, make_header(stamp, _FRAME_IDS[self._topic])
         if self._footage.holds_clouds:
             header.frame_id = topics.LIDAR
-            self._bus.send(
-                absolute(topic), stamp, cloud_to_message(content, np.zeros(len(content)), header)
-            )
+            self._bus.send(absolute(topic), stamp, stored_cloud_to_message(content, header))
             return
         self._bus.send(absolute(topic), stamp, image_to_message(content, header))

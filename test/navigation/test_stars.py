@@ -11,7 +11,6 @@ from scipy.spatial.transform import Rotation
 from ros_opnav.api import Camera, InputError, NotSolved, read_image, solve_stars
 from ros_opnav.navigation.stars.detect import detect_stars
 from ros_opnav.navigation.stars.first_look import brightest_spots
-from ros_opnav.navigation.stars.solution import UNKNOWN_ABERRATION
 
 SIZE = (1024, 768)
 PHOTOGRAPHS = {  # Field, RA, Dec and the tolerance, in degrees.
@@ -54,8 +53,7 @@ def test_random_attitudes_with_false_stars(fov, k1):
         assert np.linalg.norm(error[:2]) * solution.focal_px < 0.2
         focal = SIZE[0] / 2 / math.tan(math.radians(fov) / 2)
         assert solution.focal_px == pytest.approx(focal, rel=2e-3)
-        # These skies have no aberration.
-        nees.append(error @ np.linalg.solve(solution.covariance - UNKNOWN_ABERRATION, error) / 3)
+        nees.append(error @ np.linalg.solve(solution.covariance, error) / 3)
     assert 0.4 < np.mean(nees) < 2
     # A corner is at r on the sensor, and would be at r / (1 + distortion) without the lens.
     ideal = 640 / focal / (1 + solution.distortion)

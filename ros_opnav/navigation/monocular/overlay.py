@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.images import to_grey
+from ros_opnav.geometry.images import bands, to_grey
 from ros_opnav.navigation import drawing
 
 _MIN_SPAN = 0.3  # Of the brightest pixel: a small target is above every percentile.
@@ -18,9 +18,11 @@ def draw_edges(
     grey = to_grey(image)
     low, high = np.percentile(grey[::2, ::2], [0.1, 99.9])
     span = max(high - low, _MIN_SPAN * (grey.max() - low), 1e-30)
-    # The square root brings up the faces in shadow.
-    toned = np.sqrt(np.clip((grey - low) / span, 0.0, 1.0))
-    canvas = cv2.cvtColor((255.0 * toned).astype(np.uint8), cv2.COLOR_GRAY2RGB)
+    canvas = np.empty((*grey.shape, 3), np.uint8)
+    for band in bands(grey):
+        # The square root brings up the faces in shadow.
+        toned = np.sqrt(np.clip((grey[band] - low) / span, 0.0, 1.0))
+        canvas[band] = cv2.cvtColor((255.0 * toned).astype(np.uint8), cv2.COLOR_GRAY2RGB)
     size = round(1.5 * drawing.line_width(canvas) * 2**drawing.SHIFT)
     shown = np.isfinite(pixels).all(axis=1)
     for place, seen in zip(drawing.fixed_point(pixels[shown]).tolist(), found[shown], strict=True):

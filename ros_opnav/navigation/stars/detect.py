@@ -23,6 +23,7 @@ _BINNINGS = (1, 2, 4, 8, 16)
 _ZONES, _PER_ZONE = 4, 8  # Across and down; lamps in one zone cannot crowd out stars in another.
 _MOST_SPOTS = 4000  # Nearly all of them would be hot pixels.
 _PER_THREAD = threading.local()
+_MOST_KEPT_PIXELS = 1 << 24  # A larger image is no video's, and its next step needs the memory.
 
 
 class Spots(NamedTuple):
@@ -36,9 +37,6 @@ class Spots(NamedTuple):
     def where(self, chosen: Array) -> "Spots":
         return Spots(*(column[chosen] for column in self))
 
-    def with_rows_reversed(self, height: int) -> "Spots":
-        return self._replace(pixels=self.pixels * (1.0, -1.0) + (0.0, height - 1.0))
-
 
 def detect_stars(image: Array, per_zone: int = _PER_ZONE) -> Spots:
     if image.ndim != 2 or image.dtype.kind != "u" or not image.size:
@@ -46,15 +44,17 @@ def detect_stars(image: Array, per_zone: int = _PER_ZONE) -> Spots:
     else:
         level = _scratch("grey", image.shape)
         np.copyto(level, image)
-    floor = quantisation_noise(image, level)
+    return spots_in(level, quantisation_noise(image, level), per_zone)
+
+
+def spots_in(level: Array, floor: float, per_zone: int = _PER_ZONE) -> Spots:
+    """In float32 brightness, whose noise is at least `floor`."""
     levels, found = [], []
     for binning in _BINNINGS:
         if min(level.shape) < (16 if binning == 1 else 64):
             break
         levels.append(level)
-        smooth = _scratch("smooth", level.shape)
-        smooth_into(level, smooth)
-        peaks = find_peaks(smooth, floor)
+        peaks = _peaks(level, floor)
         found.append(np.column_stack([peaks, np.full(len(peaks), len(levels) - 1)]))
         height, width = level.shape[0] // 2, level.shape[1] // 2
         even, level = level[: 2 * height, : 2 * width], _scratch(str(binning), (height, width))
@@ -69,9 +69,17 @@ def detect_stars(image: Array, per_zone: int = _PER_ZONE) -> Spots:
     return Spots(spots[:, :2], spots[:, 2], spots[:, 3], spots[:, 4])
 
 
+def _peaks(level: Array, floor: float) -> Array:
+    smooth = _scratch("smooth", level.shape)
+    smooth_into(level, smooth)
+    return find_peaks(smooth, floor)
+
+
 def _scratch(name: str, shape: tuple[int, ...]) -> Array:
     """Memory kept between frames: having it mapped afresh costs as much as filtering it."""
     kept, size = vars(_PER_THREAD), math.prod(shape)
+    if size > _MOST_KEPT_PIXELS:
+        return np.empty(shape, np.float32)
     if name not in kept or len(kept[name]) < size:
         kept[name] = np.empty(size, np.float32)
     return np.asarray(kept[name][:size].reshape(shape))

@@ -29,7 +29,7 @@ from ros_opnav.navigation.stars.patterns import (
     Attempt,
     Matcher,
 )
-from ros_opnav.navigation.stars.solution import StarSolution, allowing_for_aberration
+from ros_opnav.navigation.stars.solution import StarSolution
 
 _LEAST_SPAN, _MOST_SPAN = 0.017, 7.5  # Widths over the focal length: 1° and 150°.
 _NARROW = math.radians(5.0)  # Of the longer side. Below it, many fields hold too few of the index.
@@ -55,7 +55,7 @@ def solve_stars(
     Without a `camera`, it searches for the field of view. Unless `calibrated`, a camera's field may
     be 10% off, and its focal length and distortion are fitted. With a `time`, in ISO 8601 or Unix
     nanoseconds, stars are where they then appeared from the Earth; without, they are at their
-    catalogue places of 2025, and the covariance allows for the aberration.
+    catalogue places of 2025.
 
     With `any_row_order` the first row may be the bottom one, as is usual in FITS. The answer's
     `rows_reversed` then says so. The answer and the `camera` are of the image with its top first.
@@ -68,11 +68,7 @@ def solve_stars(
     observer = UNDATED if stamp is None else observer_on(PLANETS["earth"], stamp)
     solve = _in_either_row_order if any_row_order else _solve
     solution = solve(image, camera, calibrated, observer)
-    return (
-        allowing_for_aberration(solution)
-        if stamp is None
-        else replace(solution, _observer=observer)
-    )
+    return solution if stamp is None else replace(solution, _observer=observer)
 
 
 def _solve(

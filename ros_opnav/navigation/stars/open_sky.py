@@ -5,7 +5,8 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.images import to_grey
-from ros_opnav.navigation.stars.detect import Spots, detect_stars
+from ros_opnav.navigation.stars.detect import Spots, spots_in
+from ros_opnav.navigation.stars.peaks import quantisation_noise
 
 _BLOCKS = 128  # Along the longer side: far larger than a star, and small beside a body.
 _LEAST_BLOCK_PX = 4
@@ -32,14 +33,15 @@ def open_sky_spots(image: Array) -> Spots | None:
     if not _LEAST_SHARE < lit.mean() < 1.0 - _LEAST_SHARE:
         return None
 
-    hidden, rim = (
-        cv2.resize(
-            cv2.dilate(lit, np.ones((n, n))), grey.shape[::-1], interpolation=cv2.INTER_NEAREST
+    def foreground(blocks: int) -> Array:
+        widened = cv2.dilate(lit, np.ones((blocks, blocks)))
+        return np.asarray(
+            cv2.resize(widened, grey.shape[::-1], interpolation=cv2.INTER_NEAREST).view(bool)
         )
-        for n in (3, 5)
-    )
-    grey[hidden > 0] = dark
-    # In the image's own type, by which the detector knows the least noise.
-    spots = detect_stars(grey if image.dtype.kind == "f" else np.rint(grey).astype(np.int64))
+
+    np.copyto(grey, dark, where=foreground(3))
+    if image.dtype.kind != "f":
+        np.rint(grey, out=grey)
+    spots = spots_in(grey, quantisation_noise(image, grey))
     u, v = np.rint(spots.pixels).astype(int).T
-    return spots.where(rim[v, u] == 0)  # The cut's corners look like stars.
+    return spots.where(~foreground(5)[v, u])  # The cut's corners look like stars.

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.images import to_grey
+from ros_opnav.geometry.images import bands, to_grey
 from ros_opnav.navigation import drawing
 
 _NAMED = 12
@@ -18,10 +18,11 @@ def draw_stars(image: Array, caption: str, pixels: Array, hip: Array, most_px: i
         grey = cv2.dilate(grey, np.ones((shrink, shrink)), anchor=(0, 0))[::shrink, ::shrink]
         pixels = (pixels + 0.5) / shrink - 0.5
     low, high = np.percentile(grey[::3, ::3], [1.0, 99.0])
-    share = np.clip((grey - low) / (3.0 * (high - low) or 0.1 * np.ptp(grey) or 1.0), 0.0, 1.0)
-    if low == grey.max() > 0.0:  # A blinded camera's frame stays white.
-        share += 1.0
-    canvas = np.asarray(cv2.cvtColor((255 * share).astype(np.uint8), cv2.COLOR_GRAY2RGB))
+    blinded, span = low == grey.max() > 0.0, 3.0 * (high - low) or 0.1 * np.ptp(grey) or 1.0
+    canvas = np.empty((*grey.shape, 3), np.uint8)
+    for band in bands(grey):
+        share = np.clip((grey[band] - low) / span, 0.0, 1.0) + blinded  # Such a frame stays white.
+        canvas[band] = cv2.cvtColor((255 * share).astype(np.uint8), cv2.COLOR_GRAY2RGB)
     radius, width = max(5, round(max(canvas.shape) / 110)), drawing.line_width(canvas)
     for point in drawing.fixed_point(pixels).tolist():
         ring = radius << drawing.SHIFT
