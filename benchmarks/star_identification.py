@@ -9,7 +9,6 @@ from independent_sky import draw, photograph, random_dots, star_field
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.api import Camera, NotSolved, solve_stars
-from ros_opnav.navigation.stars.solution import UNKNOWN_ABERRATION
 from ros_opnav.navigation.stars.identify import warm_up
 
 SIZE = (1024, 768)
@@ -30,8 +29,7 @@ def _sky(case: tuple[int, float, int]) -> tuple[float, ...] | None:
         return None
     elapsed = time.perf_counter() - began
     error = (attitude.inv() * Rotation.from_matrix(solution.icrs_from_camera)).as_rotvec()
-    # These skies have no aberration.
-    nees = error @ np.linalg.solve(solution.covariance - UNKNOWN_ABERRATION, error) / 3
+    nees = error @ np.linalg.solve(solution.covariance, error) / 3
     return np.linalg.norm(error), 3600 * np.degrees(np.hypot(*error[:2])), nees, 1e3 * elapsed
 
 

@@ -103,16 +103,24 @@ def solve_cloud(
     symmetric: bool = False,
     crop: ArrayLike | None = None,
     camera: Camera | None = None,
+    viewpoint: ArrayLike | None = None,
 ) -> CloudPose:
     """As `opnav solve cloud`, of N × 3 `points`, or raise NotSolved. `prior` is a rough
     sensor_from_model and position, and `least_share` is `--min-inliers`.
 
     For `points_from_depth`, give its `camera` to include that one's uncertainty in the covariance.
+    `viewpoint` is the sensor's position, if that is neither the origin nor the file's own.
     """
-    points = np.asarray(points, float)
+    points = np.asanyarray(points, float)  # A file's points know where their sensor was.
     try:
         pose = _lidar.solve_cloud(
-            points, model, prior, least_share=least_share, symmetric=symmetric, crop=crop
+            points,
+            model,
+            prior,
+            least_share=least_share,
+            symmetric=symmetric,
+            crop=crop,
+            viewpoint=viewpoint,
         )
     except Ambiguous as several:
         several.poses = [widen_cloud_pose(each, points, model, camera) for each in several.poses]

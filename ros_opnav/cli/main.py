@@ -19,6 +19,8 @@ from ros_opnav.errors import InputError, RunError
 from ros_opnav.interrupts import plain_interrupts
 from ros_opnav.resources import builtin_scenarios, version
 
+_OPENCV_NO_MEMORY = -4
+
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.add_typer(solve_app, name="solve")
 app.add_typer(launch_app, name="launch", hidden=True)
@@ -40,7 +42,10 @@ Remaps = Annotated[
 ]
 Check = Annotated[bool, typer.Option("--check", help="Exit with status 1 if a check failed.")]
 Calibration = Annotated[
-    Path | None, typer.Option("--camera", help="A calibration from ROS, OpenCV or Kalibr, in place of camera_info.")
+    Path | None,
+    typer.Option(
+        "--camera", help="A calibration from ROS, OpenCV or Kalibr, in place of camera_info."
+    ),
 ]
 Fov = Annotated[
     float | None,
@@ -271,13 +276,13 @@ def main() -> None:
     except (InputError, RunError, OSError) as error:
         print("opnav:", *str(error).splitlines(), file=sys.stderr)
         status = 2 if isinstance(error, InputError) else 1
-    except MemoryError:
-        print("opnav: out of memory; free some, or give a smaller input", file=sys.stderr)
-        status = 1
     except Exception as error:
-        # Typer's usage errors: their class has moved between its releases.
-        if not hasattr(error, "format_message"):
+        if isinstance(error, MemoryError) or getattr(error, "code", 0) == _OPENCV_NO_MEMORY:
+            print("opnav: out of memory; free some, or give a smaller input", file=sys.stderr)
+            status = 1
+        elif hasattr(error, "format_message"):  # Typer's: their class moves between releases.
+            print("opnav:", *error.format_message().splitlines(), file=sys.stderr)
+            status = 2
+        else:
             raise
-        print("opnav:", *error.format_message().splitlines(), file=sys.stderr)
-        status = 2
     sys.exit(status)

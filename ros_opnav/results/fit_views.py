@@ -11,6 +11,7 @@ from sensor_msgs.msg import Image
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.formats.video import VideoWriter
+from ros_opnav.geometry.points import from_sensor, provenance_of
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.graph import topics
 from ros_opnav.graph.base import OpnavNode
@@ -111,9 +112,12 @@ class FitView:
 
         node, info = self._node, self._node.newest(topics.DEPTH_INFO)
         self._range_view = self._range_view or RangeView(node.params.target_mesh())
-        points = ScanReader(node.params.depth_scale or None).read(scan, info)[0]
+        reader = ScanReader(node.params.depth_scale or None, is_range=node.params.depth_is_range)
+        points = reader.read(scan, info)[0]
         estimate = node.out[topics.TARGET_POSE].last
         pose = poses.pose_of(estimate.pose.pose) if is_pose(estimate) else None
+        viewpoint = provenance_of(points).viewpoint  # The picture is drawn from there.
+        points, pose = from_sensor(points, viewpoint), pose and (pose[0], pose[1] - viewpoint)
         view = view_from_message(info) if isinstance(scan, Image) else None
         picture: Array = self._range_view.draw(points, view, pose, status.rms)
         return picture

@@ -146,7 +146,7 @@ def load_flight(
     content. If the data is a recording of ours, `recorded` is what is known of its shared
     parameters."""
     of_data = {key: value for key, value in (recorded or {}).items() if key in _OF_THE_DATA}
-    defaults = (REAL_DATA if recorded is None else {}) | of_data
+    defaults: dict[str, Any] = (REAL_DATA if recorded is None else {}) | of_data
     if names_nodes(source):
         nodes: dict[str, dict[str, Any]] = {name.strip(): {} for name in str(source).split(",")}
         for name in nodes.keys() - FLIGHT:
@@ -158,6 +158,8 @@ def load_flight(
         shared = _UNMOUNTED | shared
     elif recorded is None:  # That its simulated hardware is perfect says nothing of the real one.
         shared.pop("sensor_errors", None)
+    else:
+        defaults["lockstep"] = True  # And with that, the defaults of a simulation.
     shared = defaults | shared
     kept = [*FLIGHT, *publishers(topics.STEP_DONE, list(nodes))]
     if not nodes.keys() & FLIGHT:

@@ -98,12 +98,10 @@ def test_a_replay_repeats_the_run_and_can_be_retuned(recording, opnav):
     assert summary["metrics"]["center_error_median_px"] > 3 * original["center_error_median_px"]
     assert "timeout_s: 77" in (opnav.folder / "other/scenario.yaml").read_text()
 
-    estimate, truth = (
-        np.loadtxt(opnav.folder / f"same/estimates/{name}_odometry.tum")
-        for name in ("orbit", "truth")
-    )
-    assert estimate.shape == (11, 8) and estimate[-1, 0] == truth[-1, 0]
-    error = np.linalg.norm(estimate[-1, 1:4] - truth[-1, 1:4])
+    estimate = read_table(opnav.folder / "same/estimates/orbit_odometry.csv")
+    truth = np.loadtxt(opnav.folder / "same/estimates/truth_odometry.tum")
+    assert len(estimate["stamp_s"]) == 11 and estimate["stamp_s"][-1] == truth[-1, 0]
+    error = np.linalg.norm([estimate[f"{axis}_m"][-1] for axis in "xyz"] - truth[-1, 1:4])
     assert error == pytest.approx(original["position_error_m"])
 
 
@@ -191,9 +189,11 @@ def test_what_a_bag_lacks_is_named(moons, opnav):
     result = opnav("replay", bag, "--scenario=mars_pointing")
     assert result.returncode == 2 and not (opnav.folder / "runs").exists()
     assert "needs /camera/image_raw" in result.stderr and "/usb/image_raw (Image)" in result.stderr
+    moon = {"body": "moon"}
     for arguments, cause in [
-        ((bag, "planet_finder", {}, ["camera/image_raw:=usb/camera_info"]), "holds sensor_msgs"),
-        ((bag, "planet_finder", {}, ["a:=b"]), "neither is a topic"),
+        ((bag, "planet_finder", moon, ["camera/image_raw:=usb/camera_info"]), "holds sensor_msgs"),
+        ((bag, "planet_finder", moon, ["a:=b"]), "neither is a topic"),
+        ((bag, "planet_finder"), "which body"),
         ((bag, None), "give --scenario"),
         ((SHORT, "planet_finder"), "not a bag"),
     ]:
@@ -206,7 +206,8 @@ def test_what_a_bag_lacks_is_named(moons, opnav):
 )
 def test_a_useless_calibration_is_named(moons, tmp_path, info, cause):
     bag = write_bag(tmp_path / "b", [("/camera/camera_info", info), *moon_entries(moons)[:-1]])
-    assert cause in replay_bag(bag, tmp_path / "out", "planet_finder")["replay"]["notes"][-1]
+    summary = replay_bag(bag, tmp_path / "out", "planet_finder", {"body": "moon"})
+    assert cause in summary["replay"]["notes"][-1]
 
 
 @pytest.mark.drawn

@@ -108,7 +108,7 @@ def stated(tmp_path):
 def test_the_flag_and_its_defaults(stated):
     (plain := stated.with_stem("plain")).write_text(stated.read_text().partition("focal_sigma")[0])
     for flags, expected in (
-        ((40, None, None), (0.02, 0)),
+        ((40, None, None), (0.02, 0.011 * 640)),
         ((40, None, 0), (0, 0)),
         ((None, plain, None), (0.001, 0)),
         ((None, stated, None), (0.0005, 3)),
@@ -117,7 +117,7 @@ def test_the_flag_and_its_defaults(stated):
     ):
         camera = CameraFlags(*flags).for_image(np.zeros((480, 640)))
         assert (camera.focal_sigma, camera.center_sigma_px) == pytest.approx(expected)
-    assert not api.read_calibration(plain).uncertain
+    assert api.read_calibration(plain).focal_sigma == 0.001
     for bad in (-1, 101, np.nan, np.inf):
         with pytest.raises(InputError, match=r"--focal-sigma-percent .*: must be from 0 to 100"):
             CameraFlags(40, None, bad)
@@ -127,7 +127,7 @@ def test_the_flag_and_its_defaults(stated):
 
 
 def test_a_run_takes_the_sigmas_that_the_user_has_not_set(stated):
-    scenario = load_flight("planet_finder", {"camera_center_sigma_px": 1.0})
+    scenario = load_flight("planet_finder", {"camera_center_sigma_px": 1.0, "body": "moon"})
     scenario = with_calibration(scenario, stated)
     for params in (scenario.shared, scenario.nodes["planet_finder"]):
         assert params.camera_focal_sigma_percent == pytest.approx(0.05)
