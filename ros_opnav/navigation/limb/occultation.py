@@ -75,11 +75,13 @@ def _empty_circle(
 def _stars(grey: Array, noise: float) -> tuple[Array, Array]:
     """Their pixels, brightest first, and the picture without them."""
     smooth = cv2.GaussianBlur(grey, (0, 0), 0.8)
-    background = cv2.morphologyEx(smooth, cv2.MORPH_OPEN, np.ones((7, 7), np.uint8))
-    height = smooth - background
+    peaks = smooth == cv2.dilate(smooth, None)
+    background = cv2.erode(smooth, opening := np.ones((7, 7), np.uint8))
+    cv2.dilate(background, opening, background)  # In place: a large picture has no room for copies.
+    height = np.subtract(smooth, background, out=smooth)
     # The blur leaves 0.35 of the noise, and the opening lies about a σ of that below the sky.
     least = max(0.35 * (_STAR_SIGMAS + 1.0) * noise, 0.01 * float(height.max()))
-    v, u = np.nonzero((height > least) & (smooth == cv2.dilate(smooth, None)))
+    v, u = np.nonzero((height > least) & peaks)
     brightest = np.argsort(-height[v, u])[:_MAX_STARS]
     return np.column_stack([u, v])[brightest].astype(float), background
 
