@@ -77,7 +77,7 @@ def numbers(document: Document, key: str, count: int | None) -> list[float]:
 
 def _read_storage(text: str, file: Path) -> Document:
     """OpenCV's YAML and JSON are dialects that only its own parser reads whole."""
-    text = text.strip() + "\n"
+    text = "\n".join([*text.strip().splitlines(), ""])
     header = "" if text.startswith(("%YAML", "<", "{")) else "%YAML:1.0\n"
     try:
         storage = cv2.FileStorage(header + text, cv2.FILE_STORAGE_READ | cv2.FILE_STORAGE_MEMORY)
