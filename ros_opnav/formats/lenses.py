@@ -114,7 +114,8 @@ def _stand_in(plane: Camera, radii: Array, name: str) -> Camera:
     ways = np.column_stack([np.cos(around), np.sin(around)])
 
     def at_unit_depth(lengths: Array) -> Array:
-        return np.insert((lengths[:, None, None] * ways).reshape(-1, 2), 2, 1.0, axis=1)
+        flat = (lengths[:, None, None] * ways).reshape(-1, 2)
+        return np.column_stack([flat, np.ones(len(flat))])
 
     pixels = _projected(plane, at_unit_depth(np.nan_to_num(radii)))
     # Past the frame's edge a polynomial may fold back into it.
@@ -129,7 +130,7 @@ def _stand_in(plane: Camera, radii: Array, name: str) -> Camera:
         return replace(scaled, distortion=terms, distortion_model=model)
 
     def misfit(values: Array, model: str) -> Array:
-        return np.asarray(_projected(camera(values, model), rays) - pixels).ravel()
+        return np.asarray(_projected(camera(values, model), rays).ravel() - pixels.ravel())
 
     from scipy.optimize import least_squares  # SciPy slows every node's start.
 

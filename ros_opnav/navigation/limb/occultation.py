@@ -11,6 +11,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.images import bands
 from ros_opnav.navigation.limb.fix import Target
 from ros_opnav.navigation.limb.horizon import Horizon, circumcenters, stereographic
 from ros_opnav.navigation.limb.sighting import Sighting
@@ -20,6 +21,7 @@ _MIN_HIDDEN = 40.0  # Stars. Chance empties a circle that should hold these once
 # A ring that should hold this many stars has some in every sector, unless the gap is not round.
 _RING_STARS, _SECTORS = 56.0, 8
 _STAR_SIGMA_PX = 0.5
+_FILTERS_REACH_PX = 10  # Of the blur and the opening together.
 
 
 def find_occultation(grey: Array, noise: float, camera: Camera, target: Target) -> Sighting | None:
@@ -74,16 +76,19 @@ def _empty_circle(
 
 def _stars(grey: Array, noise: float) -> tuple[Array, Array]:
     """Their pixels, brightest first, and the picture without them."""
-    smooth = cv2.GaussianBlur(grey, (0, 0), 0.8)
-    peaks = smooth == cv2.dilate(smooth, None)
-    background = cv2.erode(smooth, opening := np.ones((7, 7), np.uint8))
-    cv2.dilate(background, opening, background)  # In place: a large picture has no room for copies.
-    height = np.subtract(smooth, background, out=smooth)
     # The blur leaves 0.35 of the noise, and the opening lies about a σ of that below the sky.
-    least = max(0.35 * (_STAR_SIGMAS + 1.0) * noise, 0.01 * float(height.max()))
-    v, u = np.nonzero((height > least) & peaks)
-    brightest = np.argsort(-height[v, u])[:_MAX_STARS]
-    return np.column_stack([u, v])[brightest].astype(float), background
+    least, background, found = 0.35 * (_STAR_SIGMAS + 1.0) * noise, np.empty_like(grey), []
+    for band in bands(grey):  # A large picture leaves no room for whole copies.
+        top = max(band.start - _FILTERS_REACH_PX, 0)
+        own = slice(band.start - top, band.stop - top)
+        smooth = cv2.GaussianBlur(grey[top : band.stop + _FILTERS_REACH_PX], (0, 0), 0.8)
+        background[band] = cv2.morphologyEx(smooth, cv2.MORPH_OPEN, np.ones((7, 7), np.uint8))[own]
+        height = smooth[own] - background[band]
+        v, u = np.nonzero((height > least) & (smooth == cv2.dilate(smooth, None))[own])
+        found.append(np.column_stack([u, v + band.start, height[v, u]]))
+    peaks = np.vstack(found)
+    peaks = peaks[peaks[:, 2] > 0.01 * peaks[:, 2].max(initial=0.0)]
+    return peaks[np.argsort(-peaks[:, 2])[:_MAX_STARS], :2], background
 
 
 def _is_dark(background: Array, horizon: Horizon, noise: float) -> bool:
