@@ -116,6 +116,10 @@ class SigmaParameters(_Sigmas):
         stated = any(self.sigma(name) for name, each in DEPARTURES.items() if each.told)
         return stated or bool(getattr(self, "fov_deg", 0.0))
 
+    def states(self, name: str) -> bool:
+        """Whether the user has set that σ."""
+        return bool(getattr(self, f"{name}_sigma_{DEPARTURES[name].unit}"))
+
     def uncertain(self, camera: Camera) -> Camera:
         """With the σ of its focal length and principal point that these parameters give."""
         focal, center = self.sigma("camera_focal"), self.sigma("camera_center")

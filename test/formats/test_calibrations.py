@@ -63,7 +63,7 @@ def test_a_rectified_image_is_answered_in_the_frame_it_names(
     info = stereo_info(**changes)
     place, notes = moon_seen(tmp_path, rectified_moon, topic, info, image_kind=kind)
     assert place == pytest.approx(CENTER, rel=0.003)
-    assert warning in notes and bool(warning) == bool(notes)
+    assert warning in notes and bool(warning) == (notes != "The body is moon.")
 
 
 def test_a_raw_image_under_a_wrong_name(tmp_path):
@@ -105,8 +105,8 @@ def test_the_next_node_gets_the_optical_frame(tmp_path, rectified_moon):
     moon_seen(
         tmp_path, rectified_moon, "/cam/image_rect", info, nodes, attitude, use_ephemeris=False
     )
-    orbit = np.loadtxt(tmp_path / "out/estimates/orbit_odometry.tum")
-    assert orbit[1:4] / MOON == pytest.approx(-CENTER, rel=0.003)
+    orbit = read_table(tmp_path / "out/estimates/orbit_odometry.csv")
+    assert [orbit[f"{axis}_m"][0] / MOON for axis in "xyz"] == pytest.approx(-CENTER, rel=0.003)
 
 
 def test_a_rectified_star_camera(tmp_path):

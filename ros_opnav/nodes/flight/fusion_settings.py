@@ -63,7 +63,7 @@ class FusedNavigatorParameters(
     @property
     def filter(self) -> FilterSettings:
         hardware = HardwareSigmas(*(self.sigma(each.name) for each in fields(HardwareSigmas)))
-        if not (self.lockstep or hardware.camera_mount or hardware.lidar_mount):
+        if not (self.lockstep or self.states("camera_mount") or self.states("lidar_mount")):
             hardware = replace(hardware, camera_mount=math.radians(self.alignment_sigma_deg))
         return FilterSettings(
             self.acceleration_noise,

@@ -84,7 +84,7 @@ def star_covariance(params: SigmaParameters, stars: StarAttitude) -> Array:
     # Stars that lie to one side turn an error of scale into one of pointing.
     off_axis = params.sigma("camera_focal") ** 2 * float((seen[:, :2].mean(axis=0) ** 2).sum())
     pointing, fov = across, math.radians(getattr(params, "fov_deg", 0.0))
-    if fov and not (params.lockstep or params.camera_center_sigma_px):
+    if fov and not (params.lockstep or params.states("camera_center")):
         pointing = UNCALIBRATED_CENTER_SIGMA * 2.0 * math.tan(0.5 * fov)
     return np.diag([pointing**2 + off_axis] * 2 + [(across * spread) ** 2])
 
