@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from ros_opnav.cli.node import run_alone
 from ros_opnav.errors import RunError
 
 app = typer.Typer(rich_markup_mode=None, help="For the launch files. It may change in any release.")
@@ -54,9 +55,7 @@ def score(
     wait_for: Annotated[list[str] | None, typer.Option(metavar="TOPIC:NODE")] = None,
 ) -> None:
     """Run the scorer of a scenario whose nodes each have a process."""
-    from ros_opnav.cli.main import node
-
-    node(context, name, wait_for, str(out), network=True)  # The environment says which network.
+    run_alone(name, wait_for or [], str(out), context.args)
     _give_verdict(out)
 
 

@@ -13,6 +13,7 @@ import typer
 
 from ros_opnav.cli.compile import compile_all
 from ros_opnav.cli.launch import app as launch_app
+from ros_opnav.cli.node import run_alone
 from ros_opnav.cli.solve import app as solve_app
 from ros_opnav.cli.train import train
 from ros_opnav.errors import InputError, RunError
@@ -228,17 +229,11 @@ def node(
     network: Network = False,
 ) -> None:
     """Run one node alone. ROS arguments follow --ros-args."""
-    import json
-
-    from ros_opnav.nodes.standalone import run_node
-    from ros_opnav.results.folder import watching_the_disk
     from ros_opnav.scenario.loopback import confine_process
 
     if not network:
         confine_process()
-    folder = ["--ros-args", "-p", f"out_dir:={json.dumps(out, ensure_ascii=False)}", "--"]
-    with watching_the_disk(Path(out or "runs")):
-        run_node(name, wait_for or [], (folder if out else []) + context.args)
+    run_alone(name, wait_for or [], out, context.args)
 
 
 app.command()(train)
