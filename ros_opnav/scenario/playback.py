@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Collection, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import rclpy
@@ -42,7 +42,9 @@ def plan_playback(given: Arguments, stack: ExitStack) -> Plan:
     rviz, speed = wants_rviz(given), positive(given, "speed")
     with ExitStack() as reading:
         bag = Bag(Path(given["bag"]).expanduser().resolve(), reading)
-        frame = _fixed_frame(bag) if rviz else ""
+        frame = ""
+        with suppress(InputError):  # A malformed message need not keep the rest from being shown.
+            frame = _fixed_frame(bag)
     if not shutil.which("ros2"):
         raise InputError("playing a bag needs `ros2 bag play`: source your ROS installation")
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

@@ -116,7 +116,9 @@ def test_ordinary_tools_find_us_at_once_and_nothing_of_ours_leaves_loopback(isol
     result = isolated(NEWCOMERS)
     assert result.returncode == 0, result.stderr
     waits, ours, senders = ast.literal_eval(result.stdout)
-    assert sorted(waits)[1] < 0.5  # As long as `ros2 node list --no-daemon` looks.
+    # `ros2 node list --no-daemon` looks for 0.5 s. All but the first came just after an
+    # announcement, so they waited a whole period.
+    assert min(waits[1:]) < 0.5
     assert {address for address, _ in ours} == {"127.0.0.1"}
     # The tools' own multicast is there, so the capture works.
     assert {address for address, _ in senders} == {"192.0.2.1"}
