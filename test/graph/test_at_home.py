@@ -137,7 +137,7 @@ def planet_fix(seconds):
 
 
 def test_an_attitude_with_no_covariance_is_not_taken_as_perfect(make):
-    _, send, heard = make("orbit_filter", imu_attitude_sigma_deg=0.1)
+    _, send, heard = make("orbit_filter", body="mars", imu_attitude_sigma_deg=0.1)
     send(topics.ATTITUDE, attitude(NOW))
     send(topics.PLANET_FIX, planet_fix(NOW))
     variances = np.linalg.eigvalsh(
@@ -153,7 +153,7 @@ def test_a_noise_changes_the_filter_and_keeps_its_estimate(make):
     sigmas = []
     for noise in (1e-4, 10.0):
         guess = {"position_km": [2e4, 0.0, 0.0], "velocity_m_s": [0.0, 1e3, 0.0]}
-        node, send, heard = make("orbit_filter", epoch="2025-06-15T15:06:40Z", **guess)
+        node, send, heard = make("orbit_filter", body="mars", epoch="2025-06-15T15:06:40Z", **guess)
         send(topics.PLANET_FIX, PlanetFix(header=outsider.header(NOW + 100)))
         assert node.set_parameters([Parameter("acceleration_noise", value=noise)])[0].successful
         send(topics.PLANET_FIX, PlanetFix(header=outsider.header(NOW + 104)))
@@ -162,7 +162,7 @@ def test_a_noise_changes_the_filter_and_keeps_its_estimate(make):
 
 
 def test_an_orbit_prior_starts_the_filter(make, observer):
-    node, send, heard = make("orbit_filter")
+    node, send, heard = make("orbit_filter", body="mars")
     send(topics.PLANET_FIX, PlanetFix(header=outsider.header(NOW)))
     assert not heard[topics.ORBIT]
     prior = Odometry(header=outsider.header(NOW, "inertial"))
