@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from sequences import MESHES, WEBCAM, Bench, hidden
 
 from ros_opnav.api import Camera, NotSolved, load_edge_model, read_image, solve_pose
-from ros_opnav.navigation.monocular.model import EdgeModel
+from ros_opnav.perception.edges.model import EdgeModel
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 # Few of these were used to set the thresholds.

@@ -10,7 +10,7 @@ from ros_opnav.api import NotSolved, load_model, solve_cloud
 from ros_opnav.formats.meshes import load_mesh
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.spacecraft import station_arrays
-from ros_opnav.navigation.lidar.warm_up import warm_up
+from ros_opnav.perception.lidar.warm_up import warm_up
 
 VIEWS = 200
 WINGED = "station, with arrays that the model lacks"

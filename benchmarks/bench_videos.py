@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from sequences import MESHES, WEBCAM, Bench, Errors, errors_of, follow, lab_navigator
 
-from ros_opnav.navigation.monocular.model import EdgeModel
-from ros_opnav.navigation.monocular.solve import warm_up
+from ros_opnav.perception.edges.model import EdgeModel
+from ros_opnav.perception.edges.solve import warm_up
 
 FIRST_SEED = 2000  # The thresholds were set on lower ones.
 MOTIONS = (

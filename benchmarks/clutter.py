@@ -13,8 +13,8 @@ from ros_opnav.api import NotSolved, solve_cloud
 from ros_opnav.formats.meshes import load_mesh
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.solids import box
-from ros_opnav.navigation.lidar.model import ReferenceModel
-from ros_opnav.navigation.lidar.warm_up import warm_up, warm_up_for_clutter
+from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.warm_up import warm_up, warm_up_for_clutter
 
 ROOMS, FIRST_SEED = 20, 4000  # For each mesh. The thresholds were set on seeds below the first.
 DATA = Path(__file__).resolve().parents[2] / "shared/data"

@@ -12,8 +12,8 @@ from benchmarks.clutter import FIRST_SEED, all_meshes
 from ros_opnav.api import NotSolved, solve_cloud
 from ros_opnav.geometry.mesh import area_vectors, sample_surface
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.navigation.lidar.model import ReferenceModel
-from ros_opnav.navigation.lidar.warm_up import warm_up, warm_up_for_clutter
+from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.warm_up import warm_up, warm_up_for_clutter
 
 ROOMS = 3  # For each mesh.
 CELLS = 16  # Voxels across the model.

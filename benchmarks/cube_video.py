@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 from sequences import around, errors_of, follow, hidden, lab_navigator, smeared
 
 from ros_opnav.api import load_edge_model, read_calibration, read_image
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.symmetry import NONE
-from ros_opnav.navigation.monocular.pose import Pose
-from ros_opnav.navigation.monocular.solve import warm_up
+from ros_opnav.perception.edges.solve import warm_up
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data/cube_video"
 HALF = 109  # The thresholds were set on the frames before this one.

@@ -24,10 +24,10 @@ from ros_opnav.api import (
     solve_pose,
 )
 from ros_opnav.formats.cache import cache_directory
-from ros_opnav.navigation.detector.detection import detect
-from ros_opnav.navigation.detector.solve import sharpened
-from ros_opnav.navigation.monocular.picture import Picture
-from ros_opnav.navigation.monocular.pose import Pose
+from ros_opnav.geometry.pose import Pose
+from ros_opnav.perception.detector.detection import detect
+from ros_opnav.perception.detector.solve import sharpened
+from ros_opnav.perception.edges.picture import Picture
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 MODELS = {

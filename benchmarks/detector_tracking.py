@@ -11,7 +11,7 @@ from sequences import errors_of, follow, lab_navigator
 
 from benchmarks.detector import DATA, HELD_OUT, tango_photographs, trained
 from ros_opnav.api import Camera
-from ros_opnav.navigation.monocular.pose import Pose
+from ros_opnav.geometry.pose import Pose
 
 TIMES = np.arange(15) / 10
 RATE = np.radians([0.6, -0.8, 10.0])  # The camera's, a second.

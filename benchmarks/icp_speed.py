@@ -13,8 +13,8 @@ from benchmarks import peers
 from ros_opnav.geometry.mesh import area_vectors, sample_surface
 from ros_opnav.geometry.spacecraft import satellite
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.navigation.lidar.model import ReferenceModel
-from ros_opnav.navigation.lidar.tracking import ScanTracker
+from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.tracking import ScanTracker
 
 peers.make_importable()
 small_gicp = import_module("small_gicp")

@@ -8,9 +8,9 @@ from scipy.stats import chi2
 from views import MANGO, Studio, photographs, pose_miss, rough_prior
 
 from ros_opnav.api import Camera, NotSolved, load_edge_model, solve_pose
-from ros_opnav.navigation.monocular.fit import Pose
-from ros_opnav.navigation.monocular.model import EdgeModel
-from ros_opnav.navigation.monocular.solve import warm_up
+from ros_opnav.perception.edges.fit import Pose
+from ros_opnav.perception.edges.model import EdgeModel
+from ros_opnav.perception.edges.solve import warm_up
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 

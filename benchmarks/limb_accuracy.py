@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from ros_opnav.api import Camera, HoughSettings, NotSolved, Target, find_planet
 from ros_opnav.arrays import Array
-from ros_opnav.navigation.limb.finder import warm_up
+from ros_opnav.perception.limb.finder import warm_up
 
 FRAMES = 100
 CAMERA = Camera.ideal(640, 640, np.radians(45.0))

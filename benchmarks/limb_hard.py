@@ -10,7 +10,7 @@ from limb_scenes import Scene, sun_at
 
 from ros_opnav.api import Camera, NotSolved, Target, body_radii, find_planet
 from ros_opnav.arrays import Array
-from ros_opnav.navigation.limb.finder import warm_up
+from ros_opnav.perception.limb.finder import warm_up
 
 FRAMES = 20
 WRONG_NEES = 16.0  # Per degree of freedom: beyond this an answer is confidently wrong.

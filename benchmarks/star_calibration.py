@@ -6,8 +6,8 @@ import numpy as np
 from lens_skies import SIZE, random_lens, sky_through
 
 from ros_opnav.api import Camera, NotSolved
-from ros_opnav.navigation.stars.calibrate import StarCalibrator
-from ros_opnav.navigation.stars.detect import detect_stars
+from ros_opnav.perception.stars.calibrate import StarCalibrator
+from ros_opnav.perception.stars.detect import detect_stars
 
 LENSES = 40
 # Field, barrel distortion, images, and whether through air.

@@ -9,7 +9,7 @@ from independent_sky import draw, photograph, random_dots, star_field
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.api import Camera, NotSolved, solve_stars
-from ros_opnav.navigation.stars.identify import warm_up
+from ros_opnav.perception.stars.identify import warm_up
 
 SIZE = (1024, 768)
 SKIES = ((6, 200, 0.0), (12, 1000, 0.0), (53, 1000, 0.0), (70, 200, -0.1))  # Field, count, k1.

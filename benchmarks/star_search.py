@@ -11,8 +11,8 @@ from scipy.spatial.transform import Rotation
 from benchmarks.star_identification import SIZE, WRONG
 from ros_opnav.api import NotSolved, solve_stars
 from ros_opnav.arrays import Array
-from ros_opnav.navigation.stars.identify import warm_up
-from ros_opnav.navigation.stars.mirror import Mirrored
+from ros_opnav.perception.stars.identify import warm_up
+from ros_opnav.perception.stars.mirror import Mirrored
 
 SKIES = ((3, 6, 0.0), (6, 20, 0.0), (20, 70, 0.0), (60, 75, -0.1), (70, 120, 0.0))  # Fields, k1.
 EACH, STARLESS = 40, 30

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 from benchmarks import peers
 from ros_opnav.api import Camera, read_image, solve_stars
 from ros_opnav.dynamics.stars import UNDATED
-from ros_opnav.navigation.stars.tracker import StarTracker, warm_up
+from ros_opnav.perception.stars.tracker import StarTracker, warm_up
 
 ROOT = Path(__file__).resolve().parents[1]
 IMAGES = sorted(ROOT.parent.glob("shared/data/stars/*.tiff"))

@@ -17,26 +17,26 @@ from ros_opnav.formats.clouds import read_cloud
 from ros_opnav.formats.depth import points_from_depth, read_depth
 from ros_opnav.formats.images import read_image
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.navigation.detector.network import Detector, load_detector
-from ros_opnav.navigation.image_pose import solve_image
-from ros_opnav.navigation.lidar import solve as _lidar
-from ros_opnav.navigation.lidar.cloud import CloudPose
-from ros_opnav.navigation.lidar.model import ReferenceModel, load_model
-from ros_opnav.navigation.lidar.solve import LEAST_SHARE, Ambiguous
-from ros_opnav.navigation.limb.finder import find_planet
-from ros_opnav.navigation.limb.fix import PlanetFix, Target
-from ros_opnav.navigation.limb.hough import HoughSettings
-from ros_opnav.navigation.limb.identity import SeveralBodies
-from ros_opnav.navigation.monocular.model import EdgeModel, load_edge_model
-from ros_opnav.navigation.monocular.solve import ImagePose
 from ros_opnav.navigation.orbit_fit.batch import PROCESS_NOISE_M_S
 from ros_opnav.navigation.orbit_fit.clock import CLOCK_SIGMA_S
 from ros_opnav.navigation.orbit_fit.position import PositionFix, solve_position
 from ros_opnav.navigation.orbit_fit.solution import OrbitSolution
 from ros_opnav.navigation.orbit_fit.solve import Guess, Options
-from ros_opnav.navigation.pose_errors import widen_cloud_pose
-from ros_opnav.navigation.stars.identify import solve_stars
-from ros_opnav.navigation.stars.solution import StarSolution
+from ros_opnav.perception.detector.network import Detector, load_detector
+from ros_opnav.perception.edges.model import EdgeModel, load_edge_model
+from ros_opnav.perception.edges.solve import ImagePose
+from ros_opnav.perception.image_pose import solve_image
+from ros_opnav.perception.lidar import solve as _lidar
+from ros_opnav.perception.lidar.cloud import CloudPose
+from ros_opnav.perception.lidar.model import ReferenceModel, load_model
+from ros_opnav.perception.lidar.solve import LEAST_SHARE, Ambiguous
+from ros_opnav.perception.limb.finder import find_planet
+from ros_opnav.perception.limb.fix import PlanetFix, Target
+from ros_opnav.perception.limb.hough import HoughSettings
+from ros_opnav.perception.limb.identity import SeveralBodies
+from ros_opnav.perception.pose_errors import widen_cloud_pose
+from ros_opnav.perception.stars.identify import solve_stars
+from ros_opnav.perception.stars.solution import StarSolution
 from ros_opnav.results.orbit_folder import solve_table
 
 __all__ = [

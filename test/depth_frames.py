@@ -9,8 +9,8 @@ from scipy.spatial.transform import Rotation
 from ros_opnav.formats.calibration import read_calibration
 from ros_opnav.formats.depth import read_depth
 from ros_opnav.formats.images import read_image
-from ros_opnav.navigation.surface.features import FeatureSettings, find_features
-from ros_opnav.navigation.surface.range_image import RangeImage
+from ros_opnav.perception.surface.features import FeatureSettings, find_features
+from ros_opnav.perception.surface.range_image import RangeImage
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared/data/depth"
 SHIFTED, TURNED = (1.3, -2.1, 0.0), (0.0, 0.0, 25.0)  # Rotation vectors, in degrees.

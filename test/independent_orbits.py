@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.formats.pictures import Picture
-from ros_opnav.navigation.orbit_fit.batch import Estimate
+from ros_opnav.navigation.orbit_fit.batch import ScalarEstimate
 from ros_opnav.navigation.orbit_fit.measure import Measured, Unmeasured
 from ros_opnav.navigation.orbit_fit.observations import Observation
 from ros_opnav.navigation.orbit_fit.solve import Options, fit_pictures, forces_for
@@ -116,7 +116,7 @@ def flyby_observations(rng, flight=None, clocks=(0.0, 0.0), focal=0.0, starry_ho
 def fit_observations(outcomes, guess, center="earth", **options):
     seen = [each.candidates[0] if isinstance(each, Unmeasured) else each for each in outcomes]
     pictures = [Picture("", "", None, o.stamp, o.body, o.camera, 1.0, o.lens, 0.02) for o in seen]
-    lenses = dict.fromkeys(("wide", "long"), Estimate(0.0, 0.02))
+    lenses = dict.fromkeys(("wide", "long"), ScalarEstimate(0.0, 0.02))
     forces = forces_for(pictures, center, guess, Options())
     return fit_pictures(pictures, Measured(outcomes, lenses), forces, guess, Options(**options))
 

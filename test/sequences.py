@@ -11,13 +11,13 @@ from scipy.spatial.transform import Rotation
 
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.raycast import RayCaster
 from ros_opnav.geometry.solids import box, cylinder
 from ros_opnav.geometry.symmetry import NONE
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.navigation.monocular.image_navigator import ImageNavigator
 from ros_opnav.navigation.monocular.mekf import Servicer
-from ros_opnav.navigation.monocular.pose import Pose
 from ros_opnav.nodes.flight.monocular_navigator import MonocularNavigatorParameters
 
 WEBCAM = Camera.ideal(640, 480, np.radians(60))

@@ -10,7 +10,7 @@ import ros_opnav
 
 PACKAGE = Path(ros_opnav.__file__).parent
 LIBRARY = {"geometry", "dynamics", "formats"}
-FLIGHT_CODE = {"navigation", "control"}
+FLIGHT_CODE = {"estimation", "perception", "navigation", "control"}
 NODES = {"nodes.flight", "nodes.simulated", "nodes.watching"}
 BELOW_NODES = LIBRARY | FLIGHT_CODE | {"sensors", "graph", "msg", "results"}
 # What each folder may import, beside itself and the package's small top-level modules.
@@ -19,10 +19,12 @@ ALLOWED = {
     "dynamics": {"geometry", "formats"},
     "formats": {"geometry"},
     "sensors": LIBRARY,
-    "navigation": LIBRARY,
+    "estimation": {"geometry"},
+    "perception": LIBRARY | {"estimation"},
+    "navigation": LIBRARY | {"estimation", "perception"},
     "control": LIBRARY,
-    "training": LIBRARY | {"navigation"},
-    "graph": LIBRARY | {"navigation", "msg"},
+    "training": LIBRARY | {"perception"},
+    "graph": LIBRARY | {"perception", "navigation", "msg"},
     "results": BELOW_NODES,
     "nodes.flight": LIBRARY | FLIGHT_CODE | {"graph", "msg"},
     "nodes.simulated": LIBRARY | {"sensors", "graph", "msg"},

@@ -16,7 +16,7 @@ PROGRAM = """
 import numba
 import numpy as np
 from ros_opnav.formats.cache import cached_arrays
-from ros_opnav.navigation.limb.sectors import _solve_out
+from ros_opnav.perception.limb.sectors import _solve_out
 import matplotlib, rclpy.logging
 
 cached_arrays("table", ["a"], lambda: {"a": np.ones(2)})

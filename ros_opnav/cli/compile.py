@@ -33,11 +33,11 @@ def _fly(name: str) -> None:
 
 
 def _solvers() -> None:
-    from ros_opnav.navigation.lidar import warm_up as lidar
-    from ros_opnav.navigation.lidar.model import load_model
-    from ros_opnav.navigation.monocular import solve as monocular
-    from ros_opnav.navigation.monocular.model import load_edge_model
-    from ros_opnav.navigation.stars import identify as stars
+    from ros_opnav.perception.edges import solve as monocular
+    from ros_opnav.perception.edges.model import load_edge_model
+    from ros_opnav.perception.lidar import warm_up as lidar
+    from ros_opnav.perception.lidar.model import load_model
+    from ros_opnav.perception.stars import identify as stars
 
     stars.warm_up()
     lidar.warm_up_for_clutter(load_model("satellite"))

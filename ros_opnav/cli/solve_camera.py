@@ -21,11 +21,11 @@ from ros_opnav.formats.images import layout_of, read_shown
 from ros_opnav.formats.layouts import Layout
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.navigation.stars.bundle import StarCalibration
-from ros_opnav.navigation.stars.calibrate import StarCalibrator
-from ros_opnav.navigation.stars.detect import Spots, detect_stars
-from ros_opnav.navigation.stars.mirror import ROWS_REVERSED
-from ros_opnav.navigation.stars.search import pinhole
+from ros_opnav.perception.stars.bundle import StarCalibration
+from ros_opnav.perception.stars.calibrate import StarCalibrator
+from ros_opnav.perception.stars.detect import Spots, detect_stars
+from ros_opnav.perception.stars.mirror import ROWS_REVERSED
+from ros_opnav.perception.stars.search import pinhole
 
 
 def solve_camera(

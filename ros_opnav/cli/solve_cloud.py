@@ -11,14 +11,14 @@ from ros_opnav.formats.clouds import read_cloud
 from ros_opnav.formats.depth import is_depth_file, points_from_depth, read_depth
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.points import Provenance, with_provenance
-from ros_opnav.navigation.lidar.cloud import CloudPose, returns
-from ros_opnav.navigation.lidar.hints import FLAGS
-from ros_opnav.navigation.lidar.isolated import WIDEST, span_of
-from ros_opnav.navigation.lidar.model import load_model
-from ros_opnav.navigation.lidar.overlay import draw_cloud
-from ros_opnav.navigation.lidar.solve import solve_cloud
-from ros_opnav.navigation.lidar.warm_up import warm_up, warm_up_for_clutter
-from ros_opnav.navigation.pose_errors import widen_cloud_pose
+from ros_opnav.perception.lidar.cloud import CloudPose, returns
+from ros_opnav.perception.lidar.hints import FLAGS
+from ros_opnav.perception.lidar.isolated import WIDEST, span_of
+from ros_opnav.perception.lidar.model import load_model
+from ros_opnav.perception.lidar.overlay import draw_cloud
+from ros_opnav.perception.lidar.solve import solve_cloud
+from ros_opnav.perception.lidar.warm_up import warm_up, warm_up_for_clutter
+from ros_opnav.perception.pose_errors import widen_cloud_pose
 
 
 class DepthFlags(NamedTuple):

@@ -20,9 +20,9 @@ from ros_opnav.formats.images import Series
 from ros_opnav.geometry.aircraft import mount_from_euler, mount_to_euler
 from ros_opnav.geometry.rotations import from_matrix
 from ros_opnav.navigation.celestial.navigator import CelestialFix
+from ros_opnav.navigation.celestial.position import position_from
 from ros_opnav.navigation.celestial.settings import NavigatorSettings
 from ros_opnav.navigation.celestial.sight import Sight
-from ros_opnav.navigation.stars.position import position_from
 
 _MOUNTS = {"forward": (0.0, 0.0, 0.0), "up": (0.0, 90.0, 0.0)}
 _WIDE_M = 100e3

@@ -9,12 +9,12 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.cli.flags import CameraFlags, three_numbers
 from ros_opnav.errors import InputError, suggest
-from ros_opnav.geometry.rotations import turn_between
+from ros_opnav.geometry.rotations import rotation_between
 from ros_opnav.geometry.vectors import unit
-from ros_opnav.navigation.limb.finder import find_planet, warm_up
-from ros_opnav.navigation.limb.fix import PlanetFix, Target
-from ros_opnav.navigation.limb.hough import HoughSettings
-from ros_opnav.navigation.limb.overlay import draw_overlay
+from ros_opnav.perception.limb.finder import find_planet, warm_up
+from ros_opnav.perception.limb.fix import PlanetFix, Target
+from ros_opnav.perception.limb.hough import HoughSettings
+from ros_opnav.perception.limb.overlay import draw_overlay
 
 _METHODS = {"limb": None, "hough": HoughSettings()}
 
@@ -26,7 +26,7 @@ def _with_pole(target: Target, text: str) -> Target:
         raise InputError(f"--pole {text}: must be three numbers X,Y,Z, not all zero")
     assert target.radii_m is not None
     longest, middle, polar = target.radii_m
-    equator, turn = 0.5 * (longest + middle), turn_between((0.0, 0.0, 1.0), unit((x, y, z)))
+    equator, turn = 0.5 * (longest + middle), rotation_between((0.0, 0.0, 1.0), unit((x, y, z)))
     return replace(target, radii_m=(equator, equator, polar), camera_from_body=turn)
 
 

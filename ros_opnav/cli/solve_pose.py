@@ -9,11 +9,11 @@ from ros_opnav.arrays import Array
 from ros_opnav.cli.flags import CameraFlags, check_model_flags, pose_flag
 from ros_opnav.cli.pose_output import pose_cells, pose_fields
 from ros_opnav.errors import InputError
-from ros_opnav.navigation.detector.network import load_detector
-from ros_opnav.navigation.image_pose import solve_image
-from ros_opnav.navigation.monocular.model import load_edge_model
-from ros_opnav.navigation.monocular.overlay import draw_edges
-from ros_opnav.navigation.monocular.solve import ImagePose, warm_up
+from ros_opnav.perception.detector.network import load_detector
+from ros_opnav.perception.edges.model import load_edge_model
+from ros_opnav.perception.edges.overlay import draw_edges
+from ros_opnav.perception.edges.solve import ImagePose, warm_up
+from ros_opnav.perception.image_pose import solve_image
 
 
 class PoseSolver:

@@ -13,11 +13,11 @@ from ros_opnav.errors import InputError
 from ros_opnav.formats.exposure_times import exposure_utc
 from ros_opnav.formats.oem import format_utc
 from ros_opnav.geometry.time import parse_utc
-from ros_opnav.navigation.limb.overlay import draw_overlay
 from ros_opnav.navigation.orbit_fit.clock import CLOCK_SIGMA_S, check_clock_sigma
 from ros_opnav.navigation.orbit_fit.position import PositionFix, solve_position
-from ros_opnav.navigation.stars.mirror import ROWS_REVERSED
-from ros_opnav.navigation.stars.overlay import draw_stars
+from ros_opnav.perception.limb.overlay import draw_overlay
+from ros_opnav.perception.stars.mirror import ROWS_REVERSED
+from ros_opnav.perception.stars.overlay import draw_stars
 
 
 class PositionSolver:

@@ -19,10 +19,10 @@ from ros_opnav.formats.layouts import Layout
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.rotations import ARCSEC
 from ros_opnav.geometry.time import parse_utc
-from ros_opnav.navigation.stars.identify import NoMatch, solve_stars, warm_up
-from ros_opnav.navigation.stars.mirror import ROWS_REVERSED, Mirrored
-from ros_opnav.navigation.stars.overlay import draw_stars
-from ros_opnav.navigation.stars.solution import StarSolution
+from ros_opnav.perception.stars.identify import NoMatch, solve_stars, warm_up
+from ros_opnav.perception.stars.mirror import ROWS_REVERSED, Mirrored
+from ros_opnav.perception.stars.overlay import draw_stars
+from ros_opnav.perception.stars.solution import StarSolution
 
 _TYPED_TOLERANCE = 0.1  # The share by which --fov may be off without a remark.
 

@@ -31,7 +31,7 @@ def train(
     began = time.monotonic()
     from ros_opnav.cli.flags import check_model_flags
     from ros_opnav.cli.run import progress_bar
-    from ros_opnav.navigation.monocular.model import load_edge_model
+    from ros_opnav.perception.edges.model import load_edge_model
 
     check_model_flags(model_scale, 0.0)
     _check_flags(out, minutes)

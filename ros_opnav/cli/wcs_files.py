@@ -8,7 +8,7 @@ import numpy as np
 from ros_opnav.cli.outputs import OutputFolder
 from ros_opnav.formats.fits_images import fits_cards, is_bottom_up
 from ros_opnav.formats.layouts import Layout, Size
-from ros_opnav.navigation.stars.solution import StarSolution, stored_wcs_header
+from ros_opnav.perception.stars.solution import StarSolution, stored_wcs_header
 
 
 def write_wcs(

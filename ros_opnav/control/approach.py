@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import skew, turn_of
+from ros_opnav.geometry import so3
+from ros_opnav.geometry.rotations import skew
 
 FACING = np.diag([-1.0, -1.0, 1.0])  # target_from_chaser when docked.
 _POSITION_GAIN, _VELOCITY_GAIN = 0.06, 0.3  # Per second,
@@ -43,7 +44,7 @@ class ApproachSettings:
     chaser_port: Array
 
 
-class Estimate(NamedTuple):
+class TargetEstimate(NamedTuple):
     """The target from the chaser, on inertial axes."""
 
     position: Array
@@ -57,7 +58,7 @@ class Approach:
         self._settings, self._mean_motion = settings, mean_motion
         self.phase = Phase.CIRCLE if settings.task == "circle" else Phase.APPROACH
 
-    def acceleration(self, target: Estimate, lvlh: Array, gradient: Array) -> Array:
+    def acceleration(self, target: TargetEstimate, lvlh: Array, gradient: Array) -> Array:
         """On inertial axes. `lvlh` is inertial_from_lvlh."""
         place, spin = -target.position, skew(self._mean_motion * lvlh[:, 1])
         wanted = self._velocity(target, lvlh)
@@ -68,7 +69,7 @@ class Approach:
             steady = steady - place * (wanted @ wanted) / (place @ place)
         return limited(steady + _VELOCITY_GAIN * error, self._settings.max_acceleration)
 
-    def _velocity(self, target: Estimate, lvlh: Array) -> Array:
+    def _velocity(self, target: TargetEstimate, lvlh: Array) -> Array:
         """As seen in the orbit's frame."""
         settings, place = self._settings, -target.position
         distance = math.hypot(*place)
@@ -121,7 +122,7 @@ class Approach:
         attitude: Array,
         rate: Array,
         sight: Array | None,
-        target: Estimate | None,
+        target: TargetEstimate | None,
         lvlh: Array,
     ) -> Array:
         """On the body's axes. `sight` is toward the target, on inertial ones."""
@@ -136,7 +137,7 @@ class Approach:
             wanted = np.column_stack([sight, skew(up) @ sight, up])
             if target:
                 turning = skew(sight) @ target.velocity / math.hypot(*target.position)
-        closing = limited(_ATTITUDE_GAIN * turn_of(attitude.T @ wanted), _MAX_RATE)
+        closing = limited(_ATTITUDE_GAIN * so3.log(attitude.T @ wanted), _MAX_RATE)
         return np.asarray(_RATE_GAIN * (closing + turning @ attitude - rate))
 
 

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ros_opnav.control.line_of_sight import LineOfSight
-from ros_opnav.geometry.rotations import Quaternion, inverse, rotate, shortest_turn
+from ros_opnav.geometry.rotations import Quaternion, inverse, rotate, shortest_rotation
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import ZERO, Vector, add, cross, dot, scaled, unit
 
@@ -80,7 +80,7 @@ class PointingGuidance:
         sight.rate = scaled(cross(position, velocity), 1.0 / squared)
         if self._unmatched:  # A wrong guess claims a small σ too, until the filter restarts.
             (taken, seen), self._unmatched = self._unmatched, None
-            self._orbit_agrees = shortest_turn(sight.direction(taken), seen)[1] < tolerance
+            self._orbit_agrees = shortest_rotation(sight.direction(taken), seen)[1] < tolerance
         if self._orbit_agrees:
             self._predicted, self._predicted_range = sight, math.sqrt(squared)
 
@@ -104,6 +104,6 @@ class PointingGuidance:
             sine = min(horizon.radius / distance, 1.0)
             aim = add(scaled(aim, math.sqrt(1.0 - sine**2)), horizon.down, sine)
             reference_rate = add(reference_rate, heading, horizon.scan_rate)
-        axis, angle = shortest_turn(heading, aim)
+        axis, angle = shortest_rotation(heading, aim)
         mrp = scaled(axis, math.tan(0.25 * angle)) if angle > settings.min_angle else ZERO
         return TrackingError(True, mrp, add(rate, reference_rate, -1.0), reference_rate)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ros_opnav.geometry.rotations import from_rotation_vector, rotate, shortest_turn
+from ros_opnav.geometry.rotations import from_rotation_vector, rotate, shortest_rotation
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import ZERO, Vector, add, dot, scaled
 
@@ -27,7 +27,7 @@ class LineOfSight:
 
     def update(self, stamp: int, direction: Vector, variance: float) -> None:
         span, predicted = (stamp - self.stamp) / SECOND, self.direction(stamp)
-        axis, angle = shortest_turn(predicted, direction)
+        axis, angle = shortest_rotation(predicted, direction)
         transition, kick = np.array([[1.0, span], [0.0, 1.0]]), np.array([0.5 * span**2, span])
         covariance = transition @ self._covariance @ transition.T
         # A surprise means that the line of sight accelerates more than assumed, as near periapsis.

@@ -17,7 +17,8 @@ from ros_opnav.dynamics import formation
 from ros_opnav.dynamics.bodies import PLANETS
 from ros_opnav.dynamics.relative_elements import inertial_from_rtn
 from ros_opnav.dynamics.sunlight import sunlight
-from ros_opnav.geometry.rotations import matrix_from_turn, skew, turn_of
+from ros_opnav.geometry import so3
+from ros_opnav.geometry.rotations import skew
 from ros_opnav.geometry.vectors import Vector, unit_rows
 
 _BRAKING_S, _STEERING_S = 120.0, 20.0  # The time constants of the closing, and of all later moves.
@@ -47,7 +48,7 @@ class ServicingSettings:
     chaser_port: Array
 
 
-class Estimate(NamedTuple):
+class ServicerEstimate(NamedTuple):
     """On inertial axes."""
 
     orbit: Array  # The servicer's.
@@ -69,7 +70,7 @@ class Servicing:
     def burning(self) -> bool:
         return bool(self._owed.any())
 
-    def progress(self, now: Estimate, attitude: Array, sun: Vector) -> Progress:
+    def progress(self, now: ServicerEstimate, attitude: Array, sun: Vector) -> Progress:
         """Call it first in each step."""
         settings, self._now = self._settings, now
         target = now.orbit - np.append(now.place, now.velocity)
@@ -82,12 +83,12 @@ class Servicing:
         lit = [
             sunlight((x, y, z), sun, PLANETS["earth"].radii[0]) == 1.0
             for ahead in (0.0, _DAY_AHEAD_S)
-            for x, y, z in [(matrix_from_turn(ahead * self._spin) @ target[:3]).tolist()]
+            for x, y, z in [(so3.exp(ahead * self._spin) @ target[:3]).tolist()]
         ]
         on_axis, self._sunlit = False, lit[0]
         if now.attitude is not None:
             gap = self._gap(now.attitude)
-            askew = math.hypot(*turn_of(attitude.T @ now.attitude @ FACING))
+            askew = math.hypot(*so3.log(attitude.T @ now.attitude @ FACING))
             on_axis = gap[0] > 0.0 and math.hypot(*gap[1:]) < _ON_AXIS * gap[0] and askew < _ALIGNED
         precise = now.position_sigma < max(_PRECISE_SHARE * distance, _PRECISE_M)
         return Progress(

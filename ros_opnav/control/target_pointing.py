@@ -9,7 +9,7 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.control.guidance import TrackingError
 from ros_opnav.dynamics.relative_elements import inertial_from_rtn
-from ros_opnav.geometry.rotations import shortest_turn, skew
+from ros_opnav.geometry.rotations import shortest_rotation, skew
 from ros_opnav.geometry.vectors import Vector, add, scaled
 
 _SURE_ANGLE, _SURE_RATE = 0.03, 1e-3  # Of the line of sight, rms.
@@ -44,7 +44,7 @@ class TargetPointing:
             if steady:
                 turning = skew(target.position) @ target.velocity / distance**2
         heading, reference = (np.array([rtn @ self._held, turning]) @ inertial_from_body).tolist()
-        axis, angle = shortest_turn(heading, self._boresight)
+        axis, angle = shortest_rotation(heading, self._boresight)
         return TrackingError(
             tracking, scaled(axis, math.tan(0.25 * angle)), add(rate, reference, -1.0), reference
         )

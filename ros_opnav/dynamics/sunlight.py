@@ -3,7 +3,7 @@
 import math
 
 from ros_opnav.dynamics.bodies import body_radii
-from ros_opnav.geometry.rotations import shortest_turn
+from ros_opnav.geometry.rotations import shortest_rotation
 from ros_opnav.geometry.vectors import Vector, add, scaled, unit
 
 _SUN_RADIUS = body_radii("sun")[0]
@@ -15,7 +15,7 @@ def sunlight(position: Vector, sun: Vector, planet_radius: float) -> float:
     to_sun = add(sun, position, -1.0)
     a = math.asin(_SUN_RADIUS / math.hypot(*to_sun))
     b = math.asin(min(1.0, planet_radius / math.hypot(*position)))
-    _, apart = shortest_turn(unit(to_sun), unit(scaled(position, -1.0)))
+    _, apart = shortest_rotation(unit(to_sun), unit(scaled(position, -1.0)))
     if apart >= a + b:
         return 1.0
     if apart <= abs(a - b):

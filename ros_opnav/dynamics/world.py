@@ -13,13 +13,13 @@ from ros_opnav.dynamics.relative_elements import inertial_from_lvlh, lvlh_rate
 from ros_opnav.dynamics.rendezvous import CircularOrbit
 from ros_opnav.dynamics.rigid_body import RigidBody
 from ros_opnav.dynamics.tumbling import tumble_in_orbit
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.rotations import (
     Quaternion,
     from_matrix,
     rotate,
+    rotation_between,
     to_matrix,
-    turn_between,
-    turn_of,
 )
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import ZERO, Vector, add, unit
@@ -129,6 +129,6 @@ class StaringWorld(World):
                 target.orbit = self._rails.state(ZERO, ZERO, (then - self._start) / SECOND)
             lvlh = inertial_from_lvlh(target.orbit)
             sight = unit(((target.orbit - self.orbit)[:3] @ lvlh).tolist())
-            pointing = turn_between(unit((pointing @ self._axis).tolist()), sight) @ pointing
+            pointing = rotation_between(unit((pointing @ self._axis).tolist()), sight) @ pointing
         after = lvlh @ pointing
-        self.body.state[:7] = *from_matrix(after), *turn_of(before.T @ after) * SECOND / span
+        self.body.state[:7] = *from_matrix(after), *so3.log(before.T @ after) * SECOND / span

@@ -80,17 +80,7 @@ def to_rotation_vector(q: Quaternion) -> Vector:
     return scaled(q[:3], math.copysign(scale, q[3]))
 
 
-def matrix_from_turn(turn: Array) -> Array:
-    x, y, z = turn.tolist()
-    return to_matrix(from_rotation_vector((x, y, z)))
-
-
-def turn_of(matrix: Array) -> Array:
-    """Its rotation vector."""
-    return np.array(to_rotation_vector(from_matrix(matrix)))
-
-
-def turned_covariance(covariance: Array, rotation: Array) -> Array:
+def rotated_covariance(covariance: Array, rotation: Array) -> Array:
     """Of two three-vectors, such as a position and a turn, on other axes."""
     both = np.zeros((6, 6))
     both[:3, :3] = both[3:, 3:] = rotation
@@ -117,12 +107,12 @@ def nearest_rotation(matrix: Array) -> Array:
     return np.asarray(left @ right)
 
 
-def turn_between(start: Vector, end: Vector) -> Array:
+def rotation_between(start: Vector, end: Vector) -> Array:
     """The matrix of the smallest rotation that takes one unit vector to another."""
-    return to_matrix(from_rotation_vector(scaled(*shortest_turn(start, end))))
+    return to_matrix(from_rotation_vector(scaled(*shortest_rotation(start, end))))
 
 
-def shortest_turn(start: Vector, end: Vector) -> tuple[Vector, float]:
+def shortest_rotation(start: Vector, end: Vector) -> tuple[Vector, float]:
     """The axis and angle that take one unit vector to another."""
     normal = cross(start, end)
     sine, cosine = math.hypot(*normal), dot(start, end)

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ros_opnav.geometry.mesh import Mesh
-from ros_opnav.geometry.rotations import turn_between
+from ros_opnav.geometry.rotations import rotation_between
 from ros_opnav.geometry.vectors import Vector, add, unit
 
 _FACES = ((0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3))
@@ -27,7 +27,7 @@ def cone(start: Vector, end: Vector, radii: tuple[float, float], sides: int = 24
     vertices = np.vstack([radii[0] * ring, radii[1] * ring + top, 0.0 * top, top])
     fans = (k, after, after + sides), (k, after + sides, k + sides), (hub, after, k)
     triangles = np.hstack([*fans, (hub + 1, k + sides, after + sides)]).T
-    turn = turn_between((0.0, 0.0, 1.0), unit(add(end, start, -1.0)))
+    turn = rotation_between((0.0, 0.0, 1.0), unit(add(end, start, -1.0)))
     return Mesh(vertices, triangles).moved(turn, start)
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.mesh import Mesh
-from ros_opnav.geometry.rotations import matrix_from_turn
 from ros_opnav.geometry.small_bodies import asteroid, sphere
 from ros_opnav.geometry.solids import box, cone, cylinder, ring
 from ros_opnav.geometry.vectors import add, unit
@@ -131,7 +131,7 @@ class Arrays(NamedTuple):
     hinge: Array
 
     def turn(self, seconds: float) -> Array:
-        return matrix_from_turn(np.array([0.0, 0.6 - seconds * math.tau / 5550.0, 0.0]))
+        return so3.exp(np.array([0.0, 0.6 - seconds * math.tau / 5550.0, 0.0]))
 
 
 def station_arrays(scale: float = 1.0) -> Arrays:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import matrix_from_turn, skew
+from ros_opnav.geometry import so3
+from ros_opnav.geometry.rotations import skew
 
 _FREE_VARIANCE = math.pi**2 / 3.0  # Of an angle that may be anything.
 
@@ -38,7 +39,7 @@ class Symmetry:
     def _spun(self, rotation: Array, to_rotation: Array) -> Array:
         axis, wanted = self.axes[0], rotation.T @ to_rotation
         sine, cosine = (skew(axis) * wanted).sum(), wanted.trace() - axis @ wanted @ axis
-        return np.asarray(rotation @ matrix_from_turn(math.atan2(sine, cosine) * axis))
+        return np.asarray(rotation @ so3.exp(math.atan2(sine, cosine) * axis))
 
 
 NONE = Symmetry(np.zeros(3), np.eye(3)[None], np.empty((0, 3)))

@@ -23,33 +23,37 @@ from ros_opnav.graph.rendezvous_parameters import TargetParameters
 from ros_opnav.seeds import random_stream
 
 
-class Departure(NamedTuple):
+class ErrorSource(NamedTuple):
     unit: str
     typical: float
     most: float
     meaning: str
-    told: bool = True  # Whether it has a sigma too.
+    has_prior: bool = True  # Whether the navigators have a sigma for it.
 
 
-DEPARTURES = {
-    "camera_focal": Departure("percent", 0.1, 10, "each camera's focal length"),
-    "camera_center": Departure("px", 0.5, 100, "its principal point, per axis"),
-    "camera_distortion": Departure("px", 0.3, 20, "its radial distortion, at the frame's corner"),
-    "camera_mount": Departure("deg", 0.05, 10, "its mount, per axis"),
-    "camera_timing": Departure("ms", 10, 5e3, "its stamps: latency and the clock's offset"),
-    "lidar_mount": Departure("deg", 0.05, 10, "the LIDAR's mount, per axis"),
-    "lidar_lever_arm": Departure("m", 0.002, 1, "its place on the vehicle, per axis"),
-    "lidar_range_bias": Departure("m", 0.005, 1, "the offset of its ranges"),
-    "lidar_range_scale": Departure("percent", 0.01, 10, "their scale"),
-    "lidar_timing": Departure("ms", 10, 5e3, "its stamps: latency and the clock's offset"),
-    "gyro_scale": Departure("percent", 0.05, 10, "the scale of each of the gyro's axes"),
-    "gyro_alignment": Departure("deg", 0.057, 10, "the direction of each"),
-    "attitude_bias": Departure("arcsec", 20, 3.6e4, "`attitude_sensor`'s offset, per axis"),
-    "ahrs_heading": Departure("deg", 0.05, 10, "the AHRS's error that goes as the heading's sine"),
-    "target_size": Departure("percent", 0.5, 10, "the target's size"),
-    "limb_height": Departure("percent", 0.2, 10, "the air above the limb, of the planet's radius"),
-    "mass": Departure("percent", 1, 20, "the spacecraft's mass", False),
-    "inertia": Departure("percent", 3, 20, "each of its moments of inertia", False),
+ERROR_SOURCES = {
+    "camera_focal": ErrorSource("percent", 0.1, 10, "each camera's focal length"),
+    "camera_center": ErrorSource("px", 0.5, 100, "its principal point, per axis"),
+    "camera_distortion": ErrorSource("px", 0.3, 20, "its radial distortion, at the frame's corner"),
+    "camera_mount": ErrorSource("deg", 0.05, 10, "its mount, per axis"),
+    "camera_timing": ErrorSource("ms", 10, 5e3, "its stamps: latency and the clock's offset"),
+    "lidar_mount": ErrorSource("deg", 0.05, 10, "the LIDAR's mount, per axis"),
+    "lidar_lever_arm": ErrorSource("m", 0.002, 1, "its place on the vehicle, per axis"),
+    "lidar_range_bias": ErrorSource("m", 0.005, 1, "the offset of its ranges"),
+    "lidar_range_scale": ErrorSource("percent", 0.01, 10, "their scale"),
+    "lidar_timing": ErrorSource("ms", 10, 5e3, "its stamps: latency and the clock's offset"),
+    "gyro_scale": ErrorSource("percent", 0.05, 10, "the scale of each of the gyro's axes"),
+    "gyro_alignment": ErrorSource("deg", 0.057, 10, "the direction of each"),
+    "attitude_bias": ErrorSource("arcsec", 20, 3.6e4, "`attitude_sensor`'s offset, per axis"),
+    "ahrs_heading": ErrorSource(
+        "deg", 0.05, 10, "the AHRS's error that goes as the heading's sine"
+    ),
+    "target_size": ErrorSource("percent", 0.5, 10, "the target's size"),
+    "limb_height": ErrorSource(
+        "percent", 0.2, 10, "the air above the limb, of the planet's radius"
+    ),
+    "mass": ErrorSource("percent", 1, 20, "the spacecraft's mass", False),
+    "inertia": ErrorSource("percent", 3, 20, "each of its moments of inertia", False),
 }
 # For each shared parameter of the design, the one by which the world alone departs from it.
 WORLD_ALONE = {
@@ -76,7 +80,7 @@ class _Chosen(p.Parameters):
     the default on real data."""
 
     def _size(self, name: str, kind: str) -> float:
-        unit, typical = DEPARTURES[name][:2]
+        unit, typical = ERROR_SOURCES[name][:2]
         if name == "limb_height" and (body := getattr(self, "body", "")) in AIRLESS:
             typical = 0.0
         elif name == "limb_height" and body in LIMB_HEIGHTS_KM and not self.lockstep:
@@ -91,8 +95,8 @@ def _fields(kind: str, sentence: str) -> dict[str, Any]:
             float,
             Field(0.0, ge=0, le=d.most, description=sentence.format(d.meaning)),
         )
-        for name, d in DEPARTURES.items()
-        if d.told or kind == "error"
+        for name, d in ERROR_SOURCES.items()
+        if d.has_prior or kind == "error"
     }
 
 
@@ -113,12 +117,12 @@ class SigmaParameters(_Sigmas):
 
     @cached_property
     def expects_errors(self) -> bool:
-        stated = any(self.sigma(name) for name, each in DEPARTURES.items() if each.told)
+        stated = any(self.sigma(name) for name, each in ERROR_SOURCES.items() if each.has_prior)
         return stated or bool(getattr(self, "fov_deg", 0.0))
 
     def states(self, name: str) -> bool:
         """Whether the user has set that σ."""
-        return bool(getattr(self, f"{name}_sigma_{DEPARTURES[name].unit}"))
+        return bool(getattr(self, f"{name}_sigma_{ERROR_SOURCES[name].unit}"))
 
     def uncertain(self, camera: Camera) -> Camera:
         """With the σ of its focal length and principal point that these parameters give."""

@@ -15,7 +15,7 @@ from sensor_msgs.msg import CameraInfo
 
 from ros_opnav.arrays import Array
 from ros_opnav.formats.calibration import Calibration, is_rectified, kind_by_name
-from ros_opnav.geometry.rotations import from_matrix, to_matrix, turned_covariance
+from ros_opnav.geometry.rotations import from_matrix, rotated_covariance, to_matrix
 from ros_opnav.graph.messages import convert, poses
 from ros_opnav.graph.messages.image_messages import calibration_from_message
 from ros_opnav.graph.parameters import Parameters, as_quaternion
@@ -101,5 +101,5 @@ def _turn_pose(estimate: Any, rotation: Array) -> None:
     covariance = np.reshape(estimate.covariance, (6, 6))
     # What is unknown on one axis is so on all three of the new ones, and rounding must not hide it.
     unknown = np.repeat((covariance.diagonal() >= convert.UNKNOWN).reshape(2, 3).any(axis=1), 3)
-    covariance = turned_covariance(covariance * np.outer(~unknown, ~unknown), rotation)
+    covariance = rotated_covariance(covariance * np.outer(~unknown, ~unknown), rotation)
     estimate.covariance = (covariance + np.diag(convert.UNKNOWN * unknown)).ravel()

@@ -11,6 +11,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.inertial_noise import GyroNoise
+from ros_opnav.estimation.innovations import InnovationTest, inflate
 from ros_opnav.geometry.rotations import (
     IDENTITY,
     Quaternion,
@@ -22,7 +23,6 @@ from ros_opnav.geometry.rotations import (
 )
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import ZERO, Vector, add, cross, scaled
-from ros_opnav.navigation.innovations import InnovationTest, inflate
 
 _GATE = 40.0  # χ² with three degrees of freedom.
 _MAX_REJECTIONS = 3  # In a row, after which it is the filter that is wrong.

@@ -15,10 +15,10 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.orbit import Gravity
-from ros_opnav.geometry.rotations import turn_between
+from ros_opnav.estimation.innovations import InnovationTest, inflate
+from ros_opnav.geometry.rotations import rotation_between
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import unit
-from ros_opnav.navigation.innovations import InnovationTest, inflate
 
 _GATE = 30.0  # Chi-square with 3 degrees of freedom: one good fix in a million fails it.
 _REJECTIONS_BEFORE_RESTART = 3
@@ -76,7 +76,7 @@ class OrbitFilter:
         orbits = self.state + np.vstack([np.zeros(6), np.diag(_NUDGES)])
         for orbit in orbits:
             self._gravity.propagate(orbit, span)
-        memory = turn_between(unit(self._state[:3].tolist()), unit(orbits[0, :3].tolist()))
+        memory = rotation_between(unit(self._state[:3].tolist()), unit(orbits[0, :3].tolist()))
         memory = memory if self._camera is None else np.eye(3)
         kept = np.exp(-span / self._noise.correlation_time)
         transition, added = np.eye(_SIZE), np.zeros((_SIZE, _SIZE))

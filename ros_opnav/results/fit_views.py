@@ -23,9 +23,9 @@ from ros_opnav.graph.messages.image_messages import image_from_message, view_fro
 from ros_opnav.graph.messages.scans import ScanReader
 from ros_opnav.graph.messages.star_messages import star_marks
 from ros_opnav.graph.topics import Topic, absolute
-from ros_opnav.navigation import drawing
-from ros_opnav.navigation.limb.overlay import draw_overlay
-from ros_opnav.navigation.stars.overlay import draw_stars
+from ros_opnav.perception import drawing
+from ros_opnav.perception.limb.overlay import draw_overlay
+from ros_opnav.perception.stars.overlay import draw_stars
 from ros_opnav.results.estimate_rows import KINDS, is_pose
 
 FRAME_TOPICS = (topics.IMAGE, topics.CLOUD, topics.STAR_IMAGE, topics.FLASH_INTENSITY)

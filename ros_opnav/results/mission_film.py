@@ -14,7 +14,7 @@ from ros_opnav.control.mission import Phase
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.wireframe import Wireframe
 from ros_opnav.graph.messages.image_messages import camera_from_message, image_from_message
-from ros_opnav.navigation import drawing
+from ros_opnav.perception import drawing
 
 _SIDE, _FRAME_MS, _LAST_MS = 320, 70, 1500
 _CHANGE = 0.14  # A frame is kept when the place has changed by this share of the range.

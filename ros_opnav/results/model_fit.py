@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh, area_vectors, sample_surface
 from ros_opnav.geometry.raycast import RayCaster
-from ros_opnav.geometry.rotations import matrix_from_turn
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.results import plots
 
@@ -35,7 +35,7 @@ def fit_model(model: Mesh, truth: Mesh, turn: Array, shift: Array, eyes: Array) 
         rows, gaps = np.c_[normals, np.cross(moved, normals)], ((nearest - moved) * normals).sum(1)
         # A sphere or a cylinder leaves some of it open, and that stays as it was given.
         step = np.linalg.lstsq(rows / np.repeat([1.0, size.max()], 3), gaps, rcond=0.03)[0]
-        small = matrix_from_turn(step[3:] / size.max())
+        small = so3.exp(step[3:] / size.max())
         turn, shift = small @ turn, small @ shift + step[:3]
     moved = points @ turn.T + shift
     rms = np.sqrt(((caster.nearest(moved)[0] - moved) ** 2).sum(axis=1).mean()) / size.max()
@@ -62,7 +62,7 @@ def model_figure(model: Mesh, truth: Mesh) -> "plots.Figure":
     reach = float(np.linalg.norm(truth.vertices - middle, axis=1).max())
     lens = unit_rows(Camera.ideal(300, 300, 0.2).pixel_rays())
     for column, side in zip(figure.subplots(3, 3).T, _SIDES, strict=True):
-        axes = matrix_from_turn(np.array(side))
+        axes = so3.exp(np.array(side))
         eye, rays = middle - 10.0 * reach * axes[:, 2], lens @ axes.T
         lamp = unit_rows(axes @ [-0.4, -0.5, -1.0])
         for panel, caster in zip(column, casters, strict=False):

@@ -10,7 +10,7 @@ from ros_opnav.formats.calibration import View
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.raycast import RayCaster
-from ros_opnav.navigation import drawing
+from ros_opnav.perception import drawing
 
 _WIDTH, _HEIGHT = 640, 480  # Of the picture of a cloud.
 _WIDEST = math.radians(120.0)

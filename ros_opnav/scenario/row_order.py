@@ -10,7 +10,7 @@ from ros_opnav.formats.fits_images import lacks_row_order
 from ros_opnav.formats.footage import Folder
 from ros_opnav.formats.layouts import size_of
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.navigation.stars.identify import solve_stars
+from ros_opnav.perception.stars.identify import solve_stars
 
 _TRIED = (
     8  # Frames, spread through the folder, since clouds or glare may hide the first ones' stars.

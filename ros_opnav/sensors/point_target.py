@@ -7,7 +7,7 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh
-from ros_opnav.geometry.rotations import turn_between
+from ros_opnav.geometry.rotations import rotation_between
 from ros_opnav.geometry.vectors import unit, unit_rows
 from ros_opnav.sensors.spacecraft_camera import SpacecraftRenderer
 from ros_opnav.sensors.star_camera import SUN_MAGNITUDE
@@ -25,7 +25,7 @@ class PointTarget:
     def source(self, rotation: Array, position: Array, sun: Array, earth: Array) -> Array:
         """One row, or none in the dark: the direction of its centre of light, and that light over a
         star's of magnitude 0. The arguments are those of `SpacecraftRenderer.render`."""
-        axes = turn_between((0.0, 0.0, 1.0), unit(position.tolist()))
+        axes = rotation_between((0.0, 0.0, 1.0), unit(position.tolist()))
         ahead = np.array([0.0, 0.0, _DISTANCE * self.radius])
         image = self._renderer.render(axes.T @ rotation, ahead, sun @ axes, earth @ axes)
         if not (total := float(image.sum())) > 0.0:

@@ -40,7 +40,7 @@ class StarCameraSettings:
 
 
 @dataclass(frozen=True)
-class Motion:
+class ExposureMotion:
     """On ICRS axes, from the planet's centre."""
 
     position: Vector
@@ -75,7 +75,7 @@ class StarCamera:
     def white_out(self) -> Array:
         return self._detector.expose_sky(self._field.light, np.empty(0, int), _WHITE_OUT)
 
-    def take(self, stamp: int, motion: Motion, others: Array = NO_OTHERS) -> Array:
+    def take(self, stamp: int, motion: ExposureMotion, others: Array = NO_OTHERS) -> Array:
         """`others` are nearby points of light, as for `StarField.render`."""
         observer = observer_on(self._settings.planet, stamp).moving(np.array(motion.velocity))
         sun = -unit_rows(observer.position_au)

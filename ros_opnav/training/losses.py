@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ros_opnav.navigation.detector.crops import CELLS
-from ros_opnav.navigation.detector.heat_maps import LABEL_SIGMA, LOGIT_GAIN
+from ros_opnav.perception.detector.crops import CELLS
+from ros_opnav.perception.detector.heat_maps import LABEL_SIGMA, LOGIT_GAIN
 from ros_opnav.training.network import EXTRA_MAPS
 from ros_opnav.training.renders import Sample
 

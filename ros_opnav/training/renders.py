@@ -8,8 +8,9 @@ from scipy.spatial.transform import Rotation
 
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.symmetry import Symmetry
-from ros_opnav.navigation.detector.crops import (
+from ros_opnav.perception.detector.crops import (
     CELLS,
     HALF_SIZE_PX,
     SIDE,
@@ -18,9 +19,8 @@ from ros_opnav.navigation.detector.crops import (
     normalised,
     to_cells,
 )
-from ros_opnav.navigation.detector.landmarks import canonical, choose_keypoints
-from ros_opnav.navigation.monocular.model import EdgeModel
-from ros_opnav.navigation.monocular.pose import Pose
+from ros_opnav.perception.detector.landmarks import canonical, choose_keypoints
+from ros_opnav.perception.edges.model import EdgeModel
 from ros_opnav.training import looks
 from ros_opnav.training.backgrounds import Backgrounds
 from ros_opnav.training.bodies import Fittings, body_of, decoy

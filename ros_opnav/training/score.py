@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.errors import NotSolved
-from ros_opnav.navigation.detector.detection import detect
-from ros_opnav.navigation.detector.network import Detector
-from ros_opnav.navigation.detector.solve import BY_SHADING, accepted
-from ros_opnav.navigation.monocular.picture import Picture
+from ros_opnav.perception.detector.detection import detect
+from ros_opnav.perception.detector.network import Detector
+from ros_opnav.perception.detector.solve import BY_SHADING, accepted
+from ros_opnav.perception.edges.picture import Picture
 from ros_opnav.training.renders import Renderer
 
 _FEWEST, _MOST = 3, 200  # Renders.

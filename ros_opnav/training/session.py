@@ -14,10 +14,10 @@ from safetensors import SafetensorError, safe_open
 from ros_opnav.errors import InputError, RunError
 from ros_opnav.formats.detector_files import DetectorMetadata, write_detector
 from ros_opnav.interrupts import stop_if_asked, stoppable
-from ros_opnav.navigation.detector.landmarks import fingerprint
-from ros_opnav.navigation.detector.network import Detector, is_same_shape
-from ros_opnav.navigation.monocular.model import EdgeModel
-from ros_opnav.navigation.monocular.solve import warm_up
+from ros_opnav.perception.detector.landmarks import fingerprint
+from ros_opnav.perception.detector.network import Detector, is_same_shape
+from ros_opnav.perception.edges.model import EdgeModel
+from ros_opnav.perception.edges.solve import warm_up
 from ros_opnav.training.renders import Renderer, Sample
 from ros_opnav.training.score import Score, score
 from ros_opnav.training.sheet import write_sheet

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from ros_opnav.formats.images import encode_png
-from ros_opnav.navigation import drawing
-from ros_opnav.navigation.detector.crops import to_pixels
+from ros_opnav.perception import drawing
+from ros_opnav.perception.detector.crops import to_pixels
 from ros_opnav.training.renders import Renderer
 
 _ROWS, _COLUMNS = 6, 10

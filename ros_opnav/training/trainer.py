@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from safetensors.torch import load_file, save
 
-from ros_opnav.navigation.detector.crops import SIDE
+from ros_opnav.perception.detector.crops import SIDE
 from ros_opnav.training.losses import loss
 from ros_opnav.training.muon import Muon
 from ros_opnav.training.network import KeypointNetwork

@@ -20,8 +20,8 @@ from ros_opnav.graph.messages import image_messages as images
 from ros_opnav.graph.messages.scans import ScanReader
 from ros_opnav.graph.rectification import settled
 from ros_opnav.graph.topics import Topic
-from ros_opnav.navigation import drawing
-from ros_opnav.navigation.monocular.overlay import draw_edges
+from ros_opnav.perception import drawing
+from ros_opnav.perception.edges.overlay import draw_edges
 from ros_opnav.results.estimate_rows import is_pose
 from ros_opnav.results.estimates.base import Overlay
 from ros_opnav.results.estimates.catalog import DRAWINGS, kinds_for
@@ -32,7 +32,7 @@ _SPACING_PX = 6.0  # Of the dots along a model's edges.
 _LEAST_WIDTH_PX = 512  # A flash LIDAR's few pixels are enlarged, so that marks are sharp.
 
 
-class Fit(NamedTuple):
+class FittedFrame(NamedTuple):
     """`draw` takes a message or None for each input, whenever there is one for the first."""
 
     title: str
@@ -40,10 +40,12 @@ class Fit(NamedTuple):
     draw: Callable[..., Array | None]
 
 
-def fits_for(graph: Description) -> Iterator[Fit]:
+def fits_for(graph: Description) -> Iterator[FittedFrame]:
     for node, kind in kinds_for(DRAWINGS, graph.params.nodes):
         if issubclass(kind, Overlay):
-            yield Fit(node, graph.topics_of(node, kind.inputs[::-1]), partial(_overlay, kind))
+            yield FittedFrame(
+                node, graph.topics_of(node, kind.inputs[::-1]), partial(_overlay, kind)
+            )
     for node in graph.params.nodes:
         own = NodeFits(graph, node)
         inputs: tuple[Topic, ...]
@@ -61,11 +63,11 @@ def fits_for(graph: Description) -> Iterator[Fit]:
             draw = own.on_surface_features
         else:
             continue
-        yield Fit(node, graph.topics_of(node, inputs), draw)
+        yield FittedFrame(node, graph.topics_of(node, inputs), draw)
         if node == "fused_navigator":
             inputs = topics.IMAGE, topics.CAMERA_INFO, topics.CAMERA_STATUS, topics.TARGET_POSE
             both = graph.topics_of(node, (*inputs, topics.ALIGNMENT))
-            yield Fit(f"{node} camera", both, own.on_aligned_image)
+            yield FittedFrame(f"{node} camera", both, own.on_aligned_image)
 
 
 class NodeFits:

@@ -28,7 +28,7 @@ def test_quaternions_agree_with_tf_transformations():
 
 @pytest.mark.parametrize("end", [(0, 0, 1.0), (0, 0, -1.0), (0.6, 0, 0.8)])
 def test_shortest_turn_reaches_its_end(end):
-    axis, angle = rotations.shortest_turn((0, 0, 1.0), end)
+    axis, angle = rotations.shortest_rotation((0, 0, 1.0), end)
     assert Rotation.from_rotvec(angle * np.array(axis)).apply([0, 0, 1]) == pytest.approx(end)
 
 

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from ros_opnav.api import NotSolved, read_cloud, replay_bag, solve_cloud
 from ros_opnav.geometry.points import provenance_of
-from ros_opnav.navigation.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.model import ReferenceModel
 
 pytestmark = pytest.mark.undrawn
 MOCKUP, UTM = rooms.mockup(), np.array([500_000.0, 5_572_094.0, 100.0])

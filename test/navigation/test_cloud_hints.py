@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from ros_opnav.api import Camera, NotSolved, points_from_depth, replay_bag, solve_cloud
 from ros_opnav.geometry.solids import box
-from ros_opnav.navigation.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.model import ReferenceModel
 
 pytestmark = pytest.mark.undrawn
 MOCKUP, CAMERA = rooms.mockup(), Camera(160, 120, 140.0, 140.0, 79.5, 59.5)

@@ -13,8 +13,8 @@ from ros_opnav.formats.meshes import load_mesh
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.solids import box, cylinder
 from ros_opnav.geometry.spacecraft import satellite, station
-from ros_opnav.navigation.lidar.icp import register
-from ros_opnav.navigation.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.icp import register
+from ros_opnav.perception.lidar.model import ReferenceModel
 
 POINTS = np.array([[1.5, -2.0, 3.25], [4.0, 5.5, -6.0], [0.125, 8.0, 9.0]])
 

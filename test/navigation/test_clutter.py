@@ -20,11 +20,11 @@ from ros_opnav.api import (
 )
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.solids import box, cylinder
-from ros_opnav.navigation.lidar.model import ReferenceModel
 from ros_opnav.navigation.lidar.navigator import LidarNavigator, Mode
-from ros_opnav.navigation.lidar.rays import MISS, cast
 from ros_opnav.navigation.lidar.settings import Platform
 from ros_opnav.nodes.flight.lidar_settings import LidarNavigatorParameters
+from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.rays import MISS, cast
 
 MOCKUP, ROCKET, CUBESAT = rooms.mockup(), rooms.rocket(), box((0, 0, 0), (0.1, 0.1, 0.3))
 TURN, AT_REST = Rotation.from_rotvec([0.4, 0.9, 0.6]), np.zeros(3)

@@ -16,14 +16,14 @@ from sequences import MESHES, WEBCAM, Bench, errors_of, standing
 
 from ros_opnav.api import Camera, InputError, replay_bag
 from ros_opnav.campaign.run import prepare
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.symmetry_search import find_symmetry
 from ros_opnav.graph.messages import poses
 from ros_opnav.navigation.monocular.detections import DetectionNavigator, SegmentNavigator
-from ros_opnav.navigation.monocular.keypoints import from_keypoints
-from ros_opnav.navigation.monocular.line_normals import from_segments
 from ros_opnav.navigation.monocular.mekf import at_rest
-from ros_opnav.navigation.monocular.pose import Pose
 from ros_opnav.nodes.flight.camera_navigation import FilterParameters
+from ros_opnav.perception.edges.keypoints import from_keypoints
+from ros_opnav.perception.edges.line_normals import from_segments
 from ros_opnav.scenario.load import load_flight, load_scenario
 
 ROOT, SETTINGS = Path(__file__).parents[2], FilterParameters().filter

@@ -14,9 +14,9 @@ from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.small_bodies import sphere
 from ros_opnav.navigation.fusion import bearings, gravity, state
-from ros_opnav.navigation.fusion.point_target import StarPicture
 from ros_opnav.navigation.fusion.sight import Mount, Platform, Sight
 from ros_opnav.navigation.lidar.navigator import Mode
+from ros_opnav.perception.stars.point_target import StarPicture
 from ros_opnav.sensors.point_target import PointTarget
 
 SIZE, FOV = (512, 512), 40.0

@@ -10,8 +10,8 @@ from ros_opnav.api import Camera, InputError, NotSolved, load_edge_model, solve_
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.solids import box, cylinder
 from ros_opnav.geometry.wireframe import Wireframe
-from ros_opnav.navigation.monocular.backdrop import Backdrop
-from ros_opnav.navigation.monocular.model import EdgeModel
+from ros_opnav.perception.edges.backdrop import Backdrop
+from ros_opnav.perception.edges.model import EdgeModel
 from ros_opnav.sensors.spacecraft_camera import SpacecraftRenderer
 
 AHEAD, TILT = np.array([0.0, 0.0, 8.0]), Rotation.from_rotvec([0.5, 0.6, 0.1]).as_matrix()

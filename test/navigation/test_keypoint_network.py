@@ -9,7 +9,8 @@ from sequences import MESHES, lab_navigator, standing
 from views import MANGO, Studio, photographs, pose_miss
 
 from ros_opnav.api import Camera, Detector, NotSolved, load_edge_model, solve_pose
-from ros_opnav.navigation.detector.crops import (
+from ros_opnav.geometry.pose import Pose
+from ros_opnav.perception.detector.crops import (
     HALF_SIZE_PX,
     OUTSIDE,
     Window,
@@ -18,16 +19,15 @@ from ros_opnav.navigation.detector.crops import (
     normalised,
     to_cells,
 )
-from ros_opnav.navigation.detector.detection import Detection, detect
-from ros_opnav.navigation.detector.heat_maps import FLAT, LABEL_SIGMA, LOGIT_GAIN, HeatMaps
-from ros_opnav.navigation.detector.hypotheses import Hypothesis
-from ros_opnav.navigation.detector.landmarks import choose_keypoints
-from ros_opnav.navigation.detector.solve import sharpened
-from ros_opnav.navigation.monocular.model import EdgeModel
-from ros_opnav.navigation.monocular.picture import Picture
-from ros_opnav.navigation.monocular.pose import Pose
-from ros_opnav.navigation.monocular.shader import FINE_PX, Shader
-from ros_opnav.navigation.monocular.shading import settled
+from ros_opnav.perception.detector.detection import Detection, detect
+from ros_opnav.perception.detector.heat_maps import FLAT, LABEL_SIGMA, LOGIT_GAIN, HeatMaps
+from ros_opnav.perception.detector.hypotheses import Hypothesis
+from ros_opnav.perception.detector.landmarks import choose_keypoints
+from ros_opnav.perception.detector.solve import sharpened
+from ros_opnav.perception.edges.model import EdgeModel
+from ros_opnav.perception.edges.picture import Picture
+from ros_opnav.perception.edges.shader import FINE_PX, Shader
+from ros_opnav.perception.edges.shading import settled
 
 TANGO = load_edge_model("tango")
 TRUTH = Pose(Rotation.from_rotvec([0.5, 0.6, 0.1]).as_matrix(), np.array([0.4, -0.3, 8.0]))

@@ -15,7 +15,7 @@ from ros_opnav import api
 from ros_opnav.api import Camera, InputError, Target
 from ros_opnav.cli.flags import CameraFlags
 from ros_opnav.formats.calibration import calibration_yaml
-from ros_opnav.navigation.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.model import ReferenceModel
 from ros_opnav.scenario.cameras import with_calibration
 from ros_opnav.scenario.load import load_flight
 

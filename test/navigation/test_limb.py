@@ -8,8 +8,8 @@ from scenes import FULL_PHASE, fix_errors, photographer
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.api import Camera, HoughSettings, NotSolved, Target, body_radii, find_planet
-from ros_opnav.navigation.limb.finder import PlanetFinder
-from ros_opnav.navigation.limb.horizon import Horizon, harmonics
+from ros_opnav.perception.limb.finder import PlanetFinder
+from ros_opnav.perception.limb.horizon import Horizon, harmonics
 
 CAMERA = Camera.ideal(640, 640, np.radians(45))
 SPHERE = Target((1.0, 1.0, 1.0))

@@ -7,8 +7,8 @@ from limb_scenes import Scene, sun_at
 from scenes import fix_errors
 
 from ros_opnav.api import Camera, HoughSettings, InputError, NotSolved, Target, find_planet
-from ros_opnav.navigation.limb.finder import PlanetFinder
-from ros_opnav.navigation.limb.identity import SeveralBodies
+from ros_opnav.perception.limb.finder import PlanetFinder
+from ros_opnav.perception.limb.identity import SeveralBodies
 
 SPHERE, MOON, EARTH = Target((1.0, 1.0, 1.0)), Target.of_body("moon"), Target.of_body("earth")
 SATURN = Target.of_body("saturn")

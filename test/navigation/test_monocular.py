@@ -6,10 +6,10 @@ from scipy.spatial.transform import Rotation
 from views import MANGO, Studio
 
 from ros_opnav.api import Camera, InputError, load_edge_model, run_scenario
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.navigation.monocular.detections import SegmentNavigator
 from ros_opnav.navigation.monocular.image_navigator import ImageNavigator, ImageSettings
-from ros_opnav.navigation.monocular.line_normals import from_segments
 from ros_opnav.navigation.monocular.mekf import (
     FilterSettings,
     Motion,
@@ -17,7 +17,7 @@ from ros_opnav.navigation.monocular.mekf import (
     Servicer,
     at_rest,
 )
-from ros_opnav.navigation.monocular.pose import Pose
+from ros_opnav.perception.edges.line_normals import from_segments
 from ros_opnav.results.tables import read_table
 from ros_opnav.scenario.load import load_scenario
 from ros_opnav.sensors.segments import SegmentSensor

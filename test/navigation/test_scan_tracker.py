@@ -2,8 +2,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.geometry.mesh import Mesh
-from ros_opnav.navigation.lidar.model import ReferenceModel
-from ros_opnav.navigation.lidar.tracking import ScanTracker
+from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.tracking import ScanTracker
 
 
 def sheet(place, rows, columns):

@@ -10,8 +10,8 @@ from ros_opnav.dynamics.inertial_noise import GyroNoise
 from ros_opnav.dynamics.stars import UNDATED
 from ros_opnav.geometry.rotations import ARCSEC
 from ros_opnav.navigation.attitude_filter import AttitudeFilter
-from ros_opnav.navigation.stars.kabsch import kabsch_ransac
-from ros_opnav.navigation.stars.tracker import StarTracker
+from ros_opnav.perception.stars.kabsch import kabsch_ransac
+from ros_opnav.perception.stars.tracker import StarTracker
 from ros_opnav.sensors.gyro import Gyro
 
 SIZE, FOV = (640, 480), 20

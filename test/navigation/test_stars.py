@@ -9,8 +9,8 @@ from independent_sky import draw, photograph, random_dots, star_field, star_spot
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.api import Camera, InputError, NotSolved, read_image, solve_stars
-from ros_opnav.navigation.stars.detect import detect_stars
-from ros_opnav.navigation.stars.first_look import brightest_spots
+from ros_opnav.perception.stars.detect import detect_stars
+from ros_opnav.perception.stars.first_look import brightest_spots
 
 SIZE = (1024, 768)
 PHOTOGRAPHS = {  # Field, RA, Dec and the tolerance, in degrees.

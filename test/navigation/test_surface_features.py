@@ -4,10 +4,10 @@ import pytest
 from depth_frames import CHANGES, FOLDER, repeats
 
 from ros_opnav.api import Camera, InputError
-from ros_opnav.navigation.surface.detectors import Kind
-from ros_opnav.navigation.surface.features import FeatureSettings, find_features
-from ros_opnav.navigation.surface.overlay import draw_features
-from ros_opnav.navigation.surface.range_image import RangeImage
+from ros_opnav.perception.surface.detectors import Kind
+from ros_opnav.perception.surface.features import FeatureSettings, find_features
+from ros_opnav.perception.surface.overlay import draw_features
+from ros_opnav.perception.surface.range_image import RangeImage
 
 CAMERA = Camera.ideal(200, 200, 0.4)
 RAYS = CAMERA.pixel_rays()

@@ -12,13 +12,13 @@ from ros_opnav.formats.surface_files import write_mesh, write_surface
 from ros_opnav.graph.messages import convert, slam_messages
 from ros_opnav.navigation.slam.motion import clohessy_wiltshire
 from ros_opnav.navigation.slam.shape import ellipsoid_through
-from ros_opnav.navigation.surface.features import NO_FEATURES, Features
-from ros_opnav.navigation.surface.range_image import RangeImage
 from ros_opnav.navigation.tumbling_slam import motion as m
 from ros_opnav.navigation.tumbling_slam.association import Prediction, associate
 from ros_opnav.navigation.tumbling_slam.ekf import MotionSettings
 from ros_opnav.navigation.tumbling_slam.mapping import TumblingSettings
 from ros_opnav.navigation.tumbling_slam.navigator import TumblingNavigator
+from ros_opnav.perception.surface.features import NO_FEATURES, Features
+from ros_opnav.perception.surface.range_image import RangeImage
 from ros_opnav.results.tables import read_table
 from ros_opnav.scenario.load import load_scenario
 from ros_opnav.scenario.run import prepare_directory

@@ -20,11 +20,11 @@ from sequences import (
 
 from ros_opnav.api import NotSolved, solve_pose
 from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.solids import box
 from ros_opnav.navigation.monocular.background import BackgroundSearch
-from ros_opnav.navigation.monocular.finder import Finder
-from ros_opnav.navigation.monocular.model import EdgeModel
-from ros_opnav.navigation.monocular.pose import Pose
+from ros_opnav.perception.edges.finder import Finder
+from ros_opnav.perception.edges.model import EdgeModel
 
 MODELS = {name: EdgeModel(mesh) for name, mesh in MESHES.items()}
 CUBE = MODELS["cube"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from ros_opnav.api import Camera, run_scenario
-from ros_opnav.navigation.limb_air import grazing_points, in_daylight, weather_covariance
+from ros_opnav.perception.limb_air import grazing_points, in_daylight, weather_covariance
 from ros_opnav.sensors.atmosphere import Air, AirRenderer
 from ros_opnav.sensors.view import View
 

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 from ros_opnav.api import Camera, run_scenario
+from ros_opnav.estimation.innovations import InnovationTest
 from ros_opnav.geometry.scan_window import Window
 from ros_opnav.geometry.solids import box
-from ros_opnav.graph.hardware import DEPARTURES, ErrorParameters
-from ros_opnav.navigation.innovations import InnovationTest
-from ros_opnav.navigation.lidar.consider import fit_sensitivity
+from ros_opnav.graph.hardware import ERROR_SOURCES, ErrorParameters
 from ros_opnav.nodes.registry import FLIGHT, node_class
 from ros_opnav.nodes.simulated.lidar import LidarParameters
 from ros_opnav.nodes.simulated.true_camera import exposed, true_lens
+from ros_opnav.perception.lidar.consider import fit_sensitivity
 from ros_opnav.results.tables import read_table
 from ros_opnav.scenario.load import load_scenario
 from ros_opnav.scenario.run import run_silently
@@ -34,7 +34,7 @@ def fly(folder, scenario, **settings):
 
 @pytest.mark.parametrize("name", FLIGHT)
 def test_no_flight_node_is_told_the_errors(name):
-    drawn = {f"{key}_error_{each.unit}" for key, each in DEPARTURES.items()} | {"true_mesh_file"}
+    drawn = {f"{key}_error_{each.unit}" for key, each in ERROR_SOURCES.items()} | {"true_mesh_file"}
     assert not drawn & node_class(name).model.model_fields.keys()
 
 

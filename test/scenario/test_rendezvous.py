@@ -17,8 +17,8 @@ from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.scan_window import EVERYWHERE, Window
 from ros_opnav.geometry.solids import box
 from ros_opnav.geometry.spacecraft import station, station_arrays
-from ros_opnav.navigation.lidar.bearing import warm_direction
-from ros_opnav.navigation.lidar.tracking import deskew
+from ros_opnav.perception.lidar.bearing import warm_direction
+from ros_opnav.perception.lidar.tracking import deskew
 from ros_opnav.results.tables import read_table
 from ros_opnav.sensors.lidar import Lidar, LidarModel, Sighting, scan_pattern
 from ros_opnav.sensors.target import Target

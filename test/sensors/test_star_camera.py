@@ -11,7 +11,7 @@ from ros_opnav.dynamics.ephemeris import sun_position
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.time import parse_utc
 from ros_opnav.sensors.detector import DetectorSettings
-from ros_opnav.sensors.star_camera import Motion, StarCamera, StarCameraSettings
+from ros_opnav.sensors.star_camera import ExposureMotion, StarCamera, StarCameraSettings
 
 MARS, STAMP = PLANETS["mars"], parse_utc("2025-01-01T00:00:00Z")
 CAMERA = Camera.ideal(256, 256, math.radians(12))
@@ -24,7 +24,7 @@ def take(axis, position=None, rate=(0, 0, 0), detector=CLEAN, **changes):
     camera = StarCamera(CAMERA, replace(SETTINGS, **changes), detector, np.random.default_rng(0))
     attitude = Rotation.align_vectors([axis], [[0, 0, 1]])[0].as_matrix()
     position = 1e10 * np.array(axis) if position is None else position
-    motion = Motion(tuple(position), (0, 0, 0), attitude, np.array(rate, float))
+    motion = ExposureMotion(tuple(position), (0, 0, 0), attitude, np.array(rate, float))
     return camera.take(STAMP, motion).astype(float)
 
 

@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.solids import box
-from ros_opnav.navigation.detector.landmarks import choose_keypoints
-from ros_opnav.navigation.monocular.model import load_edge_model
+from ros_opnav.perception.detector.landmarks import choose_keypoints
+from ros_opnav.perception.edges.model import load_edge_model
 from ros_opnav.sensors.spacecraft_camera import SpacecraftRenderer
 from ros_opnav.training.bodies import body_of
 from ros_opnav.training.raster import (

@@ -15,7 +15,7 @@ from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import ZERO, Vector, scaled
 from ros_opnav.graph.topics import BASE_LINK, BODY
 from ros_opnav.msg import PlanetFix as PlanetFixMessage
-from ros_opnav.navigation.limb.fix import PlanetFix
+from ros_opnav.perception.limb.fix import PlanetFix
 
 UNKNOWN = 1e30  # A variance, for what is not estimated.
 NOT_MEASURED = -1.0  # In the first entry of a covariance, as sensor_msgs/Imu has it.

@@ -14,8 +14,8 @@ from ros_opnav.graph.messages import convert, poses
 from ros_opnav.graph.messages.image_messages import camera_from_message
 from ros_opnav.msg import RangedFeatures, SurfaceFeatures
 from ros_opnav.navigation.slam.particles import Frame, Observer
-from ros_opnav.navigation.surface.features import Features
 from ros_opnav.navigation.tumbling_slam.navigator import Turning
+from ros_opnav.perception.surface.features import Features
 
 _POSE = np.ix_([0, 1, 2, 6, 7, 8], [0, 1, 2, 6, 7, 8])
 

@@ -12,7 +12,7 @@ from ros_opnav.geometry.aircraft import FRD_FROM_FLU, NED_FROM_ENU
 from ros_opnav.geometry.rotations import to_matrix
 from ros_opnav.graph.messages import convert
 from ros_opnav.msg import StarAttitude
-from ros_opnav.navigation.stars.solution import StarSolution
+from ros_opnav.perception.stars.solution import StarSolution
 
 _ALTITUDE_VARIANCE = 1e8  # Stars say nothing of it; consumers want a finite number.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.earth import earth_from_ned, latitude_longitude
-from ros_opnav.geometry.rotations import nearest_rotation, turn_between
+from ros_opnav.geometry.rotations import nearest_rotation, rotation_between
 from ros_opnav.geometry.vectors import unit_rows
 
 SECTORS = 36
@@ -45,7 +45,7 @@ def average(
     # below it is wrong, and the zenith is a safe one.
     mean_up, axis = unit_rows(weights @ up), body_from_camera[:, 2]
     if mean_up @ axis < -0.2:
-        body_from_camera = turn_between(axis.tolist(), mean_up.tolist()) @ body_from_camera
+        body_from_camera = rotation_between(axis.tolist(), mean_up.tolist()) @ body_from_camera
     zenith = np.zeros(3)
     for _ in range(50):
         fixes = np.einsum("nij,nj->ni", earth_from_camera, up @ body_from_camera)

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics import earth
-from ros_opnav.geometry.rotations import matrix_from_turn, turn_of
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation.celestial import averaging
 from ros_opnav.navigation.celestial.ahrs_noise import information
@@ -76,14 +76,14 @@ class Refinement:
         prior = np.concatenate([[math.pi] * 2, [settings.mount_sigma] * 3, _OFFSET_SIGMAS]) ** -2
         covariance = np.linalg.inv((weighted @ rows).sum(axis=0) + np.diag(prior))
         gradient = np.einsum("aij,ja->i", weighted, residuals)
-        gradient[2:5] -= prior[2:5] * turn_of(mount @ settings.body_from_camera.T)
+        gradient[2:5] -= prior[2:5] * so3.log(mount @ settings.body_from_camera.T)
         step = covariance @ gradient
         inflation = _inflation(rows[0], weighted[0], residuals[:, 0] - rows[0] @ step, covariance)
         step, covariance = step[:5], covariance[:5, :5]
         settled = bool((np.abs(step) < 0.1 * np.sqrt(covariance.diagonal())).all())
         step /= max(1.0, float(np.abs(step).max()) / _LONGEST_STEP)
         zenith = unit_rows(zenith + earth_from_ned[:, :2] @ step[:2])
-        return zenith, matrix_from_turn(step[2:]) @ mount, inflation * covariance, settled
+        return zenith, so3.exp(step[2:]) @ mount, inflation * covariance, settled
 
 
 def _euler_from_ned(heading: Array, pitch: Array) -> Array:

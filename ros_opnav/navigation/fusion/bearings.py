@@ -11,13 +11,13 @@ from ros_opnav.dynamics.stars import observer_on
 from ros_opnav.dynamics.sunlight import sunlight
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.geometry.rotations import shortest_turn, skew, turn_between
+from ros_opnav.geometry.rotations import rotation_between, shortest_rotation, skew
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import unit, unit_rows
 from ros_opnav.navigation.fusion import state as s
-from ros_opnav.navigation.fusion.point_target import StarPicture
 from ros_opnav.navigation.fusion.sight import Report, Sight
 from ros_opnav.navigation.lidar.navigator import Mode
+from ros_opnav.perception.stars.point_target import StarPicture
 
 _EARTH = PLANETS["earth"]
 _GATE = 20.0  # χ² with two degrees of freedom.
@@ -53,7 +53,7 @@ class Bearings:
         except NotSolved as failure:
             return Report(Mode.NONE, str(failure))
         self.stars, line = picture.stars, sight.axes @ sight.position
-        axis, phase = shortest_turn(unit((-line).tolist()), unit(sun))
+        axis, phase = shortest_rotation(unit((-line).tolist()), unit(sun))
         line = line + _CRESCENT * self._height * phase * skew(unit_rows(line)) @ axis
         across, jacobian, expected = self._model(state, line, camera)
         offsets = picture.directions @ across - expected
@@ -100,7 +100,7 @@ class Bearings:
     def _model(self, state: s.State, line: Array, camera: Camera) -> tuple[Array, Array, Array]:
         """Two axes across a line of sight; the Jacobian of the angles along them; their value."""
         distance = math.hypot(*line)
-        across = turn_between((0.0, 0.0, 1.0), unit(line.tolist()))[:, :2]
+        across = rotation_between((0.0, 0.0, 1.0), unit(line.tolist()))[:, :2]
         jacobian = np.zeros((2, s.COUNT))
         jacobian[:, s.POSITION] = across.T / distance
         stray = math.hypot(self._spread / distance, _BIAS_PX / camera.focal)

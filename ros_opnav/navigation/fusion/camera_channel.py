@@ -12,19 +12,19 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.navigation.fusion import state as s
 from ros_opnav.navigation.fusion.seeding import POSE_GATE, SAME_ATTITUDE, seed
 from ros_opnav.navigation.fusion.sight import Report, Sight
-from ros_opnav.navigation.lens_errors import fitted
 from ros_opnav.navigation.lidar.navigator import Mode
-from ros_opnav.navigation.monocular.adjustment import adjust
-from ros_opnav.navigation.monocular.fit import Fit, apparent_radius, fit_pose
-from ros_opnav.navigation.monocular.line_normals import LinePoints, from_fit
-from ros_opnav.navigation.monocular.model import EdgeModel
-from ros_opnav.navigation.monocular.picture import Picture
-from ros_opnav.navigation.monocular.pose import Pose
-from ros_opnav.navigation.monocular.solve import marks, solve_picture
+from ros_opnav.perception.edges.adjustment import adjust
+from ros_opnav.perception.edges.fit import EdgeMatch, apparent_radius, fit_pose
+from ros_opnav.perception.edges.line_normals import LinePoints, from_fit
+from ros_opnav.perception.edges.model import EdgeModel
+from ros_opnav.perception.edges.picture import Picture
+from ros_opnav.perception.edges.solve import marks, solve_picture
+from ros_opnav.perception.lens_errors import fitted
 
 SMALLEST_PX, _LARGEST_PX = 40.0, 400.0  # The model's apparent radius.
 _REACH_SIGMAS, _MIN_REACH, _MAX_REACH = 2.0, 0.01, 0.12  # The last two are in radii.
@@ -108,13 +108,13 @@ class CameraChannel:
         self._missed = 0
         return Report(Mode.TRACK, "", len(points.rays), rms / points.focal[0] * sight.range)
 
-    def _is_due(self, stamp: int, fit: Fit) -> bool:
+    def _is_due(self, stamp: int, fit: EdgeMatch) -> bool:
         if self._doubt.reason:
             return stamp - self._audited >= min(_RETRY, self._period)
         taken_up = self._missed > _MOST_MISSED and fit.share >= _LEAST_SHARE
         return taken_up or stamp - self._audited >= _AUDIT
 
-    def _audit(self, picture: Picture, pose: Pose, fit: Fit) -> Report:
+    def _audit(self, picture: Picture, pose: Pose, fit: EdgeMatch) -> Report:
         """With no reason if the pose leads its flips."""
         rival = max(self._flips(picture, pose), key=lambda each: each.evidence, default=None)
         if rival is None or rival.share < _LEAST_SHARE:
@@ -125,7 +125,7 @@ class CameraChannel:
         close = lead < _FLIP_MARGIN * fit.evidence
         return Report(Mode.SEARCH, "a flipped pose fits the image about as well" * close)
 
-    def _fit(self, picture: Picture, pose: Pose, sight: Sight) -> Fit:
+    def _fit(self, picture: Picture, pose: Pose, sight: Sight) -> EdgeMatch:
         covariance, radius = sight.covariance, self._model.radius
         along = float(pose.position @ covariance[:3, :3] @ pose.position) / sight.range**2
         variance = (covariance[:3, :3].trace() - along) / radius**2 + along / sight.range**2
@@ -134,7 +134,7 @@ class CameraChannel:
         reaches = (reach, 0.4 * reach) if reach > 3.0 * _MIN_REACH else (reach,)
         return fit_pose(picture, self._model, pose, reaches, _LARGEST_PX, seams=False)
 
-    def _flips(self, picture: Picture, pose: Pose) -> list[Fit]:
+    def _flips(self, picture: Picture, pose: Pose) -> list[EdgeMatch]:
         """Half turns about the principal axes, and about the model's own through its origin."""
         model, starts = self._model, []
         for flip in model.flips[:3]:

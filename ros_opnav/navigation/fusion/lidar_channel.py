@@ -13,16 +13,16 @@ from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation.fusion import state as s
 from ros_opnav.navigation.fusion.seeding import POSE_GATE, SAME_ATTITUDE, seed
 from ros_opnav.navigation.fusion.sight import Report, Sight
-from ros_opnav.navigation.lidar import consider, steering
-from ros_opnav.navigation.lidar.bearing import centroid
-from ros_opnav.navigation.lidar.cloud import CloudPose, returns
 from ros_opnav.navigation.lidar.finder import Hints
-from ros_opnav.navigation.lidar.isolated import WIDEST, span_of
-from ros_opnav.navigation.lidar.model import ReferenceModel
 from ros_opnav.navigation.lidar.navigator import Mode
-from ros_opnav.navigation.lidar.solve import Scope, choose
-from ros_opnav.navigation.lidar.surface import normals_near
-from ros_opnav.navigation.lidar.tracking import ScanTracker, deskew
+from ros_opnav.perception.lidar import consider, steering
+from ros_opnav.perception.lidar.bearing import centroid
+from ros_opnav.perception.lidar.cloud import CloudPose, returns
+from ros_opnav.perception.lidar.isolated import WIDEST, span_of
+from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.solve import Scope, choose
+from ros_opnav.perception.lidar.surface import normals_near
+from ros_opnav.perception.lidar.tracking import ScanTracker, deskew
 
 _LEAST_SHARE = 0.7  # Of a scan of the target alone, that must lie on the model.
 _REGAINED = 0.85  # Of the last track's share, to take up a lost one without a search.
@@ -35,7 +35,7 @@ _MOST_PATIENCE = 16  # In search periods.
 _RMS_RADIUS = 0.3  # Of the size: about how far the model's points are from its centre.
 _SENSITIVITY_POINTS, _NORMAL_REACH = 300, 0.01
 _ASTRAY = 0.3  # The share of a bias that the robust fit may take in any direction.
-_LASTING = 0.3  # The least share of a fit's variance that more scans would not average out.
+_SYSTEMATIC = 0.3  # The least share of a fit's variance that more scans would not average out.
 _WINDOW_RADIUS, _WINDOW_SIGMAS = 0.65, 3.0
 _WHOLE_FIELD_MISSES = 8  # After so many empty scans, every other one is of the whole field.
 
@@ -125,9 +125,9 @@ class LidarChannel:
         by_errors = consider.fit_sensitivity(kept, normals, fit.position)
         biases = by_errors * [state.sigma(s.RANGE_BIAS), state.sigma(s.SIZE)]
         astray = np.repeat((biases**2).reshape(2, 6).sum(axis=1) * _ASTRAY**2 / 3.0, 3)
-        lasting = max(fit.lasting, _LASTING) * fit.covariance + np.diag(astray)
+        systematic = max(fit.systematic, _SYSTEMATIC) * fit.covariance + np.diag(astray)
         step = sight.step_to(fit.sensor_from_model, state.scale * fit.position)
-        made = sight.pose_measurement(state, step, fit.covariance, lasting, s.LIDAR_FIT)
+        made = sight.pose_measurement(state, step, fit.covariance, systematic, s.LIDAR_FIT)
         made.jacobian[:, [s.RANGE_BIAS.start, s.SIZE.start]] = by_errors
         return made
 

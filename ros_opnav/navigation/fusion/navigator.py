@@ -13,9 +13,10 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.formation import state_jacobian
+from ros_opnav.estimation.innovations import InnovationTest, inflate
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh
-from ros_opnav.geometry.rotations import matrix_from_turn, turn_of
 from ros_opnav.geometry.scan_window import Window
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.navigation.fusion import state as s
@@ -24,12 +25,11 @@ from ros_opnav.navigation.fusion.camera_channel import CameraChannel
 from ros_opnav.navigation.fusion.lidar_channel import LidarChannel
 from ros_opnav.navigation.fusion.motion import Burn, Motion
 from ros_opnav.navigation.fusion.sight import Mount, Platform, Report, Sight, visible_center
-from ros_opnav.navigation.innovations import InnovationTest, inflate
-from ros_opnav.navigation.lidar.model import ReferenceModel
 from ros_opnav.navigation.lidar.navigator import Mode
-from ros_opnav.navigation.lidar.warm_up import warm_up, warm_up_for_clutter
-from ros_opnav.navigation.monocular import solve as edges
-from ros_opnav.navigation.monocular.model import EdgeModel
+from ros_opnav.perception.edges import solve as edges
+from ros_opnav.perception.edges.model import EdgeModel
+from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.warm_up import warm_up, warm_up_for_clutter
 
 _POINT_PX = 3.0  # The apparent radius up to which the target is a point of light.
 _ORBIT_GATE = 100.0
@@ -75,12 +75,12 @@ class FusedNavigator:
         if span > 0:
             self._motion.predict(state, self.stamp, span, burn)
             self._span = span / SECOND
-            expected = before.attitude @ matrix_from_turn(self._span * before.rate)
-            strayed = math.hypot(*turn_of(expected.T @ platform.attitude)[1:])
+            expected = before.attitude @ so3.exp(self._span * before.rate)
+            strayed = math.hypot(*so3.log(expected.T @ platform.attitude)[1:])
             self._margin = max(_LEAST_MARGIN, _MARGIN_KEPT * self._margin, 1.5 * strayed)
         # Whether the attitude drifts or is corrected, its error changes by as much as its variance.
         rows = np.arange(s.COUNT)[s.PLATFORM]
-        state.covariance[rows, rows] += abs(platform.lasting - before.lasting)
+        state.covariance[rows, rows] += abs(platform.systematic - before.systematic)
         self.stamp, self.platform = max(stamp, self.stamp), platform
         if state.has_attitude and state.sigma(s.ATTITUDE) > _LOST_TURN:
             self._forget_attitude()
@@ -129,7 +129,7 @@ class FusedNavigator:
 
     def window(self, mount: Mount) -> Window:
         """For the next scan, if it comes as long after this one as this did after the last."""
-        turned = self.platform.attitude @ matrix_from_turn(self._span * self.platform.rate)
+        turned = self.platform.attitude @ so3.exp(self._span * self.platform.rate)
         sight = Sight(self.state, self.platform._replace(attitude=turned), mount, True, -self._span)
         return self.lidar.window(self.state, sight, self._margin)
 

@@ -4,10 +4,10 @@ import cv2
 
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.navigation import drawing
 from ros_opnav.navigation.fusion.navigator import FusedNavigator
 from ros_opnav.navigation.fusion.sight import Mount
-from ros_opnav.navigation.monocular.overlay import draw_edges
+from ros_opnav.perception import drawing
+from ros_opnav.perception.edges.overlay import draw_edges
 
 _STAR_PX, _TARGET_PX = 5, 12
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.mesh import Mesh, area_vectors
-from ros_opnav.geometry.rotations import matrix_from_turn, skew, turn_of
+from ros_opnav.geometry.rotations import skew
 from ros_opnav.geometry.vectors import spread_directions
 from ros_opnav.navigation.fusion import state as s
 from ros_opnav.navigation.lidar.navigator import Mode
@@ -22,7 +23,7 @@ class Platform(NamedTuple):
     attitude: Array
     rate: Array  # On the body's axes.
     variance: float = 0.0  # Of that attitude, per axis: the part that is new at each step,
-    lasting: float = 0.0  # and the rest.
+    systematic: float = 0.0  # and the rest.
     in_space: bool = False  # Whether the attitude is on ICRS axes, and not that of a bench.
 
 
@@ -51,7 +52,7 @@ class Sight:
     ) -> None:
         mean, self._variance = state.mean, platform.variance
         own, delay = (s.LIDAR_MOUNT, s.LIDAR_DELAY) if lidar else (s.CAMERA_MOUNT, s.CAMERA_DELAY)
-        self.axes = platform.attitude @ matrix_from_turn(mean[s.PLATFORM] + mean[own]) @ mount.axes
+        self.axes = platform.attitude @ so3.exp(mean[s.PLATFORM] + mean[own]) @ mount.axes
         self.origin = platform.attitude @ (mount.place + lidar * mean[s.LEVER_ARM])
         spin, center = platform.rate @ mount.axes, mean[s.POSITION] @ self.axes
         velocity, rate = mean[s.VELOCITY] @ self.axes, self.axes.T @ state.attitude @ mean[s.RATE]
@@ -59,7 +60,7 @@ class Sight:
         # The platform is that of the frame's stamp, and the delay moves both craft.
         late = float(mean[delay][0])
         self.position = center - self.origin @ self.axes - late * self.velocity - age * velocity
-        back = matrix_from_turn(-late * self.rate - age * rate)
+        back = so3.exp(-late * self.rate - age * rate)
         self.rotation = back @ self.axes.T @ state.attitude
         self.range = math.hypot(*self.position)
 
@@ -74,7 +75,7 @@ class Sight:
         self.covariance = jacobian @ state.covariance @ jacobian.T + self.jitter
 
     def step_to(self, rotation: Array, position: Array) -> Array:
-        return np.append(position - self.position, turn_of(rotation @ self.rotation.T))
+        return np.append(position - self.position, so3.log(rotation @ self.rotation.T))
 
     def sigmas(self) -> tuple[float, float]:
         """Of the position and of the attitude, each in three dimensions."""
@@ -82,11 +83,11 @@ class Sight:
         return moved, turned
 
     def pose_measurement(
-        self, state: s.State, step: Array, noise: Array, lasting: Array, fit: slice
+        self, state: s.State, step: Array, noise: Array, systematic: Array, fit: slice
     ) -> s.Measurement:
-        """`lasting` is the covariance of the fit's error that stays for as long as the view."""
+        """`systematic` is the covariance of the fit's error that stays for as long as the view."""
         jacobian = self.jacobian.copy()
-        jacobian[:, fit] = _root(lasting)
+        jacobian[:, fit] = _root(systematic)
         return s.Measurement(
             step - jacobian[:, fit] @ state.mean[fit], jacobian, noise + self.jitter
         )

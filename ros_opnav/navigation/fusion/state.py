@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import matrix_from_turn
+from ros_opnav.geometry import so3
 
 _SIZES = (3, 3, 3, 3, 3, 6, 1, 18, 3, 3, 3, 3, 1, 1, 4, 1, 1, 3, 3, 6, 6)
 _ENDS = list(itertools.accumulate(_SIZES, initial=0))
@@ -151,7 +151,7 @@ class State:
             return False
         gain = shared @ information
         self.mean += gain @ innovation
-        self.attitude = matrix_from_turn(self.mean[ATTITUDE]) @ self.attitude
+        self.attitude = so3.exp(self.mean[ATTITUDE]) @ self.attitude
         self.mean[ATTITUDE] = 0.0
         # Joseph's form: the variances span twenty orders of magnitude.
         kept = np.eye(COUNT) - gain @ jacobian

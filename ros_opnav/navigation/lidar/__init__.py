@@ -1,1 +1,0 @@
-"""The pose of a known object from a sparse cloud of points on it."""

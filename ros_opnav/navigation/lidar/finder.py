@@ -8,11 +8,11 @@ from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.points import Provenance
 from ros_opnav.geometry.time import SECOND
-from ros_opnav.navigation.lidar.cloud import CloudPose, Pose
-from ros_opnav.navigation.lidar.hints import PARAMETERS
-from ros_opnav.navigation.lidar.model import ReferenceModel
 from ros_opnav.navigation.lidar.settings import LidarSettings, Platform
-from ros_opnav.navigation.lidar.solve import Misread, Scope, choose, find_poses
+from ros_opnav.perception.lidar.cloud import CloudPose, Pose
+from ros_opnav.perception.lidar.hints import PARAMETERS
+from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.solve import Misread, Scope, choose, find_poses
 
 _GATHERED, _MOST_SCANS = 600, 5
 _PATIENCE = 10  # Times as many searches must have failed before their cause is sought again.

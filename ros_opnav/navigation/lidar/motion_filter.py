@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import matrix_from_turn, turn_of
-from ros_opnav.navigation.innovations import InnovationTest, inflate
+from ros_opnav.estimation.innovations import InnovationTest, inflate
+from ros_opnav.geometry import so3
 
 _POSE, _RATES, _EYE = slice(0, 6), slice(6, 12), np.eye(12)
 # Spectral densities of the acceleration and the angular one: a hand's, and the most that is tried.
@@ -62,7 +62,7 @@ class MotionFilter:
         acceleration, noise = gradient @ self.position - thrust, self._noise
         self.position = self.position + span * (self.velocity + 0.5 * span * acceleration)
         self.velocity = self.velocity + span * acceleration
-        turn = matrix_from_turn(span * self.rate)
+        turn = so3.exp(span * self.rate)
         self.attitude = turn @ self.attitude
 
         transition = _EYE.copy()
@@ -94,7 +94,7 @@ class MotionFilter:
     ) -> bool:
         """Whether its χ² was within `gate`. The pose was carried forward by `age`, at the filter's
         own rates, so it holds their error too."""
-        innovation = np.concatenate([position - self.position, turn_of(attitude @ self.attitude.T)])
+        innovation = np.concatenate([position - self.position, so3.log(attitude @ self.attitude.T)])
         if self._noise.adaptive and self._span:
             self._adapt(innovation, covariance)
         place, before = self.position, self.covariance[:3, :3]
@@ -125,6 +125,6 @@ class MotionFilter:
         gain = cross_covariance @ information
         step, kept = gain @ innovation, _EYE - gain @ jacobian
         self.position, self.velocity = self.position + step[:3], self.velocity + step[6:9]
-        self.attitude, self.rate = matrix_from_turn(step[3:6]) @ self.attitude, self.rate + step[9:]
+        self.attitude, self.rate = so3.exp(step[3:6]) @ self.attitude, self.rate + step[9:]
         self.covariance = kept @ self.covariance @ kept.T + gain @ noise @ gain.T
         return True

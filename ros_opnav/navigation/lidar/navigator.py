@@ -18,20 +18,20 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.points import Provenance, from_sensor, provenance_of
-from ros_opnav.geometry.rotations import skew, turned_covariance
+from ros_opnav.geometry.rotations import rotated_covariance, skew
 from ros_opnav.geometry.scan_window import EVERYWHERE, Window
 from ros_opnav.geometry.time import SECOND
-from ros_opnav.navigation.lidar import consider, steering
-from ros_opnav.navigation.lidar.bearing import centroid
-from ros_opnav.navigation.lidar.cloud import CloudPose, Pose, equivalent_near, returns
 from ros_opnav.navigation.lidar.finder import Finder
-from ros_opnav.navigation.lidar.isolated import WIDEST, span_of
-from ros_opnav.navigation.lidar.model import ReferenceModel
 from ros_opnav.navigation.lidar.motion_filter import MotionFilter
 from ros_opnav.navigation.lidar.settings import LidarSettings, Platform
-from ros_opnav.navigation.lidar.solve import inside_box
-from ros_opnav.navigation.lidar.surface import normals_near
-from ros_opnav.navigation.lidar.tracking import ScanTracker, deskew, without_spin
+from ros_opnav.perception.lidar import consider, steering
+from ros_opnav.perception.lidar.bearing import centroid
+from ros_opnav.perception.lidar.cloud import CloudPose, Pose, equivalent_near, returns
+from ros_opnav.perception.lidar.isolated import WIDEST, span_of
+from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.solve import inside_box
+from ros_opnav.perception.lidar.surface import normals_near
+from ros_opnav.perception.lidar.tracking import ScanTracker, deskew, without_spin
 
 _GATE = 200.0  # χ² with six degrees of freedom: only for a fit that has slipped.
 _MAX_FAILURES = 3  # Scans that may fail in a row.
@@ -118,8 +118,8 @@ class LidarNavigator:
             _, position, rate, velocity = self.seen_from_sensor()
             if self._tracker and not self._tracker.from_origin:  # Then that is not its range.
                 position = np.zeros(3)
-            lasting = consider.sensor_covariance(sigmas, self._by_fit, position, velocity, rate)
-            covariance += turned_covariance(lasting, self._platform.attitude)
+            systematic = consider.sensor_covariance(sigmas, self._by_fit, position, velocity, rate)
+            covariance += rotated_covariance(systematic, self._platform.attitude)
         return np.asarray(covariance + self._free_spin())
 
     def mount_covariance(self) -> Array:
@@ -213,7 +213,7 @@ class LidarNavigator:
         sigmas = self._settings.sigmas
         change = (newest - usual) * (sigmas.range_bias, sigmas.size)
         spread = change @ change.T
-        motion.covariance[:6, :6] += _SENSITIVITY_GAIN * turned_covariance(
+        motion.covariance[:6, :6] += _SENSITIVITY_GAIN * rotated_covariance(
             spread, self._platform.attitude
         )
         return replace(fit, covariance=fit.covariance + spread)
@@ -225,8 +225,8 @@ class LidarNavigator:
             fit = without_spin(fit, self._model, platform.attitude.T @ self._last[0])
         place = platform.attitude @ (fit.position + settings.mount)
         attitude = platform.attitude @ fit.sensor_from_model
-        covariance = turned_covariance(fit.covariance, platform.attitude)
-        bias = covariance * min(fit.lasting, 1.0 - _LEAST_FRESH) * settings.clutter
+        covariance = rotated_covariance(fit.covariance, platform.attitude)
+        bias = covariance * min(fit.systematic, 1.0 - _LEAST_FRESH) * settings.clutter
         # The chaser's own attitude error swings the target about it.
         jacobian = np.vstack([-skew(place), np.eye(3)])
         covariance += platform.attitude_variance * jacobian @ jacobian.T - bias

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ros_opnav.arrays import Array
-from ros_opnav.navigation.lidar import steering
-from ros_opnav.navigation.lidar.consider import LidarSigmas
 from ros_opnav.navigation.lidar.motion_filter import MotionNoise
+from ros_opnav.perception.lidar import steering
+from ros_opnav.perception.lidar.consider import LidarSigmas
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,0 @@
-"""The pose of a known spacecraft from one camera."""

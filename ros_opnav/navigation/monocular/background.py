@@ -12,7 +12,7 @@ from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.navigation.monocular.image_navigator import ImageNavigator
 from ros_opnav.navigation.monocular.mekf import Servicer
-from ros_opnav.navigation.monocular.picture import Picture
+from ros_opnav.perception.edges.picture import Picture
 
 _SPACING = SECOND // 20  # Of the frames kept for the clone: enough to follow a hand.
 _MOST_FRAMES = 60  # Three seconds of them. It bounds the memory, and the time to catch up.

@@ -10,18 +10,10 @@ from scipy.spatial.transform import Rotation
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.rotations import moved_covariance
 from ros_opnav.geometry.symmetry import NONE, Symmetry
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.navigation.monocular.adjustment import (
-    Measurement,
-    adjust,
-    constrained_covariance,
-    whole_pose,
-)
-from ros_opnav.navigation.monocular.consensus import MIN_POINTS, consensus
-from ros_opnav.navigation.monocular.keypoints import ImagePoints
-from ros_opnav.navigation.monocular.line_normals import LinePoints
 from ros_opnav.navigation.monocular.mekf import (
     FilterSettings,
     Motion,
@@ -30,8 +22,16 @@ from ros_opnav.navigation.monocular.mekf import (
     at_rest,
 )
 from ros_opnav.navigation.monocular.navigator import DIVERGED_NIS, JUMPED, MAX_MISSED, Navigator
-from ros_opnav.navigation.monocular.pose import Pose
 from ros_opnav.navigation.monocular.process_noise import GATE
+from ros_opnav.perception.edges.adjustment import (
+    PoseResiduals,
+    adjust,
+    constrained_covariance,
+    whole_pose,
+)
+from ros_opnav.perception.edges.consensus import MIN_POINTS, consensus
+from ros_opnav.perception.edges.keypoints import ImagePoints
+from ros_opnav.perception.edges.line_normals import LinePoints
 
 _MAX_LINEARISED = math.radians(90.0)  # With a larger σ of attitude, the update cannot converge.
 _MAX_INFORMATIVE = math.radians(30.0)  # With a larger one, a prediction adds nothing to a new pose.
@@ -121,7 +121,7 @@ class DetectionNavigator(Navigator):
     def _bias_covariance(self, pose: Pose) -> Array:
         return self._symmetry.spin_covariance(pose.rotation)
 
-    def _observe(self, points: Measurement, pose: Pose, covariance: Array) -> None:
+    def _observe(self, points: PoseResiduals, pose: Pose, covariance: Array) -> None:
         if not (self.filter and self._prediction()) or self._rejections >= MAX_MISSED:
             start = constrained_covariance(self._symmetry, pose, covariance)
             self._restart(at_rest(self._settings, self._servicer, pose, start))

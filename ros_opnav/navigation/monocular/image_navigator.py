@@ -16,25 +16,25 @@ from typing_extensions import Self
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.time import SECOND
-from ros_opnav.navigation.detector.network import Detector
-from ros_opnav.navigation.detector.tracking import TentativeTrack, measure
-from ros_opnav.navigation.monocular.adjustment import (
+from ros_opnav.navigation.monocular.mekf import FilterSettings, PoseFilter, Residuals, at_rest
+from ros_opnav.navigation.monocular.navigator import LOST_ANGLE, MAX_MISSED, Navigator
+from ros_opnav.perception.detector.network import Detector
+from ros_opnav.perception.detector.tracking import TentativeTrack, measure
+from ros_opnav.perception.edges.adjustment import (
     adjust,
     constrained_covariance,
     spin_constraint,
     whole_pose,
 )
-from ros_opnav.navigation.monocular.edge_tracker import EdgeTracker
-from ros_opnav.navigation.monocular.finder import Expectation, Finder
-from ros_opnav.navigation.monocular.fit import Fit, fit_pose
-from ros_opnav.navigation.monocular.line_normals import from_fit
-from ros_opnav.navigation.monocular.mekf import FilterSettings, PoseFilter, Residuals, at_rest
-from ros_opnav.navigation.monocular.model import EdgeModel
-from ros_opnav.navigation.monocular.navigator import LOST_ANGLE, MAX_MISSED, Navigator
-from ros_opnav.navigation.monocular.picture import Picture
-from ros_opnav.navigation.monocular.pose import Pose
-from ros_opnav.navigation.monocular.solve import (
+from ros_opnav.perception.edges.edge_tracker import EdgeTracker
+from ros_opnav.perception.edges.finder import Expectation, Finder
+from ros_opnav.perception.edges.fit import EdgeMatch, fit_pose
+from ros_opnav.perception.edges.line_normals import from_fit
+from ros_opnav.perception.edges.model import EdgeModel
+from ros_opnav.perception.edges.picture import Picture
+from ros_opnav.perception.edges.solve import (
     BLANK,
     FINEST_PX,
     ImagePose,
@@ -295,7 +295,7 @@ class ImageNavigator(Navigator):
             self._tracker.accept(picture, fit.pose, fit)
             self._remember(picture, fit.pose)
 
-    def _fit(self, picture: Picture, pose: Pose, covariance: Array) -> Fit:
+    def _fit(self, picture: Picture, pose: Pose, covariance: Array) -> EdgeMatch:
         model, distance = self._model, math.hypot(*pose.position)
         along = float(pose.position @ covariance[:3, :3] @ pose.position) / distance**2
         variance = (covariance[:3, :3].trace() - along) / model.radius**2 + along / distance**2

@@ -25,19 +25,13 @@ from ros_opnav.compiled import exact_kernel
 from ros_opnav.dynamics.bodies import PLANETS
 from ros_opnav.dynamics.relative_elements import ChiefOrbit
 from ros_opnav.dynamics.tumbling import coupled, tumble_in_orbit
-from ros_opnav.geometry.rotations import (
-    from_matrix,
-    from_mrp,
-    matrix_from_turn,
-    skew,
-    to_matrix,
-    turned_covariance,
-)
+from ros_opnav.estimation.innovations import InnovationTest
+from ros_opnav.geometry import so3
+from ros_opnav.geometry.pose import Pose
+from ros_opnav.geometry.rotations import from_matrix, from_mrp, rotated_covariance, skew, to_matrix
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import Vector
-from ros_opnav.navigation.innovations import InnovationTest
-from ros_opnav.navigation.monocular.adjustment import SPIN_SIGMA, Measurement
-from ros_opnav.navigation.monocular.pose import Pose
+from ros_opnav.perception.edges.adjustment import SPIN_SIGMA, PoseResiduals
 
 _MU = PLANETS["earth"].mu
 _ORBIT, _TURN, _RATE, _RATIOS = slice(0, 6), slice(6, 9), slice(9, 12), slice(12, 15)
@@ -132,7 +126,7 @@ class PoseFilter:
         self._state[_RATE] = motion.rate @ motion.attitude
         self._state[_RATIOS] = 0.0 if self._held else self._settings.ratios
         self._covariance[_SPIN] = self._covariance[:, _SPIN] = 0.0
-        own = turned_covariance(motion.covariance[np.ix_(rows, rows)], motion.attitude.T)
+        own = rotated_covariance(motion.covariance[np.ix_(rows, rows)], motion.attitude.T)
         self._covariance[6:12, 6:12] = own
         self._covariance[_RATIOS, _RATIOS] = (
             (not self._held) * self._settings.ratio_sigma**2 * np.eye(3)
@@ -229,7 +223,7 @@ class PoseFilter:
         product = rate_variance * float(variances[_RATIOS].mean()) * math.sqrt(spin + rate_variance)
         return self._settings.angular_acceleration_noise**2 + product
 
-    def update(self, points: Measurement, correlated_frames: float = 1.0) -> Residuals:
+    def update(self, points: PoseResiduals, correlated_frames: float = 1.0) -> Residuals:
         """The points' biases count once in `correlated_frames`, over which they stay the same."""
         correction, variances, second_order = self._first_iterate(), points.sigmas**2, 0.0
         for iteration in range(_MOST_ITERATIONS):
@@ -312,7 +306,7 @@ class PoseFilter:
         by_bias[2, 5], by_bias[3:, 5] = velocity[2], rotation @ self._state[_RATE]
         by_bias *= sigmas
         step = by_bias @ (self._state[_BIASES] + correction[_BIASES])
-        return Pose(matrix_from_turn(step[3:]) @ rotation, position + step[:3]), jacobian
+        return Pose(so3.exp(step[3:]) @ rotation, position + step[:3]), jacobian
 
 
 def warm_up() -> None:
@@ -324,7 +318,7 @@ def at_rest(settings: FilterSettings, servicer: Servicer, pose: Pose, covariance
     """From a pose alone, in the optical frame."""
     axes = servicer.camera_axes
     whole = np.diag(np.repeat([0.0, 0.0, settings.speed_sigma, settings.rate_sigma], 3) ** 2)
-    whole[:6, :6] = turned_covariance(covariance, axes)
+    whole[:6, :6] = rotated_covariance(covariance, axes)
     place = axes @ pose.position + servicer.camera_place
     return Motion(place, axes @ pose.rotation, np.zeros(3), np.zeros(3), whole)
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import turned_covariance
+from ros_opnav.estimation.innovations import InnovationTest
+from ros_opnav.geometry.pose import Pose
+from ros_opnav.geometry.rotations import rotated_covariance
 from ros_opnav.geometry.time import SECOND
-from ros_opnav.navigation.innovations import InnovationTest
-from ros_opnav.navigation.monocular.adjustment import Measurement
 from ros_opnav.navigation.monocular.mekf import (
     FilterSettings,
     Motion,
@@ -18,8 +18,8 @@ from ros_opnav.navigation.monocular.mekf import (
     Servicer,
     warm_up,
 )
-from ros_opnav.navigation.monocular.pose import Pose
 from ros_opnav.navigation.monocular.process_noise import AdaptiveNoise
+from ros_opnav.perception.edges.adjustment import PoseResiduals
 
 _NIS_GAIN = 0.1  # Of the running mean of the NIS: it remembers ten frames.
 DIVERGED_NIS = 4.0  # Innovations are then twice as large as the filter predicts.
@@ -92,7 +92,7 @@ class Navigator:
         has_attitude = (seen and known) if self._driven else (seen or known)
         has_position = has_attitude or not self._driven
         bias = self._bias_covariance(pose)
-        motion.covariance[:6, :6] += turned_covariance(bias, self._servicer.camera_axes)
+        motion.covariance[:6, :6] += rotated_covariance(bias, self._servicer.camera_axes)
         for axis in self._free_axes @ motion.attitude.T:
             motion.covariance[9:, 9:] += _DRIVEN_RATE**2 * np.outer(axis, axis)
         return Estimate(motion, pose, covariance + bias, has_attitude, has_position)
@@ -111,7 +111,7 @@ class Navigator:
         return (self._servicer.stamp - self._seen) / SECOND
 
     def _update(
-        self, mekf: PoseFilter, points: Measurement, correlated_frames: float = 1.0
+        self, mekf: PoseFilter, points: PoseResiduals, correlated_frames: float = 1.0
     ) -> None:
         residuals = mekf.update(points, correlated_frames)
         self._mean_nis += _NIS_GAIN * (residuals.nis - self._mean_nis)
@@ -121,7 +121,7 @@ class Navigator:
             self.skip("nothing lies where the filter expects it")
 
     def _update_driven(
-        self, mekf: PoseFilter, points: Measurement, pose: Pose, covariance: Array
+        self, mekf: PoseFilter, points: PoseResiduals, pose: Pose, covariance: Array
     ) -> None:
         """The pose and its covariance are those that the points give by themselves."""
         (predicted, prior), span = mekf.pose(), self._unseen

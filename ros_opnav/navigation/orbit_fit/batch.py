@@ -34,13 +34,13 @@ _EVALUATIONS = 60
 _SAMPLES = 2000  # Along the arc, to see that it stays above the ground.
 
 
-class Estimate(NamedTuple):
+class ScalarEstimate(NamedTuple):
     value: float
     sigma: float
 
 
 class Priors(NamedTuple):
-    focal_errors: Mapping[str, Estimate]
+    focal_errors: Mapping[str, ScalarEstimate]
     """For each lens setting, as a share. The pictures were measured with these values."""
     clock_sigma_s: float = CLOCK_SIGMA_S
     process_noise_m_s: float = PROCESS_NOISE_M_S
@@ -107,7 +107,7 @@ class Problem:
         used: Array,
         loss: str = "linear",
         held: tuple[Array, float] | None = None,
-    ) -> "Fit":
+    ) -> "OrbitFit":
         """`held` is a row, and the value that its product with the unknowns must have."""
         rows = self.measurements.present & used[:, None]
         priors, values = np.diag(self.prior_weights), np.zeros(len(unknowns))
@@ -129,17 +129,17 @@ class Problem:
         options = {"loss": loss, "f_scale": _LOSS_SCALE, "max_nfev": _EVALUATIONS, "ftol": 1e-5}
         unknowns, _ = minimise(evaluate, unknowns, x_scale=x_scale, **options)
         residuals, jacobian = map(np.nan_to_num, self.residuals(unknowns))
-        return Fit(self, unknowns, used, residuals, jacobian)
+        return OrbitFit(self, unknowns, used, residuals, jacobian)
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class OrbitFit:
     problem: Problem
     unknowns: Array
     used: Array
     residuals: Array
     jacobian: Array
-    rivals: tuple[tuple["Fit", float], ...] = ()
+    rivals: tuple[tuple["OrbitFit", float], ...] = ()
     """Other fits, each with its weight in the covariance of the path."""
 
     @property
@@ -202,7 +202,7 @@ class Fit:
         return max(1.0, self.chi_square / max(self.redundancy, 1))
 
 
-def fit_orbit(problem: Problem, plausible: Array) -> Fit:
+def fit_orbit(problem: Problem, plausible: Array) -> OrbitFit:
     """From the pictures that are `plausible` at the start. The worst outlier is set aside and the
     rest fitted again, until none is left; a picture that then agrees is taken back, once."""
     fit = problem.solve(np.zeros(len(problem.scale)), plausible, "cauchy")

@@ -9,7 +9,7 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.n_body import COARSE, NBody
 from ros_opnav.navigation.orbit_fit import search
-from ros_opnav.navigation.orbit_fit.batch import Fit, Priors, Problem, fit_orbit
+from ros_opnav.navigation.orbit_fit.batch import OrbitFit, Priors, Problem, fit_orbit
 from ros_opnav.navigation.orbit_fit.observations import RANGE, Measurements, Observation
 from ros_opnav.navigation.orbit_fit.search import Start
 
@@ -33,9 +33,9 @@ class Candidates:
         self._exact = Measurements(observations, forces)
         self._rough = Measurements(observations, forces, search.ROUGH)
         self._tried: list[_Rated] = []
-        self._fits: list[Fit] = []
+        self._fits: list[OrbitFit] = []
 
-    def find(self, guess: Start | None) -> list[Fit]:
+    def find(self, guess: Start | None) -> list[OrbitFit]:
         """Best first. An outlier bends the search, so that is made again without the outliers."""
         self._search(np.ones(len(self._observations), bool), guess)
         if self._fits and not (self._conclusive() or self._fits[0].used.all()):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ros_opnav.dynamics.n_body import NBody
 from ros_opnav.errors import NotSolved
-from ros_opnav.navigation.orbit_fit.batch import Fit, Priors
+from ros_opnav.navigation.orbit_fit.batch import OrbitFit, Priors
 from ros_opnav.navigation.orbit_fit.candidates import Candidates
 from ros_opnav.navigation.orbit_fit.observations import Observation
 from ros_opnav.navigation.orbit_fit.rivals import along_valley, other_suspects, widened, widest
@@ -26,7 +26,7 @@ _ADVICE = "add pictures that show stars beside the body"
 
 def determine(
     observations: Sequence[Observation], forces: NBody, priors: Priors, guess: Start | None
-) -> tuple[Fit, list[str]]:
+) -> tuple[OrbitFit, list[str]]:
     """The fit and warnings about it, or raise NotSolved."""
     if (values := sum(int(each.present.sum()) for each in observations)) < 6:
         raise NotSolved(
@@ -58,13 +58,13 @@ def determine(
     return best, [*warnings, *_warnings(best)]
 
 
-def _dissenting_cameras(fit: Fit) -> list[str]:
+def _dissenting_cameras(fit: OrbitFit) -> list[str]:
     cameras = np.array([each.camera for each in fit.problem.measurements.observations])
     uses = {name: fit.used[cameras == name] for name in fit.problem.cameras}
     return [name for name, used in uses.items() if len(used) > 1 and not used.any()]
 
 
-def _examined(fits: list[Fit], guess: Start | None) -> tuple[Fit, list[Fit]]:
+def _examined(fits: list[OrbitFit], guess: Start | None) -> tuple[OrbitFit, list[OrbitFit]]:
     """The best with its rivals, and all the fits, among them those along its valley."""
     best = min(fits, key=lambda fit: fit.cost)
     _check_agreement(best)
@@ -77,7 +77,7 @@ def _examined(fits: list[Fit], guess: Start | None) -> tuple[Fit, list[Fit]]:
     return widened(best, fits), fits
 
 
-def _check_agreement(fit: Fit) -> None:
+def _check_agreement(fit: OrbitFit) -> None:
     outliers, count = int((~fit.used).sum()), len(fit.used)
     if outliers > _MOST_OUTLIERS * count or (outliers and fit.redundancy < 2):
         raise NotSolved(
@@ -87,7 +87,7 @@ def _check_agreement(fit: Fit) -> None:
         )
 
 
-def _check_spread(fit: Fit) -> None:
+def _check_spread(fit: OrbitFit) -> None:
     if (share := widest(fit)[0]) > _WIDEST:
         size = f"{share:.0%} of" if share < 1.0 else "more than"
         without = f" without its {(~fit.used).sum()} outlying picture(s)" * (not fit.used.all())
@@ -97,7 +97,7 @@ def _check_spread(fit: Fit) -> None:
         )
 
 
-def _remedy(fit: Fit) -> str:
+def _remedy(fit: OrbitFit) -> str:
     """More pictures do not help where the clocks are the cause."""
     _, seconds, axis = widest(fit)
     (state,), (covariance,) = fit.path(np.array([seconds]))
@@ -108,7 +108,7 @@ def _remedy(fit: Fit) -> str:
     return _ADVICE
 
 
-def _check_turns(fit: Fit, guess: Start | None) -> None:
+def _check_turns(fit: OrbitFit, guess: Start | None) -> None:
     """A few places fit many counts of turns between them, and the search does not try them all."""
     forces, seconds = fit.problem.forces, fit.problem.measurements.seconds[fit.used]
     relative = (fit.path(seconds)[0][:, None] - forces.body_states(seconds))[..., :3]
@@ -126,13 +126,13 @@ def _check_turns(fit: Fit, guess: Start | None) -> None:
         )
 
 
-def _gap(fit: Fit, guess: Start) -> float:
+def _gap(fit: OrbitFit, guess: Start) -> float:
     """As a share of the guess's distance and speed."""
     state = fit.path(np.array([guess.seconds]))[0][0]
     return float(np.linalg.norm((state - guess.state) / state_scale(fit.problem.forces, guess)))
 
 
-def _near_guess(best: Fit, fits: list[Fit], guess: Start | None) -> list[Fit]:
+def _near_guess(best: OrbitFit, fits: list[OrbitFit], guess: Start | None) -> list[OrbitFit]:
     """Where rivals lie too far apart for one covariance: the fits that the guess points to."""
     orbits = [best, *(rival for rival, _ in best.rivals)]
     if any((fit.used != best.used).any() for fit in orbits):
@@ -153,7 +153,7 @@ def _near_guess(best: Fit, fits: list[Fit], guess: Start | None) -> list[Fit]:
     )
 
 
-def _warnings(fit: Fit) -> Iterator[str]:
+def _warnings(fit: OrbitFit) -> Iterator[str]:
     if (share := widest(fit)[0]) > _WIDE:
         yield (
             f"the orbit is poorly determined: σ reaches {share:.0%} of the distance to the nearest "

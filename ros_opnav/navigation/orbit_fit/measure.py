@@ -13,15 +13,15 @@ from ros_opnav.formats.fits_images import lacks_row_order
 from ros_opnav.formats.images import read_shown
 from ros_opnav.formats.pictures import Picture
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.navigation.limb.finder import find_planet
-from ros_opnav.navigation.limb.fix import PlanetFix, Target
-from ros_opnav.navigation.limb.identity import SeveralBodies
-from ros_opnav.navigation.orbit_fit.batch import Estimate
+from ros_opnav.navigation.orbit_fit.batch import ScalarEstimate
 from ros_opnav.navigation.orbit_fit.observations import Observation
 from ros_opnav.navigation.orbit_fit.optics import Optics
 from ros_opnav.navigation.orbit_fit.position import Sky
 from ros_opnav.navigation.orbit_fit.starless import FOCAL_SCATTER, starless_observation
-from ros_opnav.navigation.stars.mirror import ROWS_REVERSED, Mirrored
+from ros_opnav.perception.limb.finder import find_planet
+from ros_opnav.perception.limb.fix import PlanetFix, Target
+from ros_opnav.perception.limb.identity import SeveralBodies
+from ros_opnav.perception.stars.mirror import ROWS_REVERSED, Mirrored
 
 
 class Unmeasured(NamedTuple):
@@ -37,7 +37,7 @@ Outcome: TypeAlias = Observation | Unmeasured
 class Measured(NamedTuple):
     outcomes: list[Outcome]
     """For each picture."""
-    focal_errors: dict[str, Estimate]
+    focal_errors: dict[str, ScalarEstimate]
 
 
 def measure(pictures: Sequence[Picture], forces: NBody) -> Measured:
@@ -119,8 +119,8 @@ def _scale_sigma(sky: Sky) -> float:
     return math.sqrt(sky.optics.covariance[3, 3])
 
 
-def _focal_error(stated: Camera, sky: Sky | None) -> Estimate:
+def _focal_error(stated: Camera, sky: Sky | None) -> ScalarEstimate:
     if sky is None:
-        return Estimate(0.0, stated.focal_sigma)
+        return ScalarEstimate(0.0, stated.focal_sigma)
     sigma = math.hypot(_scale_sigma(sky), FOCAL_SCATTER * stated.focal_sigma)
-    return Estimate(sky.optics.lens.focal / stated.focal - 1.0, sigma)
+    return ScalarEstimate(sky.optics.lens.focal / stated.focal - 1.0, sigma)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.n_body import NBody
-from ros_opnav.geometry.rotations import turn_between
+from ros_opnav.geometry.rotations import rotation_between
 from ros_opnav.geometry.vectors import unit_rows
 
 RANGE, ACROSS, SEPARATION, VALUES = 0, slice(1, 3), 3, 4
@@ -55,7 +55,7 @@ class Observation:
 def sight_axes(direction: Array) -> Array:
     """Rows: along the direction, and two across it."""
     x, y, z = direction.tolist()
-    return np.asarray(turn_between((1.0, 0.0, 0.0), (x, y, z)).T)
+    return np.asarray(rotation_between((1.0, 0.0, 0.0), (x, y, z)).T)
 
 
 class Measurements:

@@ -11,10 +11,10 @@ from ros_opnav.dynamics.stars import Observer, catalogue
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.navigation.limb.fix import PlanetFix
-from ros_opnav.navigation.stars import adjust
-from ros_opnav.navigation.stars.lens import TERMS, Lens, field_of, term_shapes
-from ros_opnav.navigation.stars.solution import StarSolution
+from ros_opnav.perception.limb.fix import PlanetFix
+from ros_opnav.perception.stars import adjust
+from ros_opnav.perception.stars.lens import TERMS, Lens, field_of, term_shapes
+from ros_opnav.perception.stars.solution import StarSolution
 
 _NUDGE = 1e-4  # Of a lens's term, for derivatives.
 _NOMINAL_PX = 0.2  # A centroid's σ, which counts as two stars: a few can fit a lens too well.
@@ -96,7 +96,7 @@ def optics_from_stars(stars: StarSolution, observer: Observer) -> tuple[Optics, 
     if held := not lens.terms.any():
         prior = np.append(max(lens.camera.focal_sigma, _EXACT), prior[1:])
     variance = np.full(len(sky), (_NOMINAL_PX / lens.focal) ** 2)
-    start = adjust.Fit(attitude, lens.terms, np.empty(0))
+    start = adjust.StarFit(attitude, lens.terms, np.empty(0))
     fit = adjust.improve(start, rows, residuals, variance, prior)
     unknowns = 2.0 * float((adjust.spread(rows, fit.covariance) / variance).sum())
     variance *= adjust.variance_factor((residuals**2).sum(axis=1), variance, unknowns)

@@ -16,12 +16,12 @@ from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.rotations import skew, to_matrix
 from ros_opnav.geometry.time import parse_utc
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.navigation.limb.finder import find_planet
-from ros_opnav.navigation.limb.fix import PlanetFix, Target
 from ros_opnav.navigation.orbit_fit.clock import CLOCK_SIGMA_S, check_clock_sigma, clock_variance
 from ros_opnav.navigation.orbit_fit.optics import optics_from_stars
-from ros_opnav.navigation.stars.identify import solve_stars
-from ros_opnav.navigation.stars.solution import StarSolution
+from ros_opnav.perception.limb.finder import find_planet
+from ros_opnav.perception.limb.fix import PlanetFix, Target
+from ros_opnav.perception.stars.identify import solve_stars
+from ros_opnav.perception.stars.solution import StarSolution
 
 _UNKNOWN_SPEED = 30e3  # Between the Earth and a body with no ephemeris here, for aberration.
 

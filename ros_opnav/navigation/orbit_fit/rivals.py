@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.navigation.orbit_fit.batch import Fit
+from ros_opnav.navigation.orbit_fit.batch import OrbitFit
 
 RIVAL_COST = 9.2  # A fit that costs this much more is a hundred times less likely.
 _LEAST_COST = 4.0  # So an equally good rival comes to lie 2σ off.
@@ -21,7 +21,7 @@ _RIDGE_COST = 60.0  # The walk goes over lower ridges, as a second minimum may l
 _SAMPLES = 200
 
 
-def widest(fit: Fit) -> tuple[float, float, Array]:
+def widest(fit: OrbitFit) -> tuple[float, float, Array]:
     """The greatest σ of the position over the distance to the nearest body; when; and which way."""
     forces, seconds = fit.problem.forces, fit.problem.measurements.seconds[fit.used]
     seconds = np.append(seconds, np.linspace(*fit.span, _SAMPLES))
@@ -33,7 +33,7 @@ def widest(fit: Fit) -> tuple[float, float, Array]:
     return float(shares[worst]), float(seconds[worst]), axes[worst, :, -1]
 
 
-def along_valley(fit: Fit) -> Iterator[Fit]:
+def along_valley(fit: OrbitFit) -> Iterator[OrbitFit]:
     """The profile likelihood: fits with the least certain coordinate held ever farther off."""
     problem, (_, seconds, axis) = fit.problem, widest(fit)
     row = np.zeros(len(fit.unknowns))
@@ -53,7 +53,7 @@ def along_valley(fit: Fit) -> Iterator[Fit]:
             last = held
 
 
-def other_suspects(fit: Fit) -> Iterator[Fit]:
+def other_suspects(fit: OrbitFit) -> Iterator[OrbitFit]:
     """Fits that keep an outlier and blame another picture, where that costs little more."""
     problem = fit.problem
     for outlier in np.flatnonzero(~fit.used):
@@ -66,7 +66,7 @@ def other_suspects(fit: Fit) -> Iterator[Fit]:
             yield problem.solve(fit.unknowns, used & (np.arange(len(used)) != other))
 
 
-def widened(best: Fit, others: Sequence[Fit]) -> Fit:
+def widened(best: OrbitFit, others: Sequence[OrbitFit]) -> OrbitFit:
     """With those of the others as its rivals that its covariance does not reach."""
     seconds = best.problem.measurements.seconds[best.used]
     for other in sorted(others, key=lambda fit: fit.cost):

@@ -12,7 +12,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.formats.oem import format_utc
 from ros_opnav.geometry.time import SECOND, nanoseconds, parse_utc
-from ros_opnav.navigation.orbit_fit.batch import Estimate, Fit
+from ros_opnav.navigation.orbit_fit.batch import OrbitFit, ScalarEstimate
 
 _MARGIN = 3600 * SECOND  # Beyond the pictures, for which the bodies' places are at hand.
 _SAMPLES = 2000  # Along the arc, among which to look for the closest approach.
@@ -57,16 +57,16 @@ class OrbitSolution:
     usable_span: tuple[int, int]
     """Less where pictures at an end are outliers, since a burn may lie before them."""
     pictures: list[PictureFit]
-    focal_errors: dict[str, Estimate]
+    focal_errors: dict[str, ScalarEstimate]
     """For each lens setting: the share by which its focal length is longer than stated."""
-    clock_offsets_s: dict[str, Estimate]
+    clock_offsets_s: dict[str, ScalarEstimate]
     """For each camera: its clock less UTC."""
     closest_approaches: dict[str, Approach]
     """To each body that the arc passes between its ends."""
     chi_square: float
     redundancy: int
     warnings: list[str]
-    _fit: Fit = field(repr=False)
+    _fit: OrbitFit = field(repr=False)
 
     def at(self, times: Sequence[str | int]) -> tuple[Array, Array]:
         """Position and velocity from the centre on ICRS axes, N × 6, and their covariances, at
@@ -105,7 +105,7 @@ class OrbitSolution:
         return stamps
 
 
-def closest_approach(fit: Fit, body: str, span: tuple[int, int]) -> Approach | None:
+def closest_approach(fit: OrbitFit, body: str, span: tuple[int, int]) -> Approach | None:
     """The least of the distance's minima inside the span, if it has any."""
     forces = fit.problem.forces
 

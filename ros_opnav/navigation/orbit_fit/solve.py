@@ -19,9 +19,9 @@ from ros_opnav.formats.pictures import Picture
 from ros_opnav.geometry.time import SECOND, parse_utc
 from ros_opnav.navigation.orbit_fit.batch import (
     PROCESS_NOISE_M_S,
-    Estimate,
-    Fit,
+    OrbitFit,
     Priors,
+    ScalarEstimate,
 )
 from ros_opnav.navigation.orbit_fit.clock import CLOCK_SIGMA_S, check_clock_sigma
 from ros_opnav.navigation.orbit_fit.determine import determine
@@ -116,9 +116,11 @@ def fit_pictures(
     problem, passed = fit.problem, [name for name in forces.attractors if name != "sun"]
     values = problem.scale * fit.unknowns
     sigmas = problem.scale * np.linalg.norm(fit.root, axis=1) * math.sqrt(fit.variance_factor)
-    estimates = [Estimate(*pair) for pair in zip(values.tolist(), sigmas.tolist(), strict=True)]
+    estimates = [
+        ScalarEstimate(*pair) for pair in zip(values.tolist(), sigmas.tolist(), strict=True)
+    ]
     focal_errors = {
-        name: Estimate((1.0 + priors.focal_errors[name].value) * (1.0 + value) - 1.0, sigma)
+        name: ScalarEstimate((1.0 + priors.focal_errors[name].value) * (1.0 + value) - 1.0, sigma)
         for name, (value, sigma) in zip(problem.lenses, estimates[problem.focal], strict=True)
     }
     return OrbitSolution(
@@ -140,7 +142,7 @@ def _observed(outcomes: Sequence[Outcome]) -> dict[int, Observation]:
     return {index: each for index, each in enumerate(outcomes) if isinstance(each, Observation)}
 
 
-def _settle(outcome: Outcome, fit: Fit) -> Outcome:
+def _settle(outcome: Outcome, fit: OrbitFit) -> Outcome:
     """Of several discs, the only one that has the size that the orbit predicts."""
     if isinstance(outcome, Observation) or not outcome.candidates:
         return outcome
@@ -162,7 +164,7 @@ def _unfitted(picture: Picture, outcome: Outcome) -> PictureFit:
     )
 
 
-def _fitted(fit: Fit, results: list[PictureFit]) -> list[PictureFit]:
+def _fitted(fit: OrbitFit, results: list[PictureFit]) -> list[PictureFit]:
     pictures, forces = fit.problem.measurements, fit.problem.forces
     departures = fit.problem.departures(fit.unknowns)[0][:, RANGE]
     states = fit.problem.path(fit.unknowns, fit.problem.true_seconds(fit.unknowns))[0]
@@ -197,7 +199,7 @@ def _outlier(body: str, distance: float, predicted: dict[str, float], sigmas: fl
 
 
 def _spans(
-    fit: Fit, results: list[PictureFit], warnings: list[str]
+    fit: OrbitFit, results: list[PictureFit], warnings: list[str]
 ) -> tuple[tuple[int, int], tuple[int, int]]:
     """The whole span and the usable one. It adds to the warnings where they fall short."""
     stamps, used = [r.stamp for r in results], [r.stamp for r in results if r.used]

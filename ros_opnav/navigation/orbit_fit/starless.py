@@ -10,9 +10,9 @@ from ros_opnav.dynamics.bodies import body_radii
 from ros_opnav.dynamics.n_body import NBody
 from ros_opnav.formats.pictures import Picture
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.navigation.limb.fix import PlanetFix
 from ros_opnav.navigation.orbit_fit.observations import RANGE, SEPARATION, VALUES, Observation
 from ros_opnav.navigation.orbit_fit.optics import Optics
+from ros_opnav.perception.limb.fix import PlanetFix
 
 # Focus and the zoom ring change a setting's focal length from picture to picture, by this share of
 # its prior σ: 0.3% for a typed field.

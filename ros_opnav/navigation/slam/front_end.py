@@ -13,7 +13,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.images import to_grey
-from ros_opnav.navigation.surface.detectors import hessian_of, subpixel_peaks
+from ros_opnav.perception.surface.detectors import hessian_of, subpixel_peaks
 
 # The tangent of the incidence, 63°. On steeper ground, a pixel's error is several in range.
 _MAX_SLOPE = 2.0

@@ -18,9 +18,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.arrays import Array
+from ros_opnav.estimation.innovations import InnovationTest
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.geometry.rotations import matrix_from_turn, skew, turn_of
-from ros_opnav.navigation.innovations import InnovationTest
+from ros_opnav.geometry.rotations import skew
 from ros_opnav.navigation.slam import batch, layout, maps
 from ros_opnav.navigation.slam.layout import STATES, Scan
 from ros_opnav.navigation.slam.measurement import Sensor
@@ -126,7 +127,7 @@ class PhdSlam:
             transition[:, 6:, :6] = by_after @ orbital[:3]
             transition[:, 6:, :3] += by_before
         else:
-            turns = matrix_from_turn(np.array([0.0, -settings.mean_motion * span, 0.0]))
+            turns = so3.exp(np.array([0.0, -settings.mean_motion * span, 0.0]))
             self.mrps = batch.mrp_product(self.mrps, batch.mrp_of_turns(span * rate[None]))
         transition[:, 6:, 6:] = turns
         self.mrps = batch.mrp_product(batch.mrp_of_matrices(transition[:, 6:, 6:]), self.mrps)
@@ -224,7 +225,7 @@ class PhdSlam:
         """The heaviest particle's confirmed features, as they lie if the observer is at `about`;
         and their covariances, the observer's own included."""
         best, rows = self._confirmed()
-        turn = turn_of(about.attitude @ batch.mrp_matrices(self.mrps[best, None])[0].T)
+        turn = so3.log(about.attitude @ batch.mrp_matrices(self.mrps[best, None])[0].T)
         step = np.append(np.append(about.position, about.velocity) - self.states[best], turn)
         sensitivities = rows[:, layout.SENSITIVITY :].reshape(-1, STATES, 3)
         means = rows[:, layout.MEAN : layout.COVARIANCE] + step @ sensitivities

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ros_opnav.arrays import Array
-from ros_opnav.navigation.surface.features import Features
+from ros_opnav.perception.surface.features import Features
 
 GATE = 14.2  # χ² of three degrees of freedom, at 99.7%.
 _ANCHORS = 4  # Pairs that settle the pose.

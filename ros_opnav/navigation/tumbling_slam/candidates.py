@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.navigation.surface.features import NO_FEATURES, Features
 from ros_opnav.navigation.tumbling_slam.association import gated
+from ros_opnav.perception.surface.features import NO_FEATURES, Features
 
 _LEAST_HITS, _LEAST_TURN = 3, math.radians(5.0)
 _MOST_MISSES = 2  # In a row.

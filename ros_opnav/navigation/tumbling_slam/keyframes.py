@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import matrix_from_turn
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.navigation.surface.range_image import RangeImage
+from ros_opnav.perception.surface.range_image import RangeImage
 
 _POINTS, FEWEST_POINTS = 600, 60
 _FACING = 0.3  # The least cosine of the incidence.
@@ -39,7 +39,7 @@ class Keyframe(NamedTuple):
         )
 
 
-class Fit(NamedTuple):
+class KeyframeFit(NamedTuple):
     """`rows` times the keyframe's shift and turn about the pivot is `values`, with unit noise."""
 
     rows: Array
@@ -57,7 +57,7 @@ def keyframe_of(surface: RangeImage) -> Keyframe | None:
     return Keyframe(points[kept], normals[kept], np.zeros(3))
 
 
-def fit(keyframe: Keyframe, surface: RangeImage, pivot: Array, prior: Array) -> Fit | None:
+def fit(keyframe: Keyframe, surface: RangeImage, pivot: Array, prior: Array) -> KeyframeFit | None:
     """The keyframe is where it is expected in the sensor's frame, with the covariance `prior`.
     None if it does not lie on the surface."""
     arms = keyframe.points - pivot
@@ -67,7 +67,7 @@ def fit(keyframe: Keyframe, surface: RangeImage, pivot: Array, prior: Array) -> 
     prior = prior * np.outer(units, units)
     reach, step = math.sqrt(prior.trace() / 3.0), np.zeros(6)
     for _ in range(_PASSES):
-        turn = matrix_from_turn(step[3:] / radius)
+        turn = so3.exp(step[3:] / radius)
         turned, normals = arms @ turn.T, keyframe.normals @ turn.T
         points = turned + pivot + step[:3]
         facing = -(normals * unit_rows(points)).sum(axis=1)
@@ -95,4 +95,4 @@ def fit(keyframe: Keyframe, surface: RangeImage, pivot: Array, prior: Array) -> 
     inliers, strays = np.abs(gaps[ahead]) < 3.0 * sigma, gaps[ahead] < -4.0 * sigma
     if inliers.sum() < _LEAST_INLIERS * ahead.sum() or strays.sum() > _MOST_STRAYS * ahead.sum():
         return None
-    return Fit(white * units, values)
+    return KeyframeFit(white * units, values)

@@ -7,11 +7,11 @@ from scipy.spatial import cKDTree
 
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.navigation.surface.features import Features
-from ros_opnav.navigation.surface.range_image import RangeImage
 from ros_opnav.navigation.tumbling_slam.association import Prediction, associate
 from ros_opnav.navigation.tumbling_slam.candidates import Candidates
 from ros_opnav.navigation.tumbling_slam.ekf import Ekf
+from ros_opnav.perception.surface.features import Features
+from ros_opnav.perception.surface.range_image import RangeImage
 
 _FACING, _CLEARLY_FACING = 0.1, 0.5  # Cosines of the incidence.
 _PLENTY, STARVED = 20, 8  # Matches in a frame.

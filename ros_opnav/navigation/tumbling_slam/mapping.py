@@ -7,17 +7,17 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import matrix_from_turn, turn_of
+from ros_opnav.estimation.innovations import InnovationTest, inflate
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.navigation.innovations import InnovationTest, inflate
 from ros_opnav.navigation.slam.particles import Observer
-from ros_opnav.navigation.surface.features import Features
-from ros_opnav.navigation.surface.range_image import RangeImage
 from ros_opnav.navigation.tumbling_slam import motion as m
 from ros_opnav.navigation.tumbling_slam.ekf import Ekf, Linear, MotionSettings
 from ros_opnav.navigation.tumbling_slam.keyframes import Keyframe, fit, keyframe_of
 from ros_opnav.navigation.tumbling_slam.landmarks import STARVED, Landmarks, Matches
 from ros_opnav.navigation.tumbling_slam.surface_model import SurfaceModel
+from ros_opnav.perception.surface.features import Features
+from ros_opnav.perception.surface.range_image import RangeImage
 
 _FEWEST_MATCHES = 5  # To believe while the pose is unsure.
 _LEAST_SHARE = 0.25  # Of the landmarks in clear view. Fewer could match by chance.
@@ -74,7 +74,7 @@ class Mapper:
     def update(self, features: Features, surface: RangeImage | None) -> None:
         ekf, surface = self.ekf, surface if surface and surface.inside.any() else None
         before, expected = ekf.covariance[m.TURN, m.TURN].copy(), ekf.motion.turn[0]
-        turned = math.hypot(*turn_of(expected @ self._last_turn.T))
+        turned = math.hypot(*so3.log(expected @ self._last_turn.T))
         # Frames that are alike share their errors, so each counts for only a part of one.
         change = turned + math.sqrt(ekf.variance(m.TURN)) + 1e-9
         self._alike = min(max(_CORRELATION_ANGLE / change, 1.0), _MOST_ALIKE)
@@ -90,7 +90,7 @@ class Mapper:
                 self._widen()
             return
         self.is_confirmed, self._misfits = True, 0
-        correction = turn_of(ekf.motion.turn[0] @ expected.T)
+        correction = so3.log(ekf.motion.turn[0] @ expected.T)
         factor = self.test.add(correction, before - ekf.covariance[m.TURN, m.TURN])
         inflate(ekf.covariance, slice(0, m.SPIN.stop), factor)
         self._last_turn, self._unfused = ekf.motion.turn[0], self._unfused + turned
@@ -113,9 +113,7 @@ class Mapper:
         nearest = [k for k in np.argsort(-nearness)[:_FITTED] if nearness[k] > _FARTHEST_KEYFRAME]
         for index in nearest:
             (origin,), (turn,), (shift, twist) = *ekf.motion[:2], ekf.keyframes[index].reshape(2, 3)
-            placed = self._keyframes[index].moved(
-                turn @ matrix_from_turn(twist), origin + turn @ shift
-            )
+            placed = self._keyframes[index].moved(turn @ so3.exp(twist), origin + turn @ shift)
             prior = ekf.spread(linear := ekf.by_keyframe(index))
             if found := fit(placed, surface, origin, prior):
                 spread = found.rows @ prior @ found.rows.T + np.eye(6)

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import matrix_from_turn, skew
-from ros_opnav.navigation.innovations import InnovationTest
+from ros_opnav.estimation.innovations import InnovationTest
+from ros_opnav.geometry import so3
+from ros_opnav.geometry.rotations import skew
 from ros_opnav.navigation.slam.particles import Observer
-from ros_opnav.navigation.surface.features import Features
-from ros_opnav.navigation.surface.range_image import RangeImage
 from ros_opnav.navigation.tumbling_slam import motion as m
 from ros_opnav.navigation.tumbling_slam.ekf import SPEED_SIGMA
 from ros_opnav.navigation.tumbling_slam.mapping import Mapper, TumblingSettings, can_start
+from ros_opnav.perception.surface.features import Features
+from ros_opnav.perception.surface.range_image import RangeImage
 
 _NO_CLOUD = np.empty((0, 3)), np.empty(0)
 _LEAST_SIGMA = 1e-4  # Of the attitude. The first frame's is exact, since it defines the axes.
@@ -27,7 +28,7 @@ _TOO_LATE = (
 )
 
 
-class LastingErrors(NamedTuple):
+class SystematicErrors(NamedTuple):
     """The σ of the sensor's errors that are the same in every frame, and that no map shows."""
 
     aim: float = 0.0
@@ -50,7 +51,7 @@ class Turning(NamedTuple):
 
 class TumblingNavigator:
     def __init__(self, settings: TumblingSettings) -> None:
-        self._settings, self.lasting, self._calm = settings, LastingErrors(), InnovationTest()
+        self._settings, self.systematic, self._calm = settings, SystematicErrors(), InnovationTest()
         self._mapper: Mapper | None = None
         self._handover: Observer | None = None  # Carried on by the gyro until there is a map.
         self._rate = np.zeros(3)
@@ -70,12 +71,10 @@ class TumblingNavigator:
         if self._mapper:
             self._mapper.ekf.predict(step)
         elif old := self._handover:
-            frame = matrix_from_turn(
-                np.array([0.0, -self._settings.motion.mean_motion * step.span, 0])
-            )
+            frame = so3.exp(np.array([0.0, -self._settings.motion.mean_motion * step.span, 0]))
             covariance = old.covariance.copy()
             covariance[3:6, 3:6] = (SPEED_SIGMA * math.hypot(*old.position)) ** 2 * np.eye(3)
-            attitude = frame @ old.attitude @ matrix_from_turn(step.span * step.rate)
+            attitude = frame @ old.attitude @ so3.exp(step.span * step.rate)
             self._handover = old._replace(attitude=attitude, covariance=covariance)
 
     def observe(self, features: Features, surface: RangeImage | None) -> str:
@@ -101,12 +100,12 @@ class TumblingNavigator:
     def target(self) -> Turning | None:
         if not self._mapper or self._mapper.lost:
             return None
-        ekf, errors = self._mapper.ekf, self.lasting
+        ekf, errors = self._mapper.ekf, self.systematic
         near = ekf.motion.nudged()
         velocities = (near.velocity[:, None] @ near.turn)[:, 0]
         position, turn = near.position[0], near.turn[0]
         covariance = ekf.covariance_of(near.position, near.turn)
-        covariance[:3, :3] += self._lasting_in(position)
+        covariance[:3, :3] += self._systematic_in(position)
         late = np.append(
             near.velocity[0] - np.cross(self._rate, position), turn @ near.spin[0] - self._rate
         )
@@ -117,8 +116,8 @@ class TumblingNavigator:
         rates = ekf.covariance_of(velocities, near.spin)
         return Turning(position, turn, covariance, velocities[0], near.spin[0], rates)
 
-    def _lasting_in(self, position: Array) -> Array:
-        errors, across = self.lasting, skew(position)
+    def _systematic_in(self, position: Array) -> Array:
+        errors, across = self.systematic, skew(position)
         share = errors.range_scale**2 + errors.range_bias**2 / (position @ position)
         return np.asarray(errors.aim**2 * across @ across.T + share * np.outer(position, position))
 
@@ -129,8 +128,8 @@ class TumblingNavigator:
         near = ekf.motion.nudged()
         place, drift, heading = states = m.observer_of(near, ekf.mean_motion)
         covariance = ekf.covariance_of(*states)
-        covariance[:3, :3] += self._lasting_in(place[0])
-        covariance[6:, 6:] += (self.lasting.aim**2 + self.lasting.mount**2) * np.eye(3)
+        covariance[:3, :3] += self._systematic_in(place[0])
+        covariance[6:, 6:] += (self.systematic.aim**2 + self.systematic.mount**2) * np.eye(3)
         return Observer(place[0], drift[0], heading[0], covariance)
 
     def map(self) -> tuple[Array, Array]:

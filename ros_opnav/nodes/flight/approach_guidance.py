@@ -7,7 +7,7 @@ from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
-from ros_opnav.control.approach import Approach, ApproachSettings, Estimate
+from ros_opnav.control.approach import Approach, ApproachSettings, TargetEstimate
 from ros_opnav.geometry.rotations import skew, to_matrix
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.graph import parameters as p
@@ -98,7 +98,7 @@ class ApproachGuidanceNode(FlightNode[ApproachGuidanceParameters]):
         if state and status.range and state.twist.covariance[0] < _SURE_SPEED**2:
             seen, known = state_of(state), state.pose.covariance[35] < UNKNOWN
             tracking = status.mode == TargetStatus.TRACK
-            target = Estimate(
+            target = TargetEstimate(
                 seen.position, seen.velocity, seen.attitude if known else None, tracking
             )
             push = self._approach.acceleration(target, lvlh, self._orbit.gradient(seconds))

@@ -17,7 +17,7 @@ from ros_opnav.dynamics.relative_elements import is_ellipse
 from ros_opnav.dynamics.tumbling import inertia_ratios
 from ros_opnav.errors import InputError
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.geometry.rotations import to_matrix, turned_covariance
+from ros_opnav.geometry.rotations import rotated_covariance, to_matrix
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import ZERO
 from ros_opnav.graph import parameters as p
@@ -188,7 +188,7 @@ class CameraNavigatorNode(FlightNode[F]):
         poses.set_state(state, poses.State(*motion[:4]))
         poses.set_pose(self._pose.pose.pose, *pose)
         state.pose.covariance[:] = motion.covariance[:6, :6].ravel()
-        state.twist.covariance[:] = turned_covariance(
+        state.twist.covariance[:] = rotated_covariance(
             motion.covariance[6:, 6:], motion.attitude.T
         ).ravel()
         self._pose.pose.covariance[:] = covariance.ravel()

@@ -13,9 +13,9 @@ from ros_opnav.graph.messages.image_messages import (
     image_to_message,
 )
 from ros_opnav.graph.messages.slam_messages import features_to_message
-from ros_opnav.navigation.monocular.overlay import draw_edges
 from ros_opnav.navigation.slam.front_end import extract_features
 from ros_opnav.nodes.flight.flight_node import FlightNode
+from ros_opnav.perception.edges.overlay import draw_edges
 
 
 class FeatureExtractorParameters(p.CalibratedParameters):

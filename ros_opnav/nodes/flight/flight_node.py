@@ -13,6 +13,7 @@ from std_srvs.srv import Trigger
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
+from ros_opnav.estimation.innovations import InnovationTest
 from ros_opnav.graph import topics
 from ros_opnav.graph.base import OpnavNode
 from ros_opnav.graph.checks import checked
@@ -22,7 +23,6 @@ from ros_opnav.graph.messages.poses import pose_of
 from ros_opnav.graph.parameters import IS_FILE, P, validate
 from ros_opnav.graph.shared import SharedParameters
 from ros_opnav.graph.topics import Topic
-from ros_opnav.navigation.innovations import InnovationTest
 
 T = TypeVar("T")
 _FIXED = (

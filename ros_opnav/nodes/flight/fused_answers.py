@@ -6,7 +6,7 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import turned_covariance
+from ros_opnav.geometry.rotations import rotated_covariance
 from ros_opnav.graph.messages import convert, poses
 from ros_opnav.graph.messages.convert import UNKNOWN
 from ros_opnav.msg import TargetStatus
@@ -56,7 +56,7 @@ def alignment_message(
     jacobian[3:, s.CAMERA_MOUNT] = np.eye(3)
     jacobian[:3, s.LEVER_ARM] = jacobian[3:, s.LIDAR_MOUNT] = -np.eye(3)
     covariance = jacobian @ state.covariance @ jacobian.T
-    message.pose.covariance[:] = turned_covariance(covariance, body_from_lidar.T).ravel()
+    message.pose.covariance[:] = rotated_covariance(covariance, body_from_lidar.T).ravel()
     return message
 
 

@@ -10,13 +10,13 @@ from ros_opnav.graph import topics
 from ros_opnav.graph.rendezvous_parameters import ModelParameters
 from ros_opnav.msg import Keypoints
 from ros_opnav.navigation.monocular.detections import DetectionNavigator
-from ros_opnav.navigation.monocular.keypoints import ImagePoints, from_keypoints
 from ros_opnav.nodes.flight.camera_navigation import (
     OWN_STATE,
     CameraNavigatorNode,
     FilterParameters,
     camera_of,
 )
+from ros_opnav.perception.edges.keypoints import ImagePoints, from_keypoints
 
 
 class KeypointNavigatorParameters(p.CalibratedParameters, FilterParameters, ModelParameters):

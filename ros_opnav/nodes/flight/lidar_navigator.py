@@ -8,7 +8,7 @@ from sensor_msgs.msg import CameraInfo, Image, Imu, PointCloud2
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
-from ros_opnav.geometry.rotations import to_matrix, turned_covariance
+from ros_opnav.geometry.rotations import rotated_covariance, to_matrix
 from ros_opnav.geometry.time import SECOND, nanoseconds
 from ros_opnav.geometry.vectors import ZERO
 from ros_opnav.graph import topics
@@ -18,15 +18,15 @@ from ros_opnav.graph.messages.image_messages import camera_from_message, image_f
 from ros_opnav.graph.messages.scans import ScanReader
 from ros_opnav.graph.rendezvous_parameters import prior_of
 from ros_opnav.msg import ScanCommand, TargetStatus
-from ros_opnav.navigation.lidar.bearing import warm_direction
-from ros_opnav.navigation.lidar.model import ReferenceModel
 from ros_opnav.navigation.lidar.navigator import LidarNavigator, Mode
 from ros_opnav.navigation.lidar.settings import Platform
-from ros_opnav.navigation.lidar.warm_up import warm_up, warm_up_for_clutter
 from ros_opnav.nodes.flight import lasting_errors
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import Frames
 from ros_opnav.nodes.flight.lidar_settings import LidarNavigatorParameters
+from ros_opnav.perception.lidar.bearing import warm_direction
+from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.warm_up import warm_up, warm_up_for_clutter
 
 _AT_REST = Platform(np.eye(3), 0.0, np.zeros(3), np.zeros(3), np.zeros((3, 3)))
 
@@ -198,9 +198,9 @@ class LidarNavigatorNode(FlightNode[LidarNavigatorParameters]):
         pose = navigator.pose_covariance()
         mounted = navigator.mount_covariance() if self.params.expects_errors else 0.0
         covariances[0][:] = (pose + mounted).ravel()
-        covariances[1][:] = turned_covariance(
+        covariances[1][:] = rotated_covariance(
             navigator.twist_covariance(), motion.attitude.T
         ).ravel()
-        covariances[2][:] = turned_covariance(pose, inertial_from_lidar.T).ravel()
+        covariances[2][:] = rotated_covariance(pose, inertial_from_lidar.T).ravel()
         for covariance in () if navigator.has_attitude else covariances:
             covariance[21::7] = UNKNOWN

@@ -12,11 +12,11 @@ from ros_opnav.geometry.rotations import to_matrix
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph.hardware import SigmaParameters
 from ros_opnav.graph.rendezvous_parameters import ChaserParameters, PriorPose, TargetParameters
-from ros_opnav.navigation.lidar.consider import LidarSigmas
 from ros_opnav.navigation.lidar.motion_filter import MotionNoise
 from ros_opnav.navigation.lidar.settings import LidarSettings
-from ros_opnav.navigation.lidar.steering import ScanArea
 from ros_opnav.nodes.flight.frames import OdometryFrameParameters
+from ros_opnav.perception.lidar.consider import LidarSigmas
+from ros_opnav.perception.lidar.steering import ScanArea
 
 _SIGMAS = (
     *("lidar_range_bias", "target_size", "lidar_range_scale"),

@@ -5,6 +5,7 @@ from pydantic import Field, field_validator
 from sensor_msgs.msg import CameraInfo, Image
 
 from ros_opnav.errors import InputError
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages.image_messages import (
@@ -12,20 +13,19 @@ from ros_opnav.graph.messages.image_messages import (
     image_to_message,
 )
 from ros_opnav.graph.rendezvous_parameters import ModelParameters, PriorPose, prior_of
-from ros_opnav.navigation.detector.network import load_detector
 from ros_opnav.navigation.monocular.background import BackgroundSearch
 from ros_opnav.navigation.monocular.image_navigator import ImageNavigator, ImageSettings
 from ros_opnav.navigation.monocular.mekf import Servicer
-from ros_opnav.navigation.monocular.model import USUAL_TOLERANCE, EdgeModel
-from ros_opnav.navigation.monocular.overlay import draw_edges
-from ros_opnav.navigation.monocular.pose import Pose
-from ros_opnav.navigation.monocular.solve import warm_up
 from ros_opnav.nodes.flight.camera_navigation import (
     OWN_STATE,
     CameraNavigatorNode,
     FilterParameters,
     camera_of,
 )
+from ros_opnav.perception.detector.network import load_detector
+from ros_opnav.perception.edges.model import USUAL_TOLERANCE, EdgeModel
+from ros_opnav.perception.edges.overlay import draw_edges
+from ros_opnav.perception.edges.solve import warm_up
 
 
 class MonocularNavigatorParameters(p.CalibratedParameters, FilterParameters, ModelParameters):

@@ -18,14 +18,14 @@ from ros_opnav.graph.hardware import SigmaParameters
 from ros_opnav.graph.messages import convert
 from ros_opnav.graph.messages.image_messages import camera_from_message, image_from_message
 from ros_opnav.msg import PlanetFix
-from ros_opnav.navigation import limb_air
-from ros_opnav.navigation.limb.consider import with_lens_errors
-from ros_opnav.navigation.limb.finder import PlanetFinder, warm_up
-from ros_opnav.navigation.limb.fix import Target
-from ros_opnav.navigation.limb.hough import HoughSettings
 from ros_opnav.nodes.flight import lasting_errors
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import FrameParameters, Frames
+from ros_opnav.perception import limb_air
+from ros_opnav.perception.limb.consider import with_lens_errors
+from ros_opnav.perception.limb.finder import PlanetFinder, warm_up
+from ros_opnav.perception.limb.fix import Target
+from ros_opnav.perception.limb.hough import HoughSettings
 
 _HOUGH = HoughSettings()
 

@@ -7,13 +7,13 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.rotations import to_matrix
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages import convert
 from ros_opnav.graph.rendezvous_parameters import ModelParameters
 from ros_opnav.navigation.monocular.detections import DetectionNavigator
-from ros_opnav.navigation.monocular.pose import Pose
 from ros_opnav.nodes.flight.camera_navigation import (
     OWN_STATE,
     CameraNavigatorNode,

@@ -6,7 +6,7 @@ from sensor_msgs.msg import CameraInfo, Image
 from ros_opnav.formats.depth import MILLIMETRE, as_depth
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph.messages.image_messages import camera_from_message, stored_pixels
-from ros_opnav.navigation.surface.range_image import RangeImage
+from ros_opnav.perception.surface.range_image import RangeImage
 
 
 class RangeImageParameters(p.CalibratedParameters):

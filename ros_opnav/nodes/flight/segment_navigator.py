@@ -8,13 +8,12 @@ from sensor_msgs.msg import CameraInfo
 
 from ros_opnav.errors import InputError
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.geometry.rotations import turned_covariance
+from ros_opnav.geometry.rotations import rotated_covariance
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages import poses
 from ros_opnav.msg import EdgeSegments
 from ros_opnav.navigation.monocular.detections import SegmentNavigator
-from ros_opnav.navigation.monocular.line_normals import LinePoints, from_segments
 from ros_opnav.navigation.monocular.mekf import Motion
 from ros_opnav.nodes.flight.camera_navigation import (
     OWN_STATE,
@@ -22,6 +21,7 @@ from ros_opnav.nodes.flight.camera_navigation import (
     FilterParameters,
     camera_of,
 )
+from ros_opnav.perception.edges.line_normals import LinePoints, from_segments
 
 
 class SegmentNavigatorParameters(p.CalibratedParameters, FilterParameters):
@@ -63,7 +63,7 @@ class SegmentNavigatorNode(CameraNavigatorNode[SegmentNavigatorParameters]):
 def _motion_of(message: Odometry) -> Motion:
     state, covariance = poses.state_of(message), np.zeros((12, 12))
     covariance[:6, :6] = np.reshape(message.pose.covariance, (6, 6))
-    covariance[6:, 6:] = turned_covariance(
+    covariance[6:, 6:] = rotated_covariance(
         np.reshape(message.twist.covariance, (6, 6)), state.attitude
     )
     finite = all(np.isfinite(part).all() for part in (*state, covariance))

@@ -11,11 +11,12 @@ from sensor_msgs.msg import Imu, JointState
 from ros_opnav.arrays import Array
 from ros_opnav.control.mission import Phase, Sensed
 from ros_opnav.control.sampled_attitude import SampledAttitude
-from ros_opnav.control.servicing import Estimate, Servicing, ServicingSettings
+from ros_opnav.control.servicing import ServicerEstimate, Servicing, ServicingSettings
 from ros_opnav.dynamics.bodies import PLANETS
 from ros_opnav.dynamics.ephemeris import sun_position
 from ros_opnav.errors import InputError
-from ros_opnav.geometry.rotations import to_matrix, turn_of
+from ros_opnav.geometry import so3
+from ros_opnav.geometry.rotations import to_matrix
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
@@ -126,7 +127,7 @@ class ServicingGuidanceNode(FlightNode[ServicingGuidanceParameters]):
             mission.advance(passed, period, _sensed(lidar), _sensed(camera), progress)
             path.plan(stamp / SECOND)
             wanted, turning = path.pointing(attitude)
-            error, turning = turn_of(attitude.T @ wanted), turning @ attitude
+            error, turning = so3.log(attitude.T @ wanted), turning @ attitude
         docking = mission.phase in (Phase.ALIGN, Phase.FINAL, Phase.HOLD)
         self._control.check_momentum(speeds, _DOCKING_PATIENCE if docking else 1.0)
         span, pace = self._step(stamp, bool(estimate) and math.hypot(*error) < _SETTLED)
@@ -175,13 +176,13 @@ def _sensed(status: TargetStatus | None) -> Sensed:
     )
 
 
-def _estimate(state: Odometry | None, orbit: Odometry | None) -> Estimate | None:
+def _estimate(state: Odometry | None, orbit: Odometry | None) -> ServicerEstimate | None:
     if not (state and orbit) or max(state.pose.covariance[0], orbit.pose.covariance[0]) >= UNKNOWN:
         return None
     seen = poses.state_of(state)
     moved, turned = state.pose.covariance[::7].reshape(2, 3).sum(axis=1).tolist()
     attitude = seen.attitude if turned < UNKNOWN else None
     sigmas = math.sqrt(moved), math.sqrt(turned)
-    return Estimate(
+    return ServicerEstimate(
         poses.orbit_of(orbit), -seen.position, -seen.velocity, attitude, seen.rate, *sigmas
     )

@@ -17,11 +17,11 @@ from ros_opnav.graph.messages.convert import get_quaternion
 from ros_opnav.graph.messages.image_messages import camera_from_message, image_from_message
 from ros_opnav.graph.messages.star_messages import solution_to_message
 from ros_opnav.msg import StarAttitude
-from ros_opnav.navigation.stars.solution import allowing_for_aberration
-from ros_opnav.navigation.stars.tracker import StarTracker, TrackerSettings, warm_up
 from ros_opnav.nodes.flight import lasting_errors
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import FrameParameters, Frames
+from ros_opnav.perception.stars.solution import allowing_for_aberration
+from ros_opnav.perception.stars.tracker import StarTracker, TrackerSettings, warm_up
 
 _TRACKER = TrackerSettings()
 

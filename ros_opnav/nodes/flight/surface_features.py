@@ -10,10 +10,10 @@ from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages.image_messages import image_from_message, image_to_message
 from ros_opnav.graph.messages.slam_messages import surface_features_to_message
-from ros_opnav.navigation.surface.features import NO_FEATURES, FeatureSettings, find_features
-from ros_opnav.navigation.surface.overlay import draw_features
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.range_images import RangeImageParameters
+from ros_opnav.perception.surface.features import NO_FEATURES, FeatureSettings, find_features
+from ros_opnav.perception.surface.overlay import draw_features
 
 _USUAL = FeatureSettings()
 

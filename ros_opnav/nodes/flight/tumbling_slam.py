@@ -29,7 +29,7 @@ from ros_opnav.msg import SurfaceFeatures
 from ros_opnav.navigation.tumbling_slam.ekf import MotionSettings
 from ros_opnav.navigation.tumbling_slam.mapping import TumblingSettings
 from ros_opnav.navigation.tumbling_slam.motion import Step
-from ros_opnav.navigation.tumbling_slam.navigator import LastingErrors, TumblingNavigator
+from ros_opnav.navigation.tumbling_slam.navigator import SystematicErrors, TumblingNavigator
 from ros_opnav.nodes.flight import lasting_errors
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import Frames, OdometryFrameParameters
@@ -86,8 +86,8 @@ class TumblingSlamParameters(
         )
         return TumblingSettings(motion, self.landmarks)
 
-    def lasting(self, focal: float) -> LastingErrors:
-        return LastingErrors(
+    def systematic(self, focal: float) -> SystematicErrors:
+        return SystematicErrors(
             lasting_errors.center_sigma(self, focal),
             self.sigma("lidar_mount"),
             self.sigma("lidar_range_bias"),
@@ -149,7 +149,7 @@ class TumblingSlamNode(FlightNode[TumblingSlamParameters]):
                 navigator.hand_over(slam_messages.observer_from_message(handover))
             if features and info:
                 self._sensor, self._count = features.header.frame_id, self._count + 1
-                navigator.lasting = self.params.lasting(camera_from_message(info).focal)
+                navigator.systematic = self.params.systematic(camera_from_message(info).focal)
                 surface = self.params.surface(ranges, info) if ranges else None
                 found = slam_messages.surface_features_from_message(features)
                 if news := navigator.observe(found, surface):

@@ -4,7 +4,8 @@ import numpy as np
 from nav_msgs.msg import Odometry
 from pydantic import Field
 
-from ros_opnav.geometry.rotations import matrix_from_turn, to_matrix
+from ros_opnav.geometry import so3
+from ros_opnav.geometry.rotations import to_matrix
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.graph import parameters as p
@@ -59,7 +60,7 @@ class FlashCameraNode(OpnavNode[FlashCameraParameters]):
             FlashCameraSettings(*looks),
             random_stream(params.seed, name),
         )
-        askew = matrix_from_turn(params.error("lidar_mount", name, 3))
+        askew = so3.exp(params.error("lidar_mount", name, 3))
         self._mount = to_matrix(p.as_quaternion(params.flash_mount_xyzw)) @ askew
         self._delay, self._bias, self._stretch = (
             float(params.error(f"lidar_{kind}", name)[0])

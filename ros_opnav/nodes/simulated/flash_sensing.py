@@ -8,7 +8,7 @@ from pydantic import Field
 from std_msgs.msg import Header
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import matrix_from_turn
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
@@ -66,7 +66,7 @@ class FlashNode(OpnavNode[F]):
             params.features,
             rng,
         )
-        self._askew = matrix_from_turn(params.error("lidar_mount", name, 3))
+        self._askew = so3.exp(params.error("lidar_mount", name, 3))
         self._delay = float(params.error("lidar_timing", name)[0])
         self._info = camera_to_message(camera, convert.make_header(0, topics.FLASH_OPTICAL))
         self.listen(topics.TRUE_STATE, self._on_truth)

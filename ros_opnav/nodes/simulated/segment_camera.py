@@ -7,7 +7,7 @@ from nav_msgs.msg import Odometry
 from pydantic import Field
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import matrix_from_turn
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.wireframe import Wireframe
 from ros_opnav.graph import parameters as p
@@ -96,7 +96,7 @@ class SegmentCameraNode(OpnavNode[SegmentCameraParameters]):
         convert.set_stamp(message.header, stamp)
         state = poses.State(
             target.position - own.position + errors[0],
-            matrix_from_turn(errors[1]) @ target.attitude,
+            so3.exp(errors[1]) @ target.attitude,
             target.velocity - own.velocity + errors[2],
             target.rate + errors[3],
         )

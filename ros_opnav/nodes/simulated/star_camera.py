@@ -18,7 +18,7 @@ from ros_opnav.graph.messages.image_messages import camera_to_message, image_to_
 from ros_opnav.nodes.simulated.imager import ImagerParameters
 from ros_opnav.nodes.simulated.true_camera import earlier, exposed, true_lens, true_mount
 from ros_opnav.seeds import random_stream
-from ros_opnav.sensors.star_camera import Motion, StarCamera, StarCameraSettings
+from ros_opnav.sensors.star_camera import ExposureMotion, StarCamera, StarCameraSettings
 
 
 class SkyParameters(p.PlanetParameters):
@@ -107,10 +107,10 @@ class StarCameraNode(OpnavNode[StarCameraParameters]):
         self.out[topics.STAR_IMAGE].publish(stamp, image_to_message(pixels, header))
 
 
-def motion_of(truth: Odometry, mount: Quaternion) -> Motion:
+def motion_of(truth: Odometry, mount: Quaternion) -> ExposureMotion:
     pose, twist = truth.pose.pose, truth.twist.twist
     attitude = convert.get_quaternion(pose.orientation)
-    return Motion(
+    return ExposureMotion(
         convert.get_vector(pose.position),
         rotate(attitude, convert.get_vector(twist.linear)),
         to_matrix(multiply(attitude, mount)),

@@ -8,8 +8,9 @@ import numpy as np
 from nav_msgs.msg import Odometry
 
 from ros_opnav.arrays import Array
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.camera import Camera
-from ros_opnav.geometry.rotations import from_rotation_vector, matrix_from_turn, multiply
+from ros_opnav.geometry.rotations import from_rotation_vector, multiply
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph.hardware import ErrorParameters
 from ros_opnav.graph.messages import poses
@@ -41,7 +42,7 @@ def earlier(truth: Odometry, delay: float) -> Odometry:
     if not delay:
         return truth
     (position, attitude, velocity, rate), before = poses.state_of(truth), _beside(truth)
-    turned = matrix_from_turn(-delay * rate) @ attitude
+    turned = so3.exp(-delay * rate) @ attitude
     poses.set_state(before, poses.State(position - delay * velocity, turned, velocity, rate))
     return before
 

@@ -13,7 +13,8 @@ from tf2_msgs.msg import TFMessage
 from ros_opnav.dynamics.relative_elements import inertial_from_lvlh, inertial_from_rtn
 from ros_opnav.dynamics.sunlight import sunlight
 from ros_opnav.errors import InputError, RunError
-from ros_opnav.geometry.rotations import Quaternion, from_matrix, matrix_from_turn, to_matrix
+from ros_opnav.geometry import so3
+from ros_opnav.geometry.rotations import Quaternion, from_matrix, to_matrix
 from ros_opnav.geometry.time import SECOND, nanoseconds
 from ros_opnav.geometry.vectors import ZERO, Vector
 from ros_opnav.graph import parameters as p
@@ -179,7 +180,7 @@ class WorldNode(ClockNode[W]):
         sizes = params.position_error_m, turn_error, params.velocity_error_m_s
         signs = random_stream(params.seed, self.get_name()).choice([-1.0, 1.0], (3, 3))
         moved, turned, sped = signs * np.c_[list(sizes)]
-        attitude = matrix_from_turn(turned) @ attitude @ self._flash_mount
+        attitude = so3.exp(turned) @ attitude @ self._flash_mount
         message = poses.make_odometry(topics.LVLH, topics.SLAM_ESTIMATE)
         convert.set_stamp(message.header, self.now)
         wrong = poses.State(state[:3] + moved, attitude, state[3:] + sped, np.zeros(3))

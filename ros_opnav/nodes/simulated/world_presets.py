@@ -13,6 +13,7 @@ from ros_opnav.dynamics.relative_elements import ChiefOrbit, inertial_from_lvlh,
 from ros_opnav.dynamics.tumbling import inertia_ratios
 from ros_opnav.dynamics.world import StaringWorld, Target
 from ros_opnav.geometry import rotations as r
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.aircraft import from_euler
 from ros_opnav.geometry.vectors import ZERO, Vector, add, scaled, unit, unit_rows
 from ros_opnav.graph import parameters as p
@@ -169,7 +170,7 @@ class FormationParameters(ByElements):
         turning, sight = np.cross(place, velocity) / (place @ place), unit_rows(offset[:3])
         # A little of the velocity settles the roll when it looks straight up or down.
         right = unit_rows(np.cross(sight, place + 1e-3 * velocity))
-        error = r.matrix_from_turn(np.array([*_aside(self.aim_error_deg, rng), 0.0]))
+        error = so3.exp(np.array([*_aside(self.aim_error_deg, rng), 0.0]))
         camera = np.column_stack([right, np.cross(sight, right), sight]) @ error
         body = camera @ r.to_matrix(self.body_from_camera).T
         turn, rate = self.camera_from_target_xyzw, np.radians(self.target_rate_deg_s)
@@ -225,7 +226,7 @@ class RendezvousParameters(_NearACircle):
     def facing(self, rng: np.random.Generator) -> Array:
         x, y, z = unit(p.as_vector(self.position_m, -1.0))
         aim = from_euler(0.0, math.atan2(-z, x), 0.0) @ from_euler(0.0, 0.0, math.asin(y))
-        error = r.matrix_from_turn(np.array([0.0, *_aside(self.aim_error_deg, rng)]))
+        error = so3.exp(np.array([0.0, *_aside(self.aim_error_deg, rng)]))
         # Half a turn about x, so that z is up when it faces back along the V-bar.
         return np.asarray(aim @ np.diag([1.0, -1.0, -1.0]) @ error)
 
@@ -260,7 +261,7 @@ class ObserverParameters(_NearACircle, ModelParameters):
         return scaled(unit(super().first_position()), self.range_in_radii * radius)
 
     def facing(self, rng: np.random.Generator) -> Array:
-        aim = r.turn_between((0.0, 0.0, 1.0), unit(p.as_vector(self.position_m, -1.0)))
+        aim = r.rotation_between((0.0, 0.0, 1.0), unit(p.as_vector(self.position_m, -1.0)))
         return np.asarray(aim @ r.to_matrix(p.as_quaternion(self.flash_mount_xyzw)).T)
 
 

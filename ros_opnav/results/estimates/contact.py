@@ -11,7 +11,8 @@ from ros_opnav.arrays import Array
 from ros_opnav.control.approach import FACING
 from ros_opnav.dynamics.contact import Hull
 from ros_opnav.errors import InputError
-from ros_opnav.geometry.rotations import skew, turn_of
+from ros_opnav.geometry import so3
+from ros_opnav.geometry.rotations import skew
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages.poses import State, pose_of, state_of
 from ros_opnav.results.estimates.base import Score, ScoreParameters
@@ -76,7 +77,7 @@ class Contact(Score):
             return False
         swing = skew(own.rate) @ arms[0] - skew(other.rate) @ arms[1]
         closing = (back @ (other.velocity - own.velocity - swing))[0]
-        angle = math.degrees(math.hypot(*turn_of(FACING @ back @ own.attitude)))
+        angle = math.degrees(math.hypot(*so3.log(FACING @ back @ own.attitude)))
         self._metrics = dict(
             zip(self.meanings, (self._seconds, aside, angle, closing), strict=True)
         )

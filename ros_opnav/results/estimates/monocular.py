@@ -18,7 +18,7 @@ from ros_opnav.graph.messages import poses
 from ros_opnav.graph.messages.convert import UNKNOWN
 from ros_opnav.graph.messages.image_messages import camera_from_message, image_from_message
 from ros_opnav.msg import Environment, TargetStatus
-from ros_opnav.navigation.monocular.overlay import draw_edges
+from ros_opnav.perception.edges.overlay import draw_edges
 from ros_opnav.results import plots
 from ros_opnav.results.estimates import target as t
 from ros_opnav.results.estimates.base import Score, ScoreParameters

@@ -10,13 +10,13 @@ from sensor_msgs.msg import CameraInfo, Image
 from visualization_msgs.msg import Marker
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import to_matrix, turn_between
+from ros_opnav.geometry.rotations import rotation_between, to_matrix
 from ros_opnav.geometry.vectors import unit
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages import convert, markers, poses
 from ros_opnav.graph.messages.image_messages import camera_from_message, image_from_message
 from ros_opnav.msg import PlanetFix
-from ros_opnav.navigation.limb.overlay import draw_overlay
+from ros_opnav.perception.limb.overlay import draw_overlay
 from ros_opnav.results import plots
 from ros_opnav.results.estimates.base import Drawing, Overlay, Score, ScoreParameters
 from ros_opnav.results.estimates.orbit import LINE_SHARE, SCENE
@@ -69,7 +69,7 @@ class PlanetScore(Score):
         points = np.vstack([actual, planet, planet + nudge * np.eye(3)])
         facing = points
         if (toward := unit(actual.tolist()))[2] < _FAR_OFF_AXIS:  # As if the camera faced it.
-            facing = points @ turn_between(toward, (0.0, 0.0, 1.0)).T
+            facing = points @ rotation_between(toward, (0.0, 0.0, 1.0)).T
         pixels = camera_from_message(info).project(facing)
         seen = np.column_stack([pixels, np.linalg.norm(points, axis=1)])
         jacobian = (seen[2:] - seen[1]).T / nudge

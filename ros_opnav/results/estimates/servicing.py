@@ -13,7 +13,8 @@ from sensor_msgs.msg import CameraInfo, Image
 from ros_opnav.control.mission import Phase
 from ros_opnav.dynamics import formation
 from ros_opnav.dynamics.relative_elements import inertial_from_lvlh
-from ros_opnav.geometry.rotations import matrix_from_turn, to_matrix, turn_of
+from ros_opnav.geometry import so3
+from ros_opnav.geometry.rotations import to_matrix
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages import convert, poses
 from ros_opnav.graph.messages.convert import UNKNOWN
@@ -77,8 +78,8 @@ class ServicingScore(Score):
         self._film, self._stage = Film(params.target_mesh()), 0
         self._safe_s, self._gave_up, self._forecast = math.inf, "", math.inf
         camera = "rendezvous_camera" if "rendezvous_camera" in params.nodes else "target_camera"
-        lidar = params.lidar_mount @ matrix_from_turn(params.error("lidar_mount", count=3))
-        askew = matrix_from_turn(params.error("camera_mount", camera, 3))
+        lidar = params.lidar_mount @ so3.exp(params.error("lidar_mount", count=3))
+        askew = so3.exp(params.error("camera_mount", camera, 3))
         self._alignment = lidar.T @ to_matrix(params.body_from_camera) @ askew
 
     def add(
@@ -108,7 +109,7 @@ class ServicingScore(Score):
         if covariance[0, 0] < UNKNOWN:
             seen, sight = poses.state_of(estimate), line / distance
             error, size = (
-                np.append(seen.position - line, turn_of(seen.attitude @ other.attitude.T)),
+                np.append(seen.position - line, so3.log(seen.attitude @ other.attitude.T)),
                 3,
             )
             if covariance[5, 5] < UNKNOWN:
@@ -116,7 +117,7 @@ class ServicingScore(Score):
                 size = 6
             along, variance = error[:3] @ sight, sight @ covariance[:3, :3] @ sight
             across = math.sqrt(max(covariance[:3, :3].trace() - variance, 0.0))
-            askew = turn_of(poses.pose_of(alignment.pose.pose)[0] @ self._alignment.T)
+            askew = so3.log(poses.pose_of(alignment.pose.pose)[0] @ self._alignment.T)
             turns = math.hypot(*askew), math.sqrt(alignment.pose.covariance[21::7].sum())
             force = sum(map(abs, convert.get_vector(thrust.wrench.force))) if thrust else 0.0
             self._history.add(

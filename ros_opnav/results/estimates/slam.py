@@ -15,7 +15,7 @@ from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import Marker
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.rotations import turn_of
+from ros_opnav.geometry import so3
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages import convert, poses
 from ros_opnav.graph.messages import markers as m
@@ -96,7 +96,7 @@ class SlamScore(Score):
             cloud_from_message(mapped)[0],
             cloud_from_message(particles, "weight")[1],
         )
-        turn = turn_of(seen.attitude @ true.attitude.T)
+        turn = so3.log(seen.attitude @ true.attitude.T)
         error = np.concatenate([seen.position - true.position, seen.velocity - true.velocity, turn])
         sigma = np.sqrt(seen.covariance.diagonal())
         errors = *error * _UNITS, *sigma * _UNITS, nees(error, seen.covariance)

@@ -16,7 +16,7 @@ from ros_opnav.graph.messages.convert import get_quaternion
 from ros_opnav.graph.messages.image_messages import image_from_message
 from ros_opnav.graph.messages.star_messages import star_marks
 from ros_opnav.msg import StarAttitude
-from ros_opnav.navigation.stars.overlay import draw_stars
+from ros_opnav.perception.stars.overlay import draw_stars
 from ros_opnav.results import plots
 from ros_opnav.results.estimates.base import Overlay, Score, ScoreParameters
 from ros_opnav.results.folder import STARS, Outcome

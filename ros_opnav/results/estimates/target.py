@@ -14,7 +14,7 @@ from visualization_msgs.msg import Marker
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.relative_elements import inertial_from_lvlh
-from ros_opnav.geometry.rotations import turn_of
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.symmetry import NONE
 from ros_opnav.geometry.vectors import Vector
 from ros_opnav.graph import topics
@@ -67,7 +67,7 @@ class PoseLog(Log):
         moved = seen.position - (other.position - own.position)
         drift = seen.velocity - (other.velocity - own.velocity)
         speeds = math.hypot(*drift), math.degrees(math.hypot(*(seen.rate - other.rate)))
-        turn = turn_of(seen.attitude @ other.attitude.T)
+        turn = so3.log(seen.attitude @ other.attitude.T)
         row = (seconds, *speeds), moved, turn, axes.ravel(), estimate.pose.covariance
         self.add(np.concatenate(row))
         return seen

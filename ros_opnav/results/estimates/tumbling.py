@@ -13,8 +13,9 @@ from ros_opnav.arrays import Array
 from ros_opnav.dynamics.relative_elements import inertial_from_lvlh
 from ros_opnav.errors import InputError
 from ros_opnav.formats.surface_files import write_mesh, write_surface
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.mesh import Mesh
-from ros_opnav.geometry.rotations import to_matrix, turn_of
+from ros_opnav.geometry.rotations import to_matrix
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages import poses
@@ -95,7 +96,7 @@ class TumblingScore(Score):
         elif self._is_new and seen.rate.any():
             self._starts, self._is_new = self._starts + 1, False
         missed, spin = seen.position - arm @ sensor, seen.rate - other.rate @ sensor
-        error = np.concatenate([missed, turn_of(seen.attitude @ (turn @ self._axes).T)])
+        error = np.concatenate([missed, so3.log(seen.attitude @ (turn @ self._axes).T)])
         covariance = np.reshape(estimate.pose.covariance, (6, 6))
         rates = np.reshape(estimate.twist.covariance, (6, 6))[3:, 3:]
         rates = seen.attitude @ rates @ seen.attitude.T
@@ -160,7 +161,7 @@ class TumblingScore(Score):
 
 def _observer_nees(estimate: Odometry, position: Array, velocity: Array, attitude: Array) -> float:
     seen = observer_from_message(estimate)
-    error = seen.position - position, seen.velocity - velocity, turn_of(seen.attitude @ attitude.T)
+    error = seen.position - position, seen.velocity - velocity, so3.log(seen.attitude @ attitude.T)
     # The message has no covariance of the velocity with the pose, so each part counts by itself.
     parts = (seen.covariance[k : k + 3, k : k + 3] for k in (0, 3, 6))
     return float(np.mean(list(map(nees, error, parts))))

@@ -1,0 +1,1 @@
+"""The estimation core: it knows no sensor and no vehicle."""

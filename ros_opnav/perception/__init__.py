@@ -1,0 +1,1 @@
+"""Pixels or points to measurements. No filter is here."""

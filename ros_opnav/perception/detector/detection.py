@@ -1,0 +1,220 @@
+"""The network's best pose for a picture, and whether it can be trusted.
+
+Each crop is another draw of the network's error, so a pose is fitted to several: rolled, and zoomed
+a little. The limits were set on fresh renders, on pictures without the target, and on part of the
+SPEED+ photographs; `benchmarks/detector.py` counts what they let through.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import NotSolved
+from ros_opnav.geometry.pose import Pose
+from ros_opnav.perception.detector.crops import Window
+from ros_opnav.perception.detector.heat_maps import HeatMaps
+from ros_opnav.perception.detector.hypotheses import (
+    DISTINCT,
+    Hypothesis,
+    is_distinct,
+    log_likelihood,
+    refined,
+    sampled,
+)
+from ros_opnav.perception.detector.network import Detector
+from ros_opnav.perception.detector.scan import scan
+from ros_opnav.perception.edges.picture import Picture
+from ros_opnav.perception.edges.solve import relative_sigmas
+
+_FIRST_ROLLS = 0.0, math.pi
+_VIEWS, _ZOOMS = 10, (1.0, 0.9, 1.07)  # Crops of the final fit, at even rolls.
+_FOLLOWING_VIEWS = 3
+_REFINED, _NEAR_REFINED = 4, 2  # Hypotheses; and those of them that may share a peak.
+_MOST_TRIED = 2  # Windows of the scan that are given a final fit.
+_WIDER_ZOOM = 0.65
+_NEAR_PRIOR = math.radians(25.0), 0.15  # Each such pair is an angle, and a share of the range.
+_WORTH_FITTING, _LIKE_TARGET = 1.0, 2.0  # Log-likelihoods: after the first crops, and after all.
+_LEAST_LOG_LIKELIHOOD, _LEAST_MARGIN, _LEAST_PRESENCE = 2.5, 0.6, 0.8
+_PER_RADIUS, _LEAST_OWN_MARGIN = 0.25, 0.3  # What the edges add to a margin; and what they cannot.
+# With edges that confirm it, the network may be less sure that this is the target at all.
+_LEAST_CONFIRMED = 3.0, 0.5  # A log-likelihood, and a presence.
+LARGEST_SIGMAS = 0.033, math.radians(5.0)  # The first is of the range.
+_OVERRULING_MARGIN = 1.0
+_SAME_PEAK = math.radians(35.0), 0.2
+_ODDS_SCALE = 0.15  # A pose that trails by this much is right 1/e as often.
+
+
+class Detection(NamedTuple):
+    best: Hypothesis
+    covariance: Array  # Of the best, as calibrated on renders.
+    presence: float  # The network's probability that this is the target.
+    rival: Hypothesis | None  # The likeliest other pose.
+
+    @property
+    def margin(self) -> float:
+        return self.best.log_likelihood - max(self.rival.log_likelihood if self.rival else 0.0, 0.0)
+
+    @property
+    def is_target(self) -> bool:
+        """Though its pose may be in doubt."""
+        return self.presence >= _LEAST_PRESENCE and self.best.log_likelihood >= _LIKE_TARGET
+
+    @property
+    def is_dead_heat(self) -> bool:
+        """Too close for the edges to settle, as it always is for a nearly symmetric body."""
+        return self.margin < _LEAST_OWN_MARGIN
+
+    @property
+    def may_be_target(self) -> bool:
+        """Enough to be worth a render."""
+        return self.presence >= _LEAST_CONFIRMED[1] and self.best.log_likelihood >= _WORTH_FITTING
+
+    @property
+    def rms(self) -> float:
+        """Of the keypoints' residuals, weighted, in radians."""
+        points = self.best.points
+        residuals, weights = points.linearise(self.best.pose)[0], points.sigmas**-2.0
+        return math.sqrt(weights @ residuals**2 / weights.sum() / points.focal.prod())
+
+    @property
+    def may_be_confirmed(self) -> bool:
+        return (
+            self.best.log_likelihood >= _LEAST_CONFIRMED[0] and self.presence >= _LEAST_CONFIRMED[1]
+        )
+
+    def rejection(self, confirmed: bool = False, lead: float = 0.0) -> str:
+        """Why it is no answer; empty if it is one. It is `confirmed` if the edges agree. Their
+        `lead` is the length of edge, in radii, that they find for it beyond its rival's."""
+        if self.presence < _LEAST_PRESENCE and not (confirmed and self.may_be_confirmed):
+            return "the detector sees nothing that is clearly the target"
+        is_tied = self.is_dead_heat or self.margin + _PER_RADIUS * lead < _LEAST_MARGIN
+        if self.rival and is_tied and self.best.log_likelihood >= _LIKE_TARGET:
+            angle, share = self.best.pose.apart(self.rival.pose)
+            turned = angle >= _SAME_PEAK[0]
+            apart = f"{math.degrees(angle):.0f}°" if turned else f"{share:.0%} of the range"
+            return f"two poses fit the detector's keypoints about as well, {apart} apart"
+        if self.best.log_likelihood < _LEAST_LOG_LIKELIHOOD:
+            return "the detector's keypoints are too uncertain, or agree on no pose"
+        return ""
+
+
+def detect(picture: Picture, detector: Detector, prior: Pose | None = None) -> Detection:
+    """The first pose that passes the gate, or else the likeliest. With a prior, one near it."""
+    if prior:
+        return _near(picture, detector, prior)
+    found: list[Detection] = []
+    for window in scan(picture, detector):
+        if first := _glance(picture, detector, window):
+            found.append(_examined(picture, detector, window, first))
+            if found[-1].is_target or len(found) == _MOST_TRIED:
+                break
+    if not found:
+        raise NotSolved("the detector sees nothing like the target")
+    return max(found, key=lambda each: (each.is_target, each.best.log_likelihood))
+
+
+def _glance(picture: Picture, detector: Detector, window: Window) -> Detection | None:
+    seen = [detector.look(picture, window.rolled(roll)) for roll in _FIRST_ROLLS]
+    first = _detection(detector, seen)
+    return first if first and first.best.log_likelihood >= _WORTH_FITTING else None
+
+
+def _examined(picture: Picture, detector: Detector, window: Window, first: Detection) -> Detection:
+    """A doubtful pose gets a second look, since the window may have fitted only what is lit."""
+    final = _final(picture, detector, first.best.pose) or first
+    sharp = (relative_sigmas(final.best.pose, final.covariance) < LARGEST_SIGMAS).all()
+    if (sharp and not final.rejection()) or final.presence < _LEAST_PRESENCE:
+        return final
+    wider = _glance(picture, detector, Window(window.axes, _WIDER_ZOOM * window.focal))
+    for other in filter(None, (wider, final)):
+        if is_distinct(detector, first.best.pose, other.best.pose):
+            second = _final(picture, detector, other.best.pose)
+            return _likelier(detector, final, second) if second else final
+    return final
+
+
+def _likelier(detector: Detector, *pair: Detection) -> Detection:
+    """The other one is then a rival too."""
+    worse, better = sorted(pair, key=lambda each: each.best.log_likelihood)
+    return _with_rival(detector, better, worse.best)
+
+
+def _with_rival(detector: Detector, detection: Detection, other: Hypothesis) -> Detection:
+    """A far pose is another answer. A near one shows that this answer's peak is wide."""
+    best, rival = detection.best, detection.rival
+    if not is_distinct(detector, best.pose, other.pose):
+        return detection
+    if not is_distinct(detector, best.pose, other.pose, _SAME_PEAK):
+        step = best.pose.step_to(other.pose.nearest(detector.model.symmetry, best.pose))
+        chance = expit((other.log_likelihood - best.log_likelihood) / _ODDS_SCALE)
+        return detection._replace(covariance=detection.covariance + chance * np.outer(step, step))
+    if rival and rival.log_likelihood > other.log_likelihood:
+        return detection
+    return detection._replace(rival=other)
+
+
+def follow(picture: Picture, detector: Detector, predicted: Pose) -> Detection:
+    """From few crops, for a track: its prediction settles which pose is meant."""
+    return _near(picture, detector, predicted, _FOLLOWING_VIEWS)
+
+
+def _near(picture: Picture, detector: Detector, prior: Pose, views: int = _VIEWS) -> Detection:
+    first = _detection(detector, _look_round(picture, detector, prior, 1), prior)
+    if not (final := _final(picture, detector, first.best.pose if first else prior, prior, views)):
+        raise NotSolved("the detector sees nothing like the target where it is expected")
+    return final
+
+
+def _look_round(picture: Picture, detector: Detector, pose: Pose, views: int) -> list[HeatMaps]:
+    hull = pose.apply(detector.model.hull)
+    windows = (Window.around(hull, math.tau * k / views, _ZOOMS[k % 3]) for k in range(views))
+    return [detector.look(picture, window) for window in windows]
+
+
+def _final(
+    picture: Picture, detector: Detector, pose: Pose, prior: Pose | None = None, views: int = _VIEWS
+) -> Detection | None:
+    return _detection(detector, _look_round(picture, detector, pose, views), prior, [pose])
+
+
+def _detection(
+    detector: Detector,
+    seen: Sequence[HeatMaps],
+    prior: Pose | None = None,
+    starts: Sequence[Pose] = (),
+) -> Detection | None:
+    model = detector.model
+    poses = [
+        *starts,
+        *(pose for maps in seen[:: 1 + len(seen) // 6] for pose in sampled(detector, maps)),
+    ]
+    poses.sort(key=lambda pose: -log_likelihood(detector, seen, pose))
+    distinct: list[Pose] = []
+    for pose in poses:
+        bounds = DISTINCT if len(distinct) < _NEAR_REFINED else _SAME_PEAK
+        if len(distinct) < _REFINED and all(
+            is_distinct(detector, o, pose, bounds) for o in distinct
+        ):
+            distinct.append(pose)
+    fitted = (refined(detector, seen, pose) for pose in distinct)
+    usable = [each for each in fitted if model.is_ahead(each.pose)]
+    usable.sort(key=lambda each: -each.log_likelihood)
+    allowed = [
+        each
+        for each in usable
+        if not (prior and is_distinct(detector, prior, each.pose, _NEAR_PRIOR))
+    ]
+    if not allowed:
+        return None
+    best = allowed[0]
+    presence = float(np.mean([maps.presence for maps in seen]))
+    detection = Detection(best, detector.variance_factor * best.covariance, presence, None)
+    for other in usable:
+        # A prior settles a tie, but not against a pose that is clearly likelier.
+        if prior is None or other.log_likelihood > best.log_likelihood + _OVERRULING_MARGIN:
+            detection = _with_rival(detector, detection, other)
+    return detection

@@ -1,0 +1,157 @@
+"""A pose from one image with a detector: the network finds it, and the edges sharpen it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import NotSolved
+from ros_opnav.geometry.pose import Pose
+from ros_opnav.geometry.rotations import moved_covariance
+from ros_opnav.perception.detector.detection import LARGEST_SIGMAS, Detection, detect
+from ros_opnav.perception.detector.network import Detector
+from ros_opnav.perception.edges.adjustment import adjust, spin_constraint
+from ros_opnav.perception.edges.fit import EdgeMatch, fit_pose
+from ros_opnav.perception.edges.line_normals import from_fit
+from ros_opnav.perception.edges.model import EdgeModel
+from ros_opnav.perception.edges.picture import Picture
+from ros_opnav.perception.edges.solve import (
+    FINEST_PX,
+    IF_SYMMETRIC,
+    ImagePose,
+    by_shading,
+    check_input,
+    marks,
+    model_bias,
+    relative_sigmas,
+    with_bloom,
+)
+
+_REACHES = 0.04, 0.02  # Of the fit to the edges, in radii.
+_OTHER_STARTS = -2.0, -1.0, 1.0, 2.0  # In σ, along the attitude's least certain axis.
+_LEAST_SHARE, _LEAST_SURPLUS = 0.3, 0.9  # Of edges that convince: of those in view, and in radii.
+_WITH_EDGES, BY_SHADING = "keypoints and edges", "keypoints and shading"
+# Of the keypoints' log-likelihood, with no edges and no prior. Flips and lookalikes lie below it.
+_LEAST_UNAIDED = 3.5
+_WIDE, _LEAST_IF_WIDE = math.radians(3.5), 4.0  # An attitude's σ, beyond which it asks for more.
+_CLEAR_LEAD = 2.5  # In radii of edge. It stands in for that likelihood.
+_UNRIVALLED = 1.2  # A margin that the edges do not overturn.
+# Of a network's renders. With fewer ties than this, one comes from a poor picture and not from the
+# shape, and a search of several seconds would be in vain.
+_OFTEN_TIED = 0.3
+_GATE = 16.8  # The χ² of six degrees of freedom that is passed once in 100.
+
+
+def solve_with_detector(
+    picture: Picture, detector: Detector, prior: Pose | None = None, symmetric: bool = False
+) -> ImagePose:
+    """As `solve_picture`."""
+    model = detector.model
+    check_input(picture, model, prior)
+    answer = accepted(picture, detector, detect(picture, detector, prior), prior)
+    if model.is_symmetric and not (symmetric or prior):
+        raise NotSolved(f"several poses fit as well{IF_SYMMETRIC}")
+    return with_bloom(answer, model, picture.camera)
+
+
+def accepted(
+    picture: Picture, detector: Detector, detection: Detection, prior: Pose | None = None
+) -> ImagePose:
+    """Or raise NotSolved. Between two poses that the network cannot tell apart, shading may."""
+    try:
+        return gated(picture, detector, detection, prior, vouched=bool(prior))
+    except NotSolved:
+        if prior or not (detection.may_be_target and detection.rival):
+            raise
+        model, poses = detector.model, (detection.best.pose, detection.rival.pose)
+        thorough = detection.is_dead_heat and detector.tied_share > _OFTEN_TIED
+        if not (answer := by_shading(picture, model, *poses, thorough)):
+            raise
+    rms_px, keypoints = detection.rms * picture.camera.fx, answer.pose.apply(detector.keypoints)
+    return replace(answer, rms_px=rms_px, keypoints=keypoints, method=BY_SHADING)
+
+
+def gated(
+    picture: Picture, detector: Detector, detection: Detection, prior: Pose | None, vouched: bool
+) -> ImagePose:
+    """Nearly every wrong pose that passes the gate has a wide covariance, so that is refused. Vague
+    keypoints will do if the prior is `vouched` for by another source."""
+    lead = _edges_lead(picture, detector.model, detection)
+    if reason := detection.rejection(True, lead):
+        raise NotSolved(reason)
+    answer = sharpened(picture, detector, detection, prior)
+    spins = detector.model.symmetry.spin_covariance(answer.camera_from_model)
+    share, angle = sigmas = relative_sigmas(answer.pose, answer.covariance - spins)
+    if answer.method != _WITH_EDGES:
+        if reason := detection.rejection(False, lead):
+            raise NotSolved(reason)
+        least = _LEAST_UNAIDED if angle < _WIDE else _LEAST_IF_WIDE
+        if not vouched and detection.best.log_likelihood < least and lead < _CLEAR_LEAD:
+            raise NotSolved("the detector's keypoints are vague, and too few edges confirm them")
+    if not (sigmas < LARGEST_SIGMAS).all():
+        sizes = f"{math.degrees(angle):.0f}° and {share:.0%} of the range"
+        raise NotSolved(f"the detector's keypoints leave the pose uncertain, by {sizes}")
+    return answer
+
+
+def _edges_lead(picture: Picture, model: EdgeModel, detection: Detection) -> float:
+    """A second opinion on a close call: edges see the small parts that give a flip away."""
+    if not (detection.is_target and detection.rival and detection.margin < _UNRIVALLED):
+        return 0.0
+    information = np.linalg.inv(detection.covariance)
+    best, rival = (
+        fit_pose(picture, model, each.pose, _REACHES, FINEST_PX, information).evidence
+        for each in (detection.best, detection.rival)
+    )
+    return best - rival
+
+
+def sharpened(
+    picture: Picture, detector: Detector, detection: Detection, prior: Pose | None = None
+) -> ImagePose:
+    """Even one that the gate rejects. Of equivalent poses, it gives the nearest to the prior."""
+    model, pose, covariance = detector.model, detection.best.pose, detection.covariance
+    fit = _edges_near(picture, model, pose, covariance)
+    rms_px, method = detection.rms * picture.camera.fx, "keypoints"
+    if fused := _with_edges(fit, model, pose, covariance):
+        pose, covariance, rms = fused
+        rms_px, method = rms * picture.camera.fx, _WITH_EDGES
+    points, found = marks(fit, pose)
+    keypoints, covariance = pose.apply(detector.keypoints), covariance + model_bias(model, pose)
+    fitted, pose = pose, pose.nearest(model.symmetry, prior) if prior else pose
+    covariance = moved_covariance(covariance, pose.position - fitted.position)
+    covariance += model.symmetry.spin_covariance(pose.rotation)
+    return ImagePose(*pose, covariance, points, found, rms_px, keypoints, method)
+
+
+def _edges_near(picture: Picture, model: EdgeModel, pose: Pose, covariance: Array) -> EdgeMatch:
+    """Within a wide covariance the edges fit at several poses, and the nearest may be false. The
+    others only correct a fit that convinces: enough tries would make any pose convincing."""
+    information, (variances, axes) = np.linalg.inv(covariance), np.linalg.eigh(covariance[3:, 3:])
+    fits = [fit_pose(picture, model, pose, _REACHES, FINEST_PX, information)]
+    if _convinces(fits[0]) and (sigma := math.sqrt(variances[-1])) > _WIDE:
+        starts = (pose.moved(k * covariance[:, 3:] @ axes[:, -1] / sigma) for k in _OTHER_STARTS)
+        fits += [
+            fit_pose(picture, model, each, _REACHES, FINEST_PX, information) for each in starts
+        ]
+    return max(fits, key=lambda fit: (_convinces(fit), fit.evidence + fit.surplus))
+
+
+def _convinces(fit: EdgeMatch) -> bool:
+    return bool(len(fit.weights) and fit.share > _LEAST_SHARE and fit.surplus > _LEAST_SURPLUS)
+
+
+def _with_edges(
+    fit: EdgeMatch, model: EdgeModel, pose: Pose, covariance: Array
+) -> tuple[Pose, Array, float] | None:
+    """The pose, its covariance, and the edges' rms in radians; None if they do not convince."""
+    if not (_convinces(fit) and len((points := from_fit(fit, model)).rays)):
+        return None
+    own, own_covariance, rms = adjust(points, fit.pose, spin_constraint(model.symmetry, fit.pose))
+    step, total = pose.step_to(own), covariance + own_covariance
+    if step @ np.linalg.solve(total, step) > _GATE:
+        return None
+    gain = covariance @ np.linalg.inv(total)
+    fused = covariance - gain @ covariance
+    return pose.moved(gain @ step), 0.5 * (fused + fused.T), rms / math.sqrt(points.focal.prod())

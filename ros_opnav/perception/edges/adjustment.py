@@ -1,0 +1,85 @@
+"""The pose that one frame's measurements give by themselves, by robust least squares.
+
+This is the Newton-Raphson refinement of "Reduced-Dynamics Pose Estimation for Non-Cooperative
+Spacecraft Rendezvous Using Monocular Vision", with Cauchy weights. It is local, so it needs a start
+that is near the answer.
+"""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.geometry.pose import Pose
+from ros_opnav.geometry.symmetry import Symmetry
+
+SPIN_SIGMA = 1e-3  # In radians: how firmly a free spin is kept where it is.
+_ITERATIONS = 4  # Its callers start close, so it needs no test of convergence.
+_OUTLIER = 3.0**2  # The squared normalised residual at which a weight is halved.
+
+
+class PoseResiduals(Protocol):
+    """Residuals with independent errors, each of which is zero at the true pose."""
+
+    @property
+    def sigmas(self) -> Array: ...
+
+    @property
+    def bias_variances(self) -> Array | float:
+        """The part of each variance that stays from frame to frame."""
+
+    @property
+    def focal(self) -> Array:
+        """Their units in a radian, across and down."""
+
+    def linearise(self, pose: Pose) -> tuple[Array, Array]:
+        """The residuals at a pose, and their Jacobian with respect to a step of it."""
+
+
+def spin_constraint(symmetry: Symmetry, pose: Pose) -> Array:
+    """Information that stands in for what no image has, so that the rest can be solved for."""
+    axes = np.hstack([0.0 * symmetry.axes, symmetry.axes @ pose.rotation.T])
+    return np.asarray(axes.T @ axes / SPIN_SIGMA**2)
+
+
+def constrained_covariance(symmetry: Symmetry, pose: Pose, covariance: Array) -> Array:
+    """Without its free spins."""
+    if not len(symmetry.axes):
+        return covariance
+    return np.linalg.inv(np.linalg.inv(covariance) + spin_constraint(symmetry, pose))
+
+
+def adjust(
+    points: PoseResiduals, pose: Pose, constraint: Array | float = 0.0
+) -> tuple[Pose, Array, float]:
+    """The new pose, its covariance, and the rms residual. `constraint` is an information matrix."""
+    # A σ of the whole range, and of a radian, keeps what is unobserved finite.
+    prior = np.diag(np.repeat([math.hypot(*pose.position), 1.0], 3) ** -2.0) + constraint
+    variance_factor = 1.0  # Residuals larger than expected show a model rougher than its tolerance.
+    for _ in range(_ITERATIONS):
+        residuals, jacobian = points.linearise(pose)
+        squares = (residuals / points.sigmas) ** 2
+        chi_square = float(np.minimum(squares, _OUTLIER * variance_factor).sum())
+        variance_factor = max(1.0, chi_square / max(len(residuals) - 6, 1))
+        weights = 1.0 / (points.sigmas**2 * (variance_factor + squares / _OUTLIER))
+        covariance = np.linalg.inv(jacobian.T * weights @ jacobian + prior)
+        pose = pose.moved(-covariance @ jacobian.T @ (weights * residuals))
+    return pose, covariance, math.sqrt(weights @ residuals**2 / weights.sum())
+
+
+class WholePose(NamedTuple):
+    """A measured pose, as six residuals with independent errors."""
+
+    pose: Pose
+    whitening: Array
+    sigmas: Array = np.ones(6)
+    focal: Array = np.full(2, math.inf)  # It has no residual in pixels.
+    bias_variances: float = 0.0
+
+    def linearise(self, pose: Pose) -> tuple[Array, Array]:
+        return self.whitening @ self.pose.step_to(pose), self.whitening
+
+
+def whole_pose(pose: Pose, covariance: Array) -> WholePose:
+    return WholePose(pose, np.linalg.inv(np.linalg.cholesky(covariance)))

@@ -1,0 +1,256 @@
+"""A known object among other things, in a cloud that is in its sensor's frame."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.cores import in_parallel
+from ros_opnav.errors import NotSolved
+from ros_opnav.geometry import so3
+from ros_opnav.geometry.rotations import skew
+from ros_opnav.perception.lidar import presence
+from ros_opnav.perception.lidar.beams import INLIER, PIXELS, Beams
+from ros_opnav.perception.lidar.cloud import FEWEST, CloudPose, Pose, equivalent_near
+from ros_opnav.perception.lidar.evidence import weigh_evidence
+from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.rays import MISS
+from ros_opnav.perception.lidar.scene_fit import NOISIEST, SceneFit, fit_outline, fit_surface
+from ros_opnav.perception.lidar.scene_search import PLACE, SceneSearch
+from ros_opnav.perception.lidar.support import Support, find_support
+
+_ROUGH_SIGMA, _PRIOR_SIGMA = 0.025, 0.05  # How far off a search's pose and a prior may be.
+_ROUGH_POINTS, _FINE_POINTS = 400, 2000
+_POSES, _POSES_A_PLACE, _ALTERNATIVES, _PLACES = 24, 3, 10, 3
+_NEARBY = 0.6  # How far from a prior the model is looked for, before it is everywhere.
+_NEARLY = 3.0  # A place with less discrepancy may hold the object in another pose.
+_MAX_THROUGH = 0.3  # With this share of the beams passing through, a pose is dropped at once.
+_TIE = 0.2  # Another object fits as well if its discrepancy is within this.
+_WORSE = 0.4  # A pose that costs more, and has this much more discrepancy, is no alternative.
+_SYMMETRY_NOISE = 0.003  # With more noise, what passes for a symmetry is never told apart.
+_MAX_ATTITUDE_SIGMA = math.radians(5.0)  # Beyond it, a smooth shape's fit is no longer linear.
+_SAME = 0.04  # Poses are one when they move the model's points by less, rms.
+_SIGNIFICANT = 2.5  # Standard errors by which one pose must beat another.
+_PATCH = 8  # In pixels: about the width over which a depth camera's errors are shared.
+
+
+class Candidate(NamedTuple):
+    fit: SceneFit
+    beams: Beams
+    discrepancy: float
+    reason: str
+
+
+def evaluate(
+    model: ReferenceModel, beams: Beams, support: Support, fit: SceneFit, held: bool = False
+) -> Candidate:
+    fit = fit_outline(model, beams, fit)
+    seen = weigh_evidence(model, fit.pose, beams, support.foreground, fit.sigma)
+    seen = seen._replace(penetration=support.penetration(model, beams, fit.pose))
+    return Candidate(fit, beams, *presence.discrepancy(seen, fit.sigma, model.tolerance, held))
+
+
+def to_scene(model: ReferenceModel, rotation: Array, position: Array) -> Array:
+    return np.column_stack([rotation, (position + rotation @ model.center) / model.size])
+
+
+def answer(
+    model: ReferenceModel, fit: SceneFit, beams: Beams, rows: Array, count: int
+) -> CloudPose:
+    """`rows` are the beams' own, among `count` points."""
+    rotation, residuals = fit.pose[:, :3], beams.residuals(model, fit.pose)
+    on, inliers = np.abs(residuals) < INLIER * fit.sigma, np.zeros(count, bool)
+    inliers[rows[on]] = True
+    jacobian = np.zeros((6, 6))
+    jacobian[:3, :3], jacobian[:3, 3:] = skew(rotation @ model.center), model.size * np.eye(3)
+    jacobian[3:, :3] = np.eye(3)
+    return CloudPose(
+        rotation,
+        model.size * fit.pose[:, 3] - rotation @ model.center,
+        jacobian @ np.linalg.inv(fit.information) @ jacobian.T,
+        inliers,
+        model.size * math.sqrt(residuals[on] @ residuals[on] / max(on.sum(), 1)),
+        fit.systematic,
+    )
+
+
+def held_by_outline(points: Array, model: ReferenceModel, found: CloudPose) -> CloudPose:
+    """A pose that ICP left loose, corrected if all of the object shows from the origin."""
+    pose = to_scene(model, found.sensor_from_model, found.position)
+    beams = Beams(points, pose[:, 3], model.radius, model.size)
+    foreground = np.ones(len(beams.rows), bool)
+    if fit := fit_surface(model, beams, foreground, pose, _ROUGH_SIGMA, _FINE_POINTS, rounds=5):
+        candidate = evaluate(model, beams, Support(foreground), fit)
+        if candidate.discrepancy < 1.0:
+            return answer(model, candidate.fit, beams, beams.rows, len(points))
+    return found
+
+
+def find_in_clutter(
+    points: Array,
+    rows: Array,
+    model: ReferenceModel,
+    prior: Pose | None,
+    allowed: Array | None,
+    everywhere: bool = True,
+) -> list[CloudPose]:
+    """The best pose, then those that fit about as well; or raise NotSolved. `rows` are the
+    returns. Only those that are `allowed` are searched, but all are evidence. Unless `everywhere`,
+    only near the prior."""
+    if prior and not everywhere:
+        rows = Beams(points, to_scene(model, *prior)[:, 3], model.radius + _NEARBY, model.size).rows
+        if len(rows) < FEWEST:
+            raise NotSolved("there are no points where the target should be")
+    search = _Search(model, points[rows] / model.size, None if allowed is None else allowed[rows])
+    if prior:
+        search.near(to_scene(model, *prior))
+    if everywhere and not search.accepted():
+        search.everywhere()
+    if not (accepted := search.accepted()):
+        nearest = min(search.candidates, key=lambda c: c.discrepancy, default=None)
+        where = "cloud" if allowed is None else "crop box"
+        why = f": where it fits best, {nearest.reason}" if nearest else ""
+        raise NotSolved(f"the model was not found in the {where}{why}")
+    others = [c for c in accepted[1:] if c.discrepancy < accepted[0].discrepancy + _TIE]
+    found = [*search.unrejected(accepted[0]), *others]
+    poses = [answer(model, c.fit, c.beams, rows[c.beams.rows], len(points)) for c in found]
+    if not prior and (sigma := _attitude_sigma(poses[0], model)) > _MAX_ATTITUDE_SIGMA:
+        raise NotSolved(
+            "at this noise, the model's shape fixes its attitude only to "
+            f"{math.degrees(sigma):.0f}°: move closer, or give a prior"
+        )
+    if found[0].fit.sigma > _SYMMETRY_NOISE and len(poses) == 1:
+        symmetry, rotation = model.symmetry, poses[0].sensor_from_model
+        spins = [so3.exp(axis) for axis in symmetry.axes]
+        poses += [
+            equivalent_near(poses[0], model, rotation @ t) for t in (*symmetry.turns[1:], *spins)
+        ]
+    return poses
+
+
+class _Search:
+    def __init__(self, model: ReferenceModel, cloud: Array, allowed: Array | None) -> None:
+        self._model, self._cloud, self._allowed = model, cloud, allowed
+        self._poses = SceneSearch(model, cloud, allowed)
+        self._searched: list[Candidate] = []  # One at each place that was searched densely.
+        self.candidates: list[Candidate] = []
+
+    def near(self, prior: Array) -> None:
+        for sigma in (_ROUGH_SIGMA, _PRIOR_SIGMA):
+            self._try(prior[None], sigma, rounds=6)
+        self._try(self._poses.around(prior, _ALTERNATIVES))
+        self._search_places()
+
+    def everywhere(self) -> None:
+        for suggest in (self._poses.everywhere, self._poses.sparse_objects):
+            if not self.accepted():
+                self._try(suggest(_POSES, _POSES_A_PLACE))
+                self._search_places()
+
+    def accepted(self) -> list[Candidate]:
+        """The best at each place where the object is, best first."""
+        return [leader for leader in self._leaders() if leader.discrepancy < 1.0]
+
+    def unrejected(self, leader: Candidate) -> list[Candidate]:
+        """The poses at its place that the beams do not clearly reject, best first."""
+        model, beams = self._model, leader.beams
+        foreground = find_support(model, beams, leader.fit.pose).foreground
+
+        def cost(candidate: Candidate) -> Array:
+            return beams.costs(model, candidate.fit.pose, leader.fit.sigma, foreground)
+
+        self._try(self._poses.lookalikes(leader.fit.pose)[1:], leader.fit.sigma)
+        alike = [c for c in self.candidates if _same_place(c, leader) and c.discrepancy < _NEARLY]
+        totals = in_parallel(lambda candidate: cost(candidate).sum(), alike)
+        unlike = self._refined([alike[k] for k in np.argsort(totals, kind="stable")])
+        costs = in_parallel(cost, unlike)
+        order = np.argsort([each.sum() for each in costs])
+        kept = [unlike[k] for k in order if not _is_significant(costs[k] - costs[order[0]], beams)]
+        kept = [c for c in kept if c.discrepancy < kept[0].discrepancy + _WORSE]
+        if min((c.discrepancy for c in kept), default=1.0) >= 1.0:
+            why = (kept or [leader])[0].reason
+            raise NotSolved(f"the model was not found for certain: where it fits best, {why}")
+        return kept
+
+    def _refined(self, rough: list[Candidate]) -> list[Candidate]:
+        """Fine fits of the first few that differ. Those likely to be needed are made together."""
+
+        def refit(index: int) -> Candidate | None:
+            return self._fitted(rough[index].fit.pose, rough[index].fit.sigma, _FINE_POINTS, 3)
+
+        def is_new(candidate: Candidate, others: list[Candidate]) -> bool:
+            return len(others) < _ALTERNATIVES and all(self._differ(candidate, c) for c in others)
+
+        likely: list[int] = []
+        for index, candidate in enumerate(rough):
+            if is_new(candidate, [rough[k] for k in likely]):
+                likely.append(index)
+        ready, unlike = (
+            dict(zip(likely, in_parallel(refit, likely), strict=True)),
+            list[Candidate](),
+        )
+        for index, candidate in enumerate(rough):
+            if is_new(candidate, unlike):
+                fine = ready[index] if index in ready else refit(index)
+                if fine and is_new(fine, unlike):
+                    unlike.append(fine)
+        return unlike
+
+    def _leaders(self) -> list[Candidate]:
+        leaders: list[Candidate] = []
+        for candidate in sorted(self.candidates, key=lambda c: c.discrepancy):
+            if not any(_same_place(candidate, leader) for leader in leaders):
+                leaders.append(candidate)
+        return leaders
+
+    def _search_places(self) -> None:
+        for leader in self._leaders()[:_PLACES]:
+            enough = 1.0 if self.accepted() else _NEARLY
+            done = any(_same_place(leader, other) for other in self._searched)
+            if leader.discrepancy < enough and not (done and leader.discrepancy >= 1.0):
+                self._searched.append(leader)
+                self._try(self._poses.around(leader.fit.pose, _ALTERNATIVES))
+
+    def _try(self, poses: Array, sigma: float = _ROUGH_SIGMA, rounds: int = 3) -> None:
+        fitted = in_parallel(lambda pose: self._fitted(pose, sigma, _ROUGH_POINTS, rounds), poses)
+        self.candidates += [candidate for candidate in fitted if candidate]
+
+    def _fitted(self, pose: Array, sigma: float, most: int, rounds: int) -> Candidate | None:
+        beams = Beams(self._cloud, pose[:, 3], self._model.radius)
+        support = find_support(self._model, beams, pose)
+        foreground = support.foreground
+        usable = foreground if self._allowed is None else foreground & self._allowed[beams.rows]
+        fit = fit_surface(self._model, beams, usable, pose, sigma, most, rounds)
+        if fit is None or fit.sigma > 1.2 * NOISIEST:
+            return None
+        residuals = beams.residuals(self._model, fit.pose, 1000)
+        through = ((residuals > INLIER * fit.sigma) & (residuals < MISS)).sum()
+        if through > _MAX_THROUGH * (residuals < MISS).sum():
+            return None
+        return evaluate(self._model, beams, support, fit)
+
+    def _differ(self, one: Candidate, other: Candidate) -> bool:
+        change, keys = one.fit.pose - other.fit.pose, self._model.segments.keys[:100]
+        moves = keys @ change[:, :3].T + change[:, 3]
+        return bool((moves**2).sum(axis=1).mean() > _SAME**2)
+
+
+def _attitude_sigma(pose: CloudPose, model: ReferenceModel) -> float:
+    """In three dimensions, without a free spin."""
+    axes = pose.sensor_from_model @ model.symmetry.axes.T
+    across = np.eye(3) - axes @ axes.T
+    return math.sqrt(max(np.trace(across @ pose.covariance[3:, 3:] @ across), 0.0))
+
+
+def _same_place(one: Candidate, other: Candidate) -> bool:
+    return math.dist(one.fit.pose[:, 3], other.fit.pose[:, 3]) < PLACE
+
+
+def _is_significant(lead: Array, beams: Beams) -> bool:
+    """Whether each beam's `lead` adds up to more than chance. The patches that favour the loser
+    measure what noise can do."""
+    patches = np.bincount(beams.pixels[0] // _PATCH * PIXELS + beams.pixels[1] // _PATCH, lead)
+    least = 1.5 + 0.0008 * len(lead)  # A few ragged pixels decide nothing.
+    sigma = math.sqrt(2.0 * (patches[patches < 0] ** 2).sum() + least**2)
+    return bool(lead.sum() > _SIGNIFICANT * sigma)

@@ -1,0 +1,149 @@
+"""One scan against the model, from a predicted pose."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import NotSolved
+from ros_opnav.geometry.rotations import skew
+from ros_opnav.perception.lidar import validation
+from ros_opnav.perception.lidar.beams import Beams
+from ros_opnav.perception.lidar.cloud import (
+    FEWEST,
+    Cloud,
+    CloudPose,
+    Pose,
+    equivalent_near,
+    is_loose,
+    returns,
+)
+from ros_opnav.perception.lidar.clutter import answer, evaluate, to_scene
+from ros_opnav.perception.lidar.icp import NO_EYE, Registration, register
+from ros_opnav.perception.lidar.isolated import WIDEST, span_of
+from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.scene_fit import fit_surface
+from ros_opnav.perception.lidar.support import find_support
+
+_SPARSE = 50  # With so few points, one on the wrong face can move the pose by its whole σ.
+_CHECK_EVERY = 10  # Scans. The check of shape costs about as much as the fit.
+_MOST, _FITTED = 8192, 700  # Points that are fitted: of the target alone, and among clutter.
+_HELD_SPIN = math.radians(1.0)  # How firmly a free spin is kept where it was.
+_TIGHTEST, _LOOSEST = 0.01, 0.05  # How far off a fit may start, rms, of the model's size.
+_SLIPPING, _REST = 0.92, 2  # A share of inliers below which a loose start is tried; scans between.
+
+
+def deskew(points: Array, times: Array, position: Array, velocity: Array, rate: Array) -> Array:
+    """Where points of a moving body are at time zero. Its motion is as the sensor sees it."""
+    if not times.any():
+        return points
+    return np.asarray(points - times[:, None] * (velocity + (points - position) @ skew(rate).T))
+
+
+def without_spin(fit: CloudPose, model: ReferenceModel, before: Array) -> CloudPose:
+    """The equivalent pose nearest to that `before`. What no scan can measure stays as it was."""
+    fit = equivalent_near(fit, model, before)
+    motions = model.symmetry.spin_motions(fit.sensor_from_model)
+    axes = motions[3:]
+    across = np.eye(6) - motions @ np.vstack([0.0 * axes, axes]).T
+    covariance = across @ fit.covariance @ across.T + _HELD_SPIN**2 * motions @ motions.T
+    return replace(fit, covariance=covariance)
+
+
+class ScanTracker:
+    """It remembers how tightly scans have been fitting, so as to notice when one does not. With
+    `clutter`, a scan may hold other things: then only the beams near the prediction are used.
+    With `refit`, a fit that leaves many points out is tried again from a loose start. Unless
+    `from_origin`, the scans are in a map's frame, and it is not known which faces they can see."""
+
+    def __init__(
+        self,
+        model: ReferenceModel,
+        least_share: float,
+        clutter: bool = False,
+        refit: bool = False,
+        from_origin: bool = True,
+    ) -> None:
+        self.from_origin = from_origin
+        self._model, self._least_share, self._clutter = model, least_share, clutter
+        self._sigma, self._redundancy, self._scans = 0.0, 1.0, 0
+        self._next_refit = 0.0 if refit else math.inf
+        self._methods = [self._fit_alone, self._fit_in_clutter]  # The last to succeed first.
+
+    def fit(self, points: Array, rotation: Array, position: Array, slack: float) -> CloudPose:
+        """`slack` is about how far the predicted pose may put a point off. Raises NotSolved."""
+        if not self._clutter:
+            return self._fit_alone(points, (rotation, position), slack / self._model.size)
+        # A hand jerks, so a fit that fails is tried again with more slack.
+        reasons, slack = {}, min(slack / self._model.size, _LOOSEST)
+        for start in (slack, _LOOSEST)[: 1 + (slack < _LOOSEST)]:
+            for method in self._methods:
+                try:
+                    pose = method(points, (rotation, position), start)
+                except NotSolved as failure:
+                    reasons[method] = failure
+                    continue
+                self._methods.sort(key=lambda other: other != method)
+                return pose
+        crowded = isinstance(reasons[self._fit_alone], _Crowded)
+        raise reasons[self._fit_in_clutter if crowded else self._fit_alone]
+
+    def _fit_alone(self, points: Array, prediction: Pose, slack: float) -> CloudPose:
+        rows = returns(points)
+        cloud = Cloud(points, rows[:: 1 + len(rows) // _MOST], self._model)
+        if self._clutter and span_of(cloud.points) > WIDEST:
+            raise _Crowded
+        start, pose = math.hypot(self._sigma, slack), cloud.pose_from(*prediction)
+        eye = cloud.origin if self.from_origin else NO_EYE
+        fit = register(self._model.surface, cloud.points, pose, start, eye, steps=20)
+        if self._scans >= self._next_refit and validation.inliers(fit).mean() < _SLIPPING:
+            fit = self._refitted(cloud, fit)
+        kept = int(validation.inliers(fit).sum())
+        if kept < max(self._least_share * len(cloud.points), FEWEST):
+            raise NotSolved(f"only {kept} of {len(cloud.points)} points lie on the model")
+        self._check_noise(fit.sigma)
+        # Outside a simulator, anything may take the target's place between two scans.
+        if self._scans % _CHECK_EVERY == 0 or self._clutter:
+            if reason := validation.rejection(fit, self._least_share, self._model.tolerance):
+                raise NotSolved(reason)
+            self._redundancy = validation.redundancy(fit)
+        self._scans += 1
+        self._sigma = max(fit.sigma, 0.9 * self._sigma)
+        found = cloud.answer(fit, self._redundancy * (1.0 + (_SPARSE / kept) ** 2))
+        if self._clutter and is_loose(found, self._model):
+            with suppress(NotSolved):
+                return self._fit_in_clutter(points, (found.sensor_from_model, found.position), 0.0)
+        return replace(found, systematic=1.0 - 1.0 / self._redundancy)
+
+    def _refitted(self, cloud: Cloud, fit: Registration) -> Registration:
+        """A rough mesh's bumps hold a tube's roll where it was, and the points on its wings, which
+        show the roll, then pass for outliers."""
+        loose = register(self._model.surface, cloud.points, fit.pose, _LOOSEST, cloud.origin)
+        if not validation.alternatives([loose, fit]):
+            return loose
+        self._next_refit = self._scans + 1 + _REST
+        return fit
+
+    def _fit_in_clutter(self, points: Array, prediction: Pose, slack: float) -> CloudPose:
+        model, pose = self._model, to_scene(self._model, *prediction)
+        beams = Beams(points, pose[:, 3], model.radius, model.size)
+        start, rounds = max(math.hypot(self._sigma, slack), _TIGHTEST), 2 + 3 * (slack >= _LOOSEST)
+        support = find_support(model, beams, pose)
+        if not (fit := fit_surface(model, beams, support.foreground, pose, start, _FITTED, rounds)):
+            raise NotSolved("there are no points where the target should be")
+        candidate = evaluate(model, beams, support, fit, held=True)
+        if candidate.discrepancy >= 1.0:
+            raise NotSolved(f"where the target should be, {candidate.reason}")
+        self._check_noise(fit.sigma / 2.0)  # It has a floor, which the other method's has not.
+        self._sigma = max(fit.sigma, 0.9 * self._sigma)
+        return answer(model, candidate.fit, beams, beams.rows, len(points))
+
+    def _check_noise(self, sigma: float) -> None:
+        if self._sigma and sigma > 5.0 * self._sigma:
+            raise NotSolved("the scan fits far worse than those before")
+
+
+class _Crowded(NotSolved):
+    """The scan is far wider than the model."""

@@ -1,0 +1,83 @@
+"""Whether a fit is accepted, and whether it is significantly better than another."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ros_opnav.arrays import Array
+from ros_opnav.perception.lidar.icp import Registration
+
+_INLIER = 3.5  # In standard deviations.
+NOISIEST = 0.012  # Of the model's size, as is the next.
+_MISSHAPEN = 0.0015
+_PATCHES = 30  # The independent pieces of which a shape's error is taken to consist.
+_REPEATS = 16
+_SIGNIFICANT = 2.5  # Standard errors by which one pose must beat another.
+
+
+def inliers(fit: Registration) -> Array:
+    return np.asarray(np.abs(fit.residuals) < _INLIER * fit.sigma)
+
+
+def penalties(fits: list[Registration], least_sigma: float = 0.0) -> Array:
+    """For each fit and point, from 0 on the surface to 1 for an outlier, all on one scale."""
+    distances = np.abs([fit.residuals for fit in fits])
+    # That of the fit which is tightest for the points that it keeps.
+    odds = [inliers(fit).mean() * math.log(0.05 / fit.sigma) for fit in fits]
+    sigma = max(fits[np.argmax(odds)].sigma, least_sigma)
+    return np.asarray(np.minimum(distances / (_INLIER * sigma), 1.0) ** 2)
+
+
+def costs(fits: list[Registration], least_sigma: float = 0.0) -> Array:
+    return penalties(fits, least_sigma).mean(axis=1) if fits else np.empty(0)
+
+
+def ranked(fits: list[Registration]) -> list[Registration]:
+    return [fits[i] for i in np.argsort(costs(fits), kind="stable")]
+
+
+def _shared_variance(fit: Registration) -> float:
+    """Noise differs from one point to the next; the error of a wrong shape does not."""
+    gaps, feet = fit.gaps[inliers(fit)], fit.feet[inliers(fit)]
+    if len(gaps) < 2:
+        return 0.0
+    # Noise along a beam moves a point's foot too. So among repeats of one beam, the nearest is
+    # that with the most similar noise, and a neighbour must be farther off than noise reaches.
+    apart, near = KDTree(feet).query(feet, min(_REPEATS, len(feet)))
+    beyond = np.minimum((apart <= _INLIER * fit.sigma).sum(axis=1), near.shape[1] - 1)
+    return float((gaps * gaps[near[np.arange(len(feet)), beyond]]).sum()) / len(gaps)
+
+
+def redundancy(fit: Registration) -> float:
+    """How many points it takes to say what one independent point would."""
+    count = max(int(inliers(fit).sum()), 1)
+    correlation = _shared_variance(fit) / fit.sigma**2 - 3.0 / math.sqrt(count)
+    return 1.0 + min(max(correlation, 0.0), 1.0) * count / _PATCHES
+
+
+def rejection(fit: Registration, least_share: float, tolerance: float) -> str:
+    """Why this is not a cloud of the model; empty if it is. The real object's surface may lie
+    `tolerance` from the model's, rms."""
+    kept = inliers(fit)
+    if kept.mean() < least_share or kept.sum() < 12:
+        return f"only {kept.mean():.0%} of the points lie on the model"
+    # Any cloud that is small enough lies near the surface, so one is measured by its own extent.
+    extent = min(1.0, 6.0 * math.sqrt(fit.feet[kept].var(axis=0).sum()))
+    if fit.sigma > max(NOISIEST * extent, 2.0 * tolerance):
+        return f"the points are {fit.sigma:.2%} of the model's size off its surface"
+    shared = _shared_variance(fit)
+    if shared > max(max(_MISSHAPEN * extent, tolerance) ** 2, 0.25 * fit.sigma**2):
+        return f"the cloud's shape differs from the model's by {math.sqrt(shared):.2%} of its size"
+    return ""
+
+
+def alternatives(fits: list[Registration]) -> list[Registration]:
+    """Those after the first that the cloud does not clearly reject in its favour."""
+    best, *others = penalties(fits)
+    leads = [other - best for other in others]
+    return [
+        fit
+        for fit, lead in zip(fits[1:], leads, strict=True)
+        if lead.sum() < max(_SIGNIFICANT * float(np.linalg.norm(lead)), 3.0)
+    ]

@@ -1,0 +1,212 @@
+"""A horizon fitted to its traced edge, whatever the lighting and however short the arc."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ros_opnav.arrays import Array
+from ros_opnav.errors import NotSolved
+from ros_opnav.perception.limb.edge_errors import LEAST_SIGMA, edge_errors
+from ros_opnav.perception.limb.edges import Pyramid
+from ros_opnav.perception.limb.fix import Target
+from ros_opnav.perception.limb.horizon import Horizon, harmonics
+from ros_opnav.perception.limb.sectors import median
+from ros_opnav.perception.limb.shape import FREE, ellipticity_sigma, unseen_shape
+from ros_opnav.perception.limb.terminator import without_dusk, without_night
+from ros_opnav.perception.limb.trace import MIN_STATIONS, Trace, trace_limb
+
+_PASSES = 4
+_MARKINGS = 0.2  # In blur widths: a station with no more noise than this is as good as any.
+_APART, _SCRAP = 5, 0.15  # Stations from the next run, and a share of all.
+_MIN_RUN, _MOST_SLOPE = 4, 0.07  # Stations, and the radians between their edge and the horizon.
+_OUTLIER_SIGMAS = 4.0
+_OVAL_CHI_SQUARE = 25.0
+_LONG_ARC = math.radians(120.0)  # Less shows too little of the disc to find the Sun.
+_HILLS = 0.002  # Of the radius, or of a shorter arc: no outlier, even on an otherwise smooth limb.
+
+
+@dataclass(frozen=True)
+class EdgeFit:
+    horizon: Horizon
+    covariance: Array  # Of the horizon's five terms.
+    trace: Trace
+    support: Array  # Which stations the fit rests on.
+    roughness_px: float
+    polarity: int
+
+    @property
+    def limb_px(self) -> Array:
+        return np.asarray(self.trace.pixels[self.support])
+
+    @property
+    def arc(self) -> float:
+        return float(self.support.sum() * self.trace.spacing)
+
+    @property
+    def length_px(self) -> float:
+        return float(self.trace.length[self.support].sum())
+
+    @property
+    def radius_px(self) -> float:
+        """Pixels per radian of azimuth."""
+        return self.length_px / self.arc
+
+    @cached_property
+    def scale(self) -> float:
+        """Pixels per disc radius, across the limb."""
+        return median(self.horizon.normals(self.trace.azimuth[self.support])[2])
+
+    @property
+    def blur(self) -> float:
+        return median(self.trace.width[self.support])
+
+
+def through(horizon: Horizon, pixels: Array, sigma_px: float, oval_sigma: float) -> Horizon:
+    """Least squares on points that are all taken to be on the limb."""
+    for _ in range(3):
+        misfit, design = linearised(horizon, pixels)
+        step = _solve(horizon, design, design.T / sigma_px**2, misfit, oval_sigma)[0]
+        horizon = _stepped(horizon, step)
+    return horizon
+
+
+def fit_edge(
+    pyramid: Pyramid, level: int, horizon: Horizon, polarity: int, target: Target
+) -> EdgeFit:
+    """From a horizon that is right to a few of the level's pixels along some of the limb."""
+    oval_sigma, unit = ellipticity_sigma(target), 2.0**level
+    if not target.oriented and math.hypot(*horizon.ellipticity) > 3.0 * oval_sigma:
+        oval_sigma = FREE
+    reach, before = 3.0 * unit, 0
+    for _ in range(_PASSES):
+        trace = trace_limb(pyramid, level, horizon, polarity, reach)
+        horizon, support, scatter = _robust(horizon, trace, oval_sigma)
+        polarity = 1 if trace.polarity[support].mean() > 0.0 else -1
+        reach = float(np.clip(4.0 * scatter + 2.0 * _HILLS * trace.extent, 2.0 * unit, 8.0 * unit))
+        if support.sum() <= before + 1 or (support.all() and scatter < 0.2 * unit):
+            break
+        before = support.sum()
+    dusk = 0.0
+    if polarity > 0:
+        azimuth, whole = trace.azimuth[support], trace
+        long = 2.0 * np.pi - np.diff(azimuth, append=azimuth[0] + 2.0 * np.pi).max() > _LONG_ARC
+        sun_known = target.sun_direction is not None
+        # From low orbit a known Sun is enough, and dim parts of the horizon are worth keeping.
+        if not long and not (sun_known and horizon.opening > 1.0):
+            whole, dusk = without_dusk(pyramid, trace)
+        for _ in range(2):
+            trace = (
+                without_night(pyramid, horizon, whole, target, long) if long or sun_known else whole
+            )
+            horizon, support, _ = _robust(horizon, trace, ellipticity_sigma(target))
+
+    pixels = trace.pixels[support]
+    misfit, design = linearised(horizon, pixels)
+    random, bias = edge_errors(horizon, trace, support, misfit, design)
+    weight = np.linalg.inv(random)
+
+    def solved(oval_sigma: float) -> tuple[Array, Array]:
+        """The bias is considered and not estimated: its shape is too roughly known for that."""
+        weighted = design.T @ weight
+        step, covariance = _solve(horizon, design, weighted, misfit, oval_sigma)
+        gain = covariance @ weighted
+        return step, covariance + gain @ bias @ gain.T
+
+    oval_sigma = ellipticity_sigma(target)
+    if not target.oriented:
+        step, covariance = solved(FREE)
+        oval = horizon.ellipticity + step[3:]
+        spread = covariance[3:, 3:] + oval_sigma**2 * np.eye(2)
+        if oval @ np.linalg.solve(spread, oval) > _OVAL_CHI_SQUARE:
+            oval_sigma = FREE
+    for _ in range(3):
+        step, covariance = solved(oval_sigma)
+        horizon = _stepped(horizon, step)
+        misfit, design = linearised(horizon, pixels)
+    # A scrap far from the rest has great leverage, and may belong to a ring or a branch.
+    for scrap in _scraps(support):
+        rest = np.ix_(~scrap, ~scrap)
+        weighted = design[~scrap].T @ np.linalg.inv(random[rest])
+        step = _solve(horizon, design[~scrap], weighted, misfit[~scrap], oval_sigma)[0]
+        covariance = covariance + np.outer(step, step)
+    root = np.hypot(trace.sigma[support], _MARKINGS * trace.blur) ** -1
+    step = np.linalg.lstsq(design[:, :3] * root[:, None], misfit * root, rcond=None)[0]
+    left = (misfit - design[:, :3] @ step)[root >= min(median(root), 0.7 * root.max())]
+    covariance = covariance + unseen_shape(horizon, target)
+    covariance += np.diag([dusk, dusk, dusk, 0.0, 0.0]) ** 2
+    return EdgeFit(horizon, covariance, trace, support, 1.48 * median(np.abs(left)), polarity)
+
+
+def _scraps(support: Array) -> list[Array]:
+    """Masks over the supporting stations, one for each short run that stands apart."""
+    index = np.flatnonzero(support)
+    run = np.cumsum(np.diff(index, prepend=index[0]) > _APART)
+    if index[0] + len(support) - index[-1] <= _APART:
+        run[run == run[-1]] = 0
+    return [run == k for k in np.unique(run) if np.mean(run == k) < _SCRAP]
+
+
+def linearised(horizon: Horizon, pixels: Array) -> tuple[Array, Array]:
+    """Pixels outside the horizon, and how far each of its five terms moves it there."""
+    radius, azimuth = horizon.polar(horizon.camera.rays(pixels))
+    scale = horizon.normals(azimuth)[2]
+    if not np.isfinite(scale).all():
+        raise NotSolved("the outline does not determine a limb")
+    return np.minimum(radius - 1.0, 1.0) * scale, harmonics(azimuth) * scale[:, None]
+
+
+def _solve(
+    horizon: Horizon, design: Array, weighted: Array, misfit: Array, oval_sigma: float
+) -> tuple[Array, Array]:
+    stiffness = np.array([1e-2, 1e-2, 1e-2, oval_sigma**-2, oval_sigma**-2])
+    covariance = np.linalg.inv(weighted @ design + np.diag(stiffness))
+    offset = np.append(np.zeros(3), horizon.ellipticity)
+    return covariance @ (weighted @ misfit - stiffness * offset), covariance
+
+
+def _stepped(horizon: Horizon, step: Array) -> Horizon:
+    if not np.abs(step).max() < 1.0:
+        raise NotSolved("the outline does not determine a limb")
+    return horizon.moved(step)
+
+
+def _robust(horizon: Horizon, trace: Trace, oval_sigma: float) -> tuple[Horizon, Array, float]:
+    """Iteratively reweighted; also the stations that agree, and their scatter in pixels."""
+    along = trace.seen
+    if along.any():
+        along = _runs_along(along, linearised(horizon, trace.pixels)[0], trace)
+    if along.sum() < MIN_STATIONS:
+        raise NotSolved("no edge follows the outline")
+    trace = replace(trace, seen=along)
+    pixels, noise = trace.pixels[trace.seen], trace.sigma[trace.seen]
+    misfit, design = linearised(horizon, pixels)
+    left, sure = misfit, noise <= max(median(noise), _MARKINGS * trace.blur)
+    for _ in range(6):
+        scatter = max(1.48 * median(np.abs(left[sure])), LEAST_SIGMA * trace.blur)
+        variance = scatter**2 + noise**2
+        weights = 1.0 / (variance * (1.0 + left**2 / (9.0 * variance)) ** 2)
+        step = _solve(horizon, design, design.T * weights, misfit, oval_sigma)[0]
+        left = misfit - design @ step
+    support = trace.seen.copy()
+    slack = 0.3 * trace.blur + _HILLS * trace.extent
+    support[trace.seen] = np.abs(left) < _OUTLIER_SIGMAS * np.sqrt(variance) + slack
+    offset = np.zeros(len(support))
+    offset[trace.seen] = left
+    support = _runs_along(support, offset, trace)
+    if support.sum() < MIN_STATIONS:
+        raise NotSolved("no edge follows the outline")
+    horizon = _stepped(horizon, step)
+    if np.abs(step).max() ** 2 * np.abs(design).max() > scatter:  # Too long a step to be linear.
+        horizon = through(horizon, trace.pixels[support], scatter, oval_sigma)
+    return horizon, support, scatter
+
+
+def _runs_along(support: Array, offset: Array, trace: Trace) -> Array:
+    """The stations in runs that keep to the horizon. An edge that crosses it, or grazes it, stays
+    near for only a few."""
+    drift = _MOST_SLOPE * trace.length + 3.0 * np.hypot(trace.sigma, LEAST_SIGMA * trace.blur)
+    linked = support & np.roll(support, -1) & (np.abs(np.roll(offset, -1) - offset) < drift)
+    starts = np.logical_and.reduce([np.roll(linked, -k) for k in range(_MIN_RUN - 1)])
+    return np.asarray(np.logical_or.reduce([np.roll(starts, k) for k in range(_MIN_RUN)]))

@@ -1,0 +1,52 @@
+"""The field of view, found by matching the spots at each in turn."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ros_opnav.dynamics.stars import Observer
+from ros_opnav.geometry.camera import Camera
+from ros_opnav.perception.stars.detect import Spots
+from ros_opnav.perception.stars.patterns import (
+    DIRECT,
+    EXTRA_FALSE_ALARMS,
+    MIRRORED,
+    Attempt,
+    Matcher,
+    Pattern,
+)
+
+NARROWEST_DEG, WIDEST_DEG = 3.0, 120.0  # Across the longer side.
+_FIELDS = 22  # Their focal lengths are 21% apart, and each serves to 11.5% on either side.
+_USUAL_DEG = 25.0
+# Most skies match on their first few spots, so every field is tried briefly before any at length.
+_ROUNDS = (Attempt(8), Attempt(8, mirrored=True), *DIRECT, *MIRRORED)
+
+
+def _cameras(width: int, height: int) -> list[Camera]:
+    """One for each field: the commonest lenses first."""
+    half = 0.5 * max(width, height)
+    longest, usual, shortest = half / np.tan(
+        np.radians([NARROWEST_DEG, _USUAL_DEG, WIDEST_DEG]) / 2
+    )
+    focals = np.geomspace(longest, shortest, 2 * _FIELDS + 1)[1::2]
+    order = np.argsort(np.abs(np.log(focals / usual)))
+    return [pinhole(width, height, focal) for focal in focals[order].tolist()]
+
+
+def pinhole(width: int, height: int, focal: float) -> Camera:
+    return Camera.from_fov(width, height, 2.0 * math.atan(0.5 * width / focal))
+
+
+def search_fields(
+    choices: Sequence[Spots], width: int, height: int, observer: Observer
+) -> Pattern | None:
+    """The first match of any of an image's choices of spots. It may be in a mirror."""
+    cameras = _cameras(width, height)
+    matchers = [Matcher(spots, camera, False, observer) for camera in cameras for spots in choices]
+    for attempt in _ROUNDS:
+        for matcher in matchers:
+            if pattern := matcher.find([attempt], EXTRA_FALSE_ALARMS / len(matchers)):
+                return pattern
+    return None
