@@ -2,9 +2,9 @@
 
 import math
 
+from ros_opnav.compiled import helper
 from ros_opnav.dynamics.bodies import body_radii
-from ros_opnav.geometry.rotations import shortest_rotation
-from ros_opnav.geometry.vectors import Vector, add, scaled, unit
+from ros_opnav.geometry.vectors import Vector, add, scaled
 
 _SUN_RADIUS = body_radii("sun")[0]
 _LUMINOSITY_OVER_C = 3.828e26 / 299792458.0
@@ -12,10 +12,12 @@ _LUMINOSITY_OVER_C = 3.828e26 / 299792458.0
 
 def sunlight(position: Vector, sun: Vector, planet_radius: float) -> float:
     """The share of the Sun's disc that a spherical planet at the origin leaves in view."""
-    to_sun = add(sun, position, -1.0)
-    a = math.asin(_SUN_RADIUS / math.hypot(*to_sun))
-    b = math.asin(min(1.0, planet_radius / math.hypot(*position)))
-    _, apart = shortest_rotation(unit(to_sun), unit(scaled(position, -1.0)))
+    x, y, z = position
+    u, v, w = x - sun[0], y - sun[1], z - sun[2]
+    distance, sun_distance = math.sqrt(x * x + y * y + z * z), math.sqrt(u * u + v * v + w * w)
+    a = math.asin(min(1.0, _SUN_RADIUS / sun_distance))
+    b = math.asin(min(1.0, planet_radius / distance))
+    apart = math.acos(min(1.0, max(-1.0, (x * u + y * v + z * w) / (distance * sun_distance))))
     if apart >= a + b:
         return 1.0
     if apart <= abs(a - b):
@@ -28,6 +30,9 @@ def sunlight(position: Vector, sun: Vector, planet_radius: float) -> float:
         - apart * half_chord
     )
     return 1.0 - lens / (math.pi * a**2)
+
+
+compiled_sunlight = helper(sunlight)
 
 
 def radiation_force(position: Vector, sun: Vector, planet_radius: float, area: float) -> Vector:
