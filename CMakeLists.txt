@@ -40,14 +40,15 @@ configure_file(cmake/opnav.in scripts/opnav @ONLY)
 install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/opnav DESTINATION bin)
 foreach(node
     ahrs aircraft approach_guidance attitude_controller attitude_filter attitude_sensor camera
-    celestial_navigator celestial_scorer celestial_visualizer dynamics feature_extractor
-    flash_imager flash_lidar formation gnss guidance gyro inspection_scorer keypoint_navigator lidar
-    lidar_navigator lidar_scorer lidar_visualizer monocular_navigator monocular_scorer
-    monocular_visualizer observer orbit_filter planet_finder pose_navigator rendezvous scorer
-    segment_camera segment_navigator slam slam_scorer slam_visualizer star_camera star_scorer
-    fused_navigator rendezvous_camera servicing servicing_guidance
-    flash_camera fly_around surface_features tumbling_slam
-    star_tracker star_visualizer target_camera target_pointing thermal_imager visualizer)
+    celestial_navigator dynamics feature_extractor flash_camera flash_imager flash_lidar fly_around
+    formation fused_navigator gnss guidance gyro keypoint_navigator lidar lidar_navigator
+    monocular_navigator observer orbit_filter planet_finder pose_navigator rendezvous
+    rendezvous_camera scorer segment_camera segment_navigator servicing servicing_guidance slam
+    star_camera star_tracker surface_features target_camera target_pointing thermal_imager
+    tumbling_slam visualizer
+    # The names of graph/migration.py, which stored scenarios have.
+    celestial_scorer inspection_scorer lidar_scorer monocular_scorer slam_scorer star_scorer
+    celestial_visualizer lidar_visualizer monocular_visualizer slam_visualizer star_visualizer)
   configure_file(cmake/node.in scripts/${node} @ONLY)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/scripts/${node} DESTINATION lib/${PROJECT_NAME})
 endforeach()

@@ -2,7 +2,7 @@
 # docs/nodes.md lists every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: An aircraft flies one circle at night and finds its position from the stars
     seed: 0
     lockstep: true
@@ -60,14 +60,12 @@
     altitude_m: 800.0
     airspeed_m_s: 20.0
 
-/**/celestial_scorer:
+/**/scorer:
   ros__parameters:
+    nodes: [celestial_navigator, star_tracker]
     stall_timeout_s: 60.0
 
-/**/celestial_visualizer:
+/**/visualizer:
   ros__parameters:
-    period_s: 0.5
-
-/**/star_visualizer:
-  ros__parameters:
+    nodes: [celestial_navigator]
     period_s: 0.5

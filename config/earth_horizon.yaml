@@ -2,7 +2,7 @@
 # docs/nodes.md lists every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: A small satellite holds the Earth's horizon in view and determines its orbit
     seed: 0
     lockstep: true

@@ -2,7 +2,7 @@
 # every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: From 3 km up the R-bar, round to the V-bar and in to a station's port, by LIDAR
     seed: 0
     lockstep: true
@@ -66,10 +66,12 @@
     circle_speed_m_s: 0.8
     contact_speed_m_s: 0.04
 
-/**/lidar_scorer:
+/**/scorer:
   ros__parameters:
+    nodes: [attitude_sensor, lidar_navigator, approach_guidance]
     stop_at_contact: true
 
-/**/lidar_visualizer:
+/**/visualizer:
   ros__parameters:
+    nodes: [lidar_navigator]
     period_s: 1.0

@@ -2,7 +2,7 @@
 # every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: A circle of 200 m round a station, with the LIDAR restarted every five minutes
     seed: 0
     lockstep: true
@@ -58,10 +58,12 @@
     circle_speed_m_s: 0.7
     cruise_speed_m_s: 1.0
 
-/**/lidar_scorer:
+/**/scorer:
   ros__parameters:
+    nodes: [attitude_sensor, lidar_navigator, approach_guidance]
     stall_timeout_s: 60.0
 
-/**/lidar_visualizer:
+/**/visualizer:
   ros__parameters:
+    nodes: [lidar_navigator]
     period_s: 1.0

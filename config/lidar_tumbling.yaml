@@ -2,7 +2,7 @@
 # every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: A LIDAR finds and tracks a 1 m satellite that tumbles at 3°/s
     seed: 0
     lockstep: true
@@ -54,10 +54,12 @@
     task: hold
     standoff_m: 5.0
 
-/**/lidar_scorer:
+/**/scorer:
   ros__parameters:
+    nodes: [attitude_sensor, lidar_navigator, approach_guidance]
     stall_timeout_s: 60.0
 
-/**/lidar_visualizer:
+/**/visualizer:
   ros__parameters:
+    nodes: [lidar_navigator]
     period_s: 0.2

@@ -2,7 +2,7 @@
 # Development". docs/nodes.md lists every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: A spacecraft finds Mars with its camera, points at it and determines its orbit
     seed: 0
     lockstep: true

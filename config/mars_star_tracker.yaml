@@ -1,7 +1,7 @@
 # mars_pointing, with its attitude from star images and a gyro. docs/nodes.md lists every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: The Mars loop, with its attitude from a star camera and a gyro
     seed: 0
     lockstep: true
@@ -89,14 +89,11 @@
     attitude_gain_n_m: 3.5
     rate_gain_n_m_s: 30.0
 
-/**/star_scorer:
+/**/scorer:
   ros__parameters:
+    nodes: [attitude_filter, star_tracker, camera, planet_finder, guidance, orbit_filter]
     stall_timeout_s: 60.0
 
 /**/visualizer:
-  ros__parameters:
-    period_s: 10.0
-
-/**/star_visualizer:
   ros__parameters:
     period_s: 10.0

@@ -2,7 +2,7 @@
 # Vision". docs/nodes.md lists every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: A camera finds and tracks a tumbling satellite all round it, past the Earth and through eclipse
     seed: 0
     lockstep: true
@@ -67,10 +67,12 @@
     rate_gain_n_m_s: 5.0
     inertia_kg_m2: [17.0, 19.0, 18.0]
 
-/**/inspection_scorer:
+/**/scorer:
   ros__parameters:
+    nodes: [attitude_sensor, gnss, target_camera, monocular_navigator]
     stall_timeout_s: 60.0
 
-/**/monocular_visualizer:
+/**/visualizer:
   ros__parameters:
+    nodes: [monocular_navigator]
     period_s: 1.0

@@ -2,7 +2,7 @@
 # Vision". docs/nodes.md lists every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: A servicer holds 10 m ahead of a spinning satellite, and sees four noisy edges a second
     seed: 0
     lockstep: true
@@ -66,10 +66,12 @@
     rate_gain_n_m_s: 5.0
     inertia_kg_m2: [17.0, 19.0, 18.0]
 
-/**/monocular_scorer:
+/**/scorer:
   ros__parameters:
+    nodes: [attitude_sensor, gnss, segment_camera, segment_navigator]
     last_s: 1000.0
 
-/**/monocular_visualizer:
+/**/visualizer:
   ros__parameters:
+    nodes: [monocular_navigator]
     period_s: 1.0

@@ -1,7 +1,7 @@
 # docs/servicing.md describes it, and docs/nodes.md lists every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: From 20 km to contact with a turning satellite, on a camera and a LIDAR in one filter
     seed: 0
     lockstep: true

@@ -2,7 +2,7 @@
 # Using Random Finite Sets". docs/nodes.md lists every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: An observer maps a cratered body from intensity and range images, with a gyro
     seed: 0
     lockstep: true
@@ -47,10 +47,13 @@
     sure_incidence_deg: 40.0
     clutter: 2.0
 
-/**/slam_scorer:
+/**/scorer:
   ros__parameters:
+    nodes: [observer, slam]
     stall_timeout_s: 60.0
 
-/**/slam_visualizer:
+/**/visualizer:
   ros__parameters:
+    nodes: [observer, slam]
+    period_s: 0.0
     path_points: 4000

@@ -2,7 +2,7 @@
 # Using Random Finite Sets". docs/nodes.md lists every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: An observer spirals from 30 m off an unknown sphere to 650 m, and maps it through clutter
     seed: 0
     lockstep: true
@@ -43,10 +43,13 @@
     particles: 100
     use_gyro: false
 
-/**/slam_scorer:
+/**/scorer:
   ros__parameters:
+    nodes: [observer, slam]
     stall_timeout_s: 60.0
 
-/**/slam_visualizer:
+/**/visualizer:
   ros__parameters:
+    nodes: [observer, slam]
+    period_s: 0.0
     path_points: 4000

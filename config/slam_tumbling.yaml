@@ -1,7 +1,7 @@
 # docs/tumbling_slam.md describes it, and docs/nodes.md lists every parameter.
 /**:
   ros__parameters:
-    format_version: 1
+    format_version: 2
     description: An observer flies round an unknown satellite that tumbles, and builds its model
     seed: 0
     lockstep: true
@@ -47,10 +47,13 @@
   ros__parameters:
     lap_s: 1200.0
 
-/**/slam_scorer:
+/**/scorer:
   ros__parameters:
+    nodes: [observer, slam]
     stall_timeout_s: 60.0
 
-/**/slam_visualizer:
+/**/visualizer:
   ros__parameters:
+    nodes: [observer, slam]
+    period_s: 0.0
     path_points: 4000

@@ -12,8 +12,6 @@ from ros_opnav.graph.topics import Topic
 from ros_opnav.nodes.registry import NODES, WATCHERS, node_class
 from ros_opnav.nodes.simulated.world import WorldNode
 from ros_opnav.nodes.simulated.world_parameters import WorldParameters
-from ros_opnav.nodes.watching.scorer import ScorerParameters, ScoringNode
-from ros_opnav.nodes.watching.visualizer import VisualizerParameters, VisualizingNode
 
 INTRODUCTION = """# Nodes
 
@@ -54,7 +52,7 @@ def defaults(preset: Mapping[str, Any]) -> str:
 def section(title: str, node: type[Any], model: type[Any], known: Iterable[str]) -> list[str]:
     """`known` are the parameters that an earlier section lists."""
     lines = [f"## {title}", "", str(inspect.getdoc(node)), ""]
-    if hasattr(node, "executable"):
+    if hasattr(node, "executable") and title not in WATCHERS:
         lines += ["| | topic | type |", "| --- | --- | --- |"]
         lines += [*topic_rows("in", node.all_inputs()), *topic_rows("out", node.outputs), ""]
     own = {key: field for key, field in model.model_fields.items() if key not in known}
@@ -67,18 +65,10 @@ def reference() -> str:
     shared = SharedParameters.model_fields
     lines = [INTRODUCTION, *parameter_table(shared)]
     lines += section("The world", WorldNode, WorldParameters, shared)
-    for name in (name for name in NODES if name not in WATCHERS):
+    for name in NODES:
         node = node_class(name)
         known = [*shared, *(WorldParameters.model_fields if issubclass(node, WorldNode) else ())]
         lines += section(name, node, node.model, known)
-    for title, base, model in (
-        ("The scorer", ScoringNode, ScorerParameters),
-        ("The visualiser", VisualizingNode, VisualizerParameters),
-    ):
-        lines += section(title, base, model, shared)
-        lines += ["| name | its own defaults |", "| --- | --- |"]
-        presets = (node for node in map(node_class, WATCHERS) if issubclass(node, base))
-        lines += [*(f"| `{n.executable}` | {defaults(n.model.preset)} |" for n in presets), ""]
     return "\n".join(lines)
 
 

@@ -15,13 +15,13 @@ from typing import Any
 from ros_opnav.campaign.dispersions import Dispersions, read_dispersions
 from ros_opnav.campaign.store import CAMPAIGN_VERSION, PLAN, RUNS, GrowingCampaign, write_whole
 from ros_opnav.errors import InputError
+from ros_opnav.graph.migration import ANY, changes, current_key
 from ros_opnav.interrupts import uninterrupted
 from ros_opnav.resources import builtin_scenarios
 from ros_opnav.results.folder import SCENARIO, new_run_directory, watching_the_disk
 from ros_opnav.scenario.load import Scenario, load_scenario, locate
 
 _TABLE_PERIOD_S = 2.0
-_FORMER_DEFAULTS = {("monocular_navigator", "search_period_s"): 5.0}
 
 
 def prepare(
@@ -39,7 +39,8 @@ def prepare(
     if dispersions is None:
         beside = path.parent / "dispersions" / path.name
         declared = _from_file(beside, scenario) if beside.is_file() else {}
-        declared = {key: law for key, law in declared.items() if key not in settings}
+        fixed = [current_key(key) for key in settings]
+        declared = {key: law for key, law in declared.items() if current_key(key) not in fixed}
     elif isinstance(dispersions, Path):
         declared = _from_file(dispersions, scenario)
     else:
@@ -61,46 +62,41 @@ def prepare(
             write_whole(out / PLAN, json.dumps(plan, indent=2) + "\n")
     campaign = GrowingCampaign(out)
     # Parsed, not compared as text: a later release may add parameters.
-    stored = load_scenario(out / SCENARIO)
-    kept = _former_defaults(stored, scenario)
-    asked = any(key.endswith("checks") for key in settings)
-    if scenario.shared.checks and not (stored.shared.checks or asked):
-        kept["checks"] = []  # It began before its scenario had any.
-    if scenario.shared.typical_checks and not (stored.shared.typical_checks or asked):
-        kept["typical_checks"] = []
-    if kept:
+    stored, laws = load_scenario(out / SCENARIO), campaign.plan["dispersions"]
+    built_in = path.resolve() in map(Path.resolve, builtin_scenarios().values())
+    if kept := _former_values(stored, scenario, settings, built_in):
         scenario = load_scenario(source, {**settings, **kept})
-    if str(source) in builtin_scenarios() and (
-        added := _added_since(stored, load_scenario(source))
-    ):
-        stored = load_scenario(out / SCENARIO, added)
-    same = stored.to_yaml() == scenario.to_yaml()
-    if not same or json.dumps(campaign.plan["dispersions"]) != json.dumps(varied.declared):
-        cause = "other dispersions" if same else "another scenario or other settings"
-        raise InputError(f"{out}: holds a campaign with {cause}; choose another folder")
-    return campaign, varied, scenario
+    lines = set(scenario.to_yaml().splitlines())
+    if stored.to_yaml() != scenario.to_yaml():
+        other = [line.strip() for line in stored.to_yaml().splitlines() if line not in lines]
+        cause = "another scenario or other settings" + f" ({''.join(other[:1])})" * bool(other)
+    elif _comparable(laws) != _comparable(varied.declared):
+        cause = "other dispersions"
+    else:  # The keys as they were stored name the columns and the random streams.
+        return campaign, Dispersions(laws, scenario), scenario
+    raise InputError(f"{out}: holds a campaign with {cause}; choose another folder")
 
 
-def _added_since(stored: Scenario, builtin: Scenario) -> dict[str, Any]:
-    """Parameters newer than the campaign, which a built-in scenario sets to stay as it was."""
-    return {
-        f"{node}.{name}": getattr(params, name)
-        for node, params in builtin.nodes.items()
-        if node in stored.nodes
-        for name in params.model_fields_set - stored.nodes[node].model_fields_set
-        if not isinstance(getattr(params, name), list)  # An empty one is never written.
-    }
+def _former_values(
+    stored: Scenario, scenario: Scenario, settings: Mapping[str, Any], built_in: bool
+) -> dict[str, Any]:
+    """A campaign goes on with the values that it began with, where only a release changed them."""
+    asked = {str(current_key(key)).strip().lower() for key in settings}
+    asked |= {key.rpartition(".")[2] for key in asked}
+    kept = {}
+    for key, former, _ in changes():
+        node, _, name = key.rpartition(".")
+        if key in asked or (node and node not in stored.nodes.keys() & scenario.nodes.keys()):
+            continue
+        stated = name in scenario.nodes.get(node, scenario.shared).model_fields_set
+        began_so = built_in if former is ANY else stored.value_of(key) == former
+        if began_so and (built_in or not stated):
+            kept[key] = stored.value_of(key)
+    return kept
 
 
-def _former_defaults(stored: Scenario, scenario: Scenario) -> dict[str, Any]:
-    """A campaign goes on with those that it began with, if the scenario leaves them unsaid."""
-    return {
-        f"{node}.{name}": value
-        for (node, name), value in _FORMER_DEFAULTS.items()
-        if node in stored.nodes.keys() & scenario.nodes.keys()
-        and getattr(stored.nodes[node], name) == value
-        and name not in scenario.nodes[node].model_fields_set
-    }
+def _comparable(laws: Mapping[str, Any]) -> str:
+    return json.dumps([(current_key(key), law) for key, law in laws.items()])
 
 
 def carry_out(

@@ -53,7 +53,7 @@ class OpnavNode(Node, Generic[P]):
         """Without `params`, they come from ROS: `--ros-args -p` or `--params-file`."""
         super().__init__(self.executable, context=context)
         self._bus = bus
-        self.params = params or read_overrides(self, self.model)
+        self.params = params or read_overrides(self, self.executable, self.model)
         declare(self, self.params, self.writable())
         self.finished: Future[Any] = Future()
         self.heard, outputs = self.ports(self.params)

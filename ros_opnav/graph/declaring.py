@@ -11,6 +11,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ros_opnav.errors import InputError
+from ros_opnav.graph.migration import migrate
 from ros_opnav.graph.parameters import P, Parameters, validate
 from ros_opnav.graph.shared import SharedParameters
 
@@ -21,7 +22,7 @@ def plain(value: Any) -> Any:
     return list(value) if isinstance(value, array.array) else value
 
 
-def read_overrides(node: Node, model: type[P]) -> P:
+def read_overrides(node: Node, executable: str, model: type[P]) -> P:
     """A launch gives every node what is under `/**`, so unknown names are ignored, as in ROS.
     Only a near miss that was typed with `-p` is refused."""
     # rclpy's public way to them, declaring them all, fails on the empty lists of a dump.
@@ -30,6 +31,8 @@ def read_overrides(node: Node, model: type[P]) -> P:
         for name, given in node._parameter_overrides.items()
         if given.value is not None and not name.startswith(RCLPY_OWN)
     }
+    sections = migrate({"": {}, executable: values})
+    values = sections[""] | sections[executable]
     for name in values.keys() - model.model_fields.keys() - SharedParameters.model_fields.keys():
         for close in get_close_matches(name, model.model_fields, 1, 0.8):
             complaint = f"{node.get_name()}.{name}: unknown parameter; did you mean '{close}'?"

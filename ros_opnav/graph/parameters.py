@@ -35,7 +35,7 @@ from ros_opnav.geometry.time import SECOND, nanoseconds, parse_utc
 from ros_opnav.geometry.vectors import Vector
 from ros_opnav.limits import parse_limit
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RPM = math.pi / 30.0
 # The usual defaults describe a simulated world. Real hardware is not perfect, nor at Mars.
 REAL_DATA = {"sensor_errors": "typical", "body": ""}

@@ -8,11 +8,7 @@ from ros_opnav.errors import InputError, suggest
 if TYPE_CHECKING:
     from ros_opnav.graph.base import OpnavNode
 
-WATCHERS = (
-    *("scorer", "star_scorer", "celestial_scorer", "lidar_scorer", "monocular_scorer"),
-    *("inspection_scorer", "slam_scorer", "visualizer", "star_visualizer"),
-    *("celestial_visualizer", "lidar_visualizer", "monocular_visualizer", "slam_visualizer"),
-)
+WATCHERS = ("scorer", "visualizer")
 # Each one's folder, its module unless that has its name, and its class.
 _CLASSES = {
     "dynamics": "simulated.world_presets.DynamicsNode",
@@ -56,8 +52,10 @@ _CLASSES = {
     "attitude_controller": "flight.AttitudeControllerNode",
     "approach_guidance": "flight.ApproachGuidanceNode",
     "servicing_guidance": "flight.ServicingGuidanceNode",
+    "scorer": "watching.ScoringNode",
+    "visualizer": "watching.VisualizingNode",
 }
-NODES = (*_CLASSES, *WATCHERS)
+NODES = tuple(_CLASSES)
 # The flight nodes, each after those that it rests on.
 NAVIGATORS = (
     *("star_tracker", "attitude_filter", "celestial_navigator", "planet_finder", "orbit_filter"),
@@ -79,11 +77,7 @@ FLIGHT = (
 def node_class(name: str) -> type["OpnavNode[Any]"]:
     if name not in NODES:
         raise InputError(f"unknown node '{name}'; {suggest(name, NODES)}")
-    if name in WATCHERS:
-        found: type[OpnavNode[Any]] = import_module("ros_opnav.nodes.watching.presets").PRESETS[
-            name
-        ]
-    else:
-        folder, *module, kind = _CLASSES[name].split(".")
-        found = getattr(import_module(f"ros_opnav.nodes.{folder}.{(*module, name)[0]}"), kind)
+    folder, *module, kind = _CLASSES[name].split(".")
+    source = import_module(f"ros_opnav.nodes.{folder}.{(*module, name)[0]}")
+    found: type[OpnavNode[Any]] = getattr(source, kind)
     return found

@@ -15,6 +15,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from ros_opnav.errors import RunError
+from ros_opnav.graph.migration import renamed_nodes
 from ros_opnav.interrupts import plain_interrupts, stop_if_asked, stoppable
 from ros_opnav.nodes.registry import node_class
 
@@ -24,6 +25,10 @@ _CONNECT_TIMEOUT_S = 300.0
 
 def run_node(name: str, listeners: Sequence[str], ros_arguments: Sequence[str]) -> None:
     """`listeners` are the `topic:node` pairs that must be connected before the node acts."""
+    if row := renamed_nodes().get(name):  # A stored scenario has its section under that name.
+        defaults = [word for k, v in row.defaults.items() for word in ("-p", f"{k}:={v}")]
+        ros_arguments = ["--ros-args", *defaults, "--", *ros_arguments]
+        name, ros_arguments = row.new, [*ros_arguments, "--ros-args", "-r", f"__node:={name}"]
     # Python's own handlers interrupt us; rclpy's would shut the context down under `close`.
     rclpy.init(args=[name, *ros_arguments], signal_handler_options=SignalHandlerOptions.NO)
     node = None

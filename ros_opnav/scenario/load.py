@@ -1,6 +1,7 @@
 """A scenario: a ROS parameter file that names its nodes, checked before anything starts."""
 
 import logging
+import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from ros_opnav.errors import InputError, suggest
 from ros_opnav.formats.files import parse_yaml, read_yaml, yaml_literal
 from ros_opnav.graph import topics
 from ros_opnav.graph.hardware import WORLD_ALONE, SigmaParameters
+from ros_opnav.graph.migration import Removed, current_key, migrate, migrate_settings
 from ros_opnav.graph.parameters import (
     FORMAT_VERSION,
     IS_FILE,
@@ -59,7 +61,9 @@ class Scenario:
 
     def value_of(self, key: str) -> Any:
         """Of `node.param`, or of a shared parameter."""
-        owner, name = _owner(key, self.nodes)
+        if isinstance(current := current_key(key), Removed):
+            return current.default
+        owner, name = _owner(current, self.nodes)
         params = self.shared if owner == ALL_NODES else self.nodes[owner]
         if name not in type(params).model_fields:
             hint = suggest(name, type(params).model_fields)
@@ -68,7 +72,9 @@ class Scenario:
 
     def anchored(self, key: str, value: Any, folder: Path) -> Any:
         """A value for that parameter, with a file's name made absolute."""
-        return _anchored(*_owner(key, self.nodes), value, folder)
+        if isinstance(current := current_key(key), Removed):
+            return value
+        return _anchored(*_owner(current, self.nodes), value, folder)
 
     def inputs(self, node: str) -> list[topics.Topic]:
         return list(node_class(node).ports(self.nodes[node]).inputs.values())
@@ -132,7 +138,8 @@ def load_scenario(
 
 def names_nodes(source: str | Path) -> bool:
     """Whether it is a list of flight nodes, such as `star_tracker,attitude_filter`."""
-    return ("," in str(source) and not Path(source).exists()) or str(source) in FLIGHT
+    is_file = os.path.exists(source)  # noqa: PTH110  Path.exists raises if the name is too long.
+    return ("," in str(source) and not is_file) or str(source) in FLIGHT
 
 
 def load_flight(
@@ -145,7 +152,7 @@ def load_flight(
     scenario, which then needs no simulators. Its scorer stays too. With `text`, that is the file's
     content. If the data is a recording of ours, `recorded` is what is known of its shared
     parameters."""
-    of_data = {key: value for key, value in (recorded or {}).items() if key in _OF_THE_DATA}
+    of_data = {k: v for k, v in migrate({"": recorded or {}})[""].items() if k in _OF_THE_DATA}
     defaults: dict[str, Any] = (REAL_DATA if recorded is None else {}) | of_data
     if names_nodes(source):
         nodes: dict[str, dict[str, Any]] = {name.strip(): {} for name in str(source).split(",")}
@@ -174,7 +181,7 @@ def _checked(
     kept: Sequence[str] = (),
 ) -> Scenario:
     """The nodes are wired all together, though only the `kept` ones are wanted."""
-    for key, value in settings.items():
+    for key, value in migrate_settings(settings).items():
         owner, name = _owner(key, kept or nodes)
         nodes.get(owner, shared)[name] = _anchored(owner, name, value, Path.cwd())
         if owner == ALL_NODES and _name(key).rpartition(".")[0] in nodes and not kept:
@@ -247,11 +254,16 @@ def _sections(document: Any, path: Path) -> tuple[dict[str, Any], dict[str, dict
         if len({*map(_name, values)}) < len(values):
             raise InputError(f"{path}: {key} gives a parameter twice, in two letter cases")
 
-    shared = sections.pop(ALL_NODES, {})
+    if "" in sections:
+        raise InputError(f"{path}: a section must be named after a node, or be {ALL_NODES}")
+    sections = migrate({"": sections.pop(ALL_NODES, {})} | sections)
+    shared = sections.pop("")
     shared.pop("external", None)  # It is a record of the run that wrote the file.
     version = shared.get("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{path}: format_version {version} needs a newer ros_opnav")
+    if version in range(1, FORMAT_VERSION):
+        shared["format_version"] = FORMAT_VERSION
     for name, values in sections.items():
         for key in list(values):
             if key not in _SHARED:

@@ -31,18 +31,11 @@ def publishers(topic: Topic, names: Sequence[str]) -> list[str]:
 
 
 def watch_lists(names: Sequence[str], asked: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
-    """The `nodes` of each scorer and visualiser, from those that it was given."""
+    """The `nodes` of the scorer and the visualiser: those that each was given, then the rest."""
     lists = {name: [node for node in given if node in names] for name, given in asked.items()}
-    scorers, others = publishers(topics.STEP_DONE, names), [n for n in names if n not in asked]
-    for scorer in scorers:
-        others = lists[scorer] = list(dict.fromkeys([*lists[scorer], *others]))
-    viewers = [name for name in asked if name not in scorers]
-    # Whatever no visualiser names is drawn by the first that has a scene.
-    for viewer in [name for name in viewers if name != "star_visualizer"][:1]:
-        elsewhere = {node for name in viewers if name != viewer for node in lists[name]}
-        lists[viewer] += [node for node in others if node not in {*elsewhere, *lists[viewer]}]
-    for viewer in viewers:  # The kind of world says where the truth is.
-        lists[viewer] += ["observer"] * ("observer" in {*names} - {*lists[viewer]})
+    others = [name for name in names if name not in asked]
+    for watcher in (name for name in WATCHERS if name in asked):  # The scorer's order leads.
+        others = lists[watcher] = list(dict.fromkeys([*lists[watcher], *others]))
     return lists
 
 
@@ -98,7 +91,7 @@ def _source(name: str, topic: Topic, givers: Mapping[str, Topic], same_pace: boo
 def check_graph(label: str, nodes: Mapping[str, Parameters]) -> None:
     """Every input has one publisher, which gives it often enough."""
     if not publishers(topics.STEP_DONE, list(nodes)):
-        raise InputError(f"{label}: a scenario needs the node 'scorer', or another of its kind")
+        raise InputError(f"{label}: a scenario needs the node 'scorer'")
     ports = {name: node_class(name).ports(params) for name, params in nodes.items()}
     givers: dict[Topic, str] = {}
     for name in nodes:

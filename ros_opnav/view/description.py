@@ -6,6 +6,7 @@ from typing import Any
 
 from ros_opnav.errors import InputError
 from ros_opnav.formats.files import parse_yaml
+from ros_opnav.graph.migration import migrate
 from ros_opnav.graph.parameters import validate
 from ros_opnav.graph.topics import Topic
 from ros_opnav.graph.wiring import wired
@@ -32,6 +33,7 @@ def describe(text: str, label: str) -> Description:
             name.removeprefix(ALL_NODES).strip("/"): dict(section["ros__parameters"] or {})
             for name, section in parse_yaml(text, label).items()
         }
+        sections = migrate({"": sections.pop("")} | sections)
         shared = sections.pop("")
     except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError(f"{label}: not the scenario file that a run writes") from None

@@ -104,7 +104,7 @@ class OwnBag(_FromBag):
         except InputError as error:
             self.notes.append(f"Not scored: {error}")
             return None
-        for name in (name for name in scenario.nodes if name.endswith("scorer")):
+        for name in scenario.nodes.keys() & {"scorer"}:
             needed = {*scenario.inputs(name)} - {topics.MODEL_FIT}
             if all(absolute(topic) in self._bag.types for topic in needed):
                 stack.enter_context(without_discovery(claim=False))

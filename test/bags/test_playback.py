@@ -62,8 +62,8 @@ def test_a_played_bag_gives_rviz_its_markers_frames_and_time(player, start, obse
 def test_a_format_1_bag_gets_its_own_visualiser(player):
     with ExitStack() as stack:
         plan = plan_playback(GIVEN | {"bag": str(TESTS / "data/bag_v1")}, stack)
-        assert [process.name for process in plan.processes] == ["slam_visualizer", "player"]
-        assert "/**/slam_visualizer:" in Path(plan.processes[0].arguments[2]).read_text()
+        assert [process.name for process in plan.processes] == ["visualizer", "player"]
+        assert "/**/visualizer:" in Path(plan.processes[0].arguments[2]).read_text()
 
 
 def test_rviz_is_shown_the_image_under_a_navigators_overlay(player, rviz_installed, tmp_path):

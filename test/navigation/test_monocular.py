@@ -126,7 +126,7 @@ ECCENTRIC = {"formation.eccentricity": 0.5, "formation.semi_major_axis_km": 1400
     ids=["paper", "stressed", "eccentric"],
 )
 def test_the_filter_converges_on_the_third_case(tmp_path, settings, metres, degrees):
-    short = {"duration_s": 1500, "monocular_scorer.last_s": 300}
+    short = {"duration_s": 1500, "scorer.last_s": 300}
     metrics = run_scenario("monocular_roe3", tmp_path, short | settings)["metrics"]
     assert metrics["position_rms_m"] < metres and metrics["attitude_rms_deg"] < degrees
     assert 0.35 < metrics["pose_nees"] < 2.4 and metrics["restarts"] == 0
@@ -137,7 +137,7 @@ def test_a_burn_in_the_dark_is_taken_into_account(tmp_path):
         "duration_s": 400,
         "segment_camera.outages_s": [300, 401],
         "target_pointing.burns": [310, 0.004, 0.0, -0.003],
-        "monocular_scorer.last_s": 10,
+        "scorer.last_s": 10,
     }
     metrics = run_scenario("monocular_roe2", tmp_path, settings)["metrics"]
     assert read_table(tmp_path / "history.csv")["normal_m"][-1] > 0.1

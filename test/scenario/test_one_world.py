@@ -102,7 +102,7 @@ def test_such_a_run_is_the_same_over_dds(three_sensors, opnav):
 
 def test_the_scorers_list_says_which_navigator_flies(tmp_path):
     path = with_sections(tmp_path, "lidar_tumbling", CAMERA)
-    scenario = load_scenario(path, {"lidar_scorer.nodes": ["monocular_navigator"]})
+    scenario = load_scenario(path, {"scorer.nodes": ["monocular_navigator"]})
     assert set(scenario.outputs("monocular_navigator")) & set(scenario.inputs("approach_guidance"))
     assert "lidar_navigator/target/pose" in [t.name for t in scenario.outputs("lidar_navigator")]
 

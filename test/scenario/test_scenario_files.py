@@ -50,7 +50,7 @@ def test_a_wrong_setting_is_named_in_one_line(setting, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format_version: 1", "format_version: 2", "needs a newer ros_opnav"),
+        ("format_version: 1", "format_version: 3", "needs a newer ros_opnav"),
         ("guidance:", "guidence:", "unknown node 'guidence'; did you mean 'guidance'"),
         ("guidance:", "", "no node publishes guidance/attitude_error"),
         ("height: 240", "width: 240", "line 16: 'width' is given twice"),

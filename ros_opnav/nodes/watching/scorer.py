@@ -1,9 +1,10 @@
 """The scorer."""
 
 import time
+from collections.abc import Mapping
 from functools import reduce
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from std_msgs.msg import Header
 
@@ -32,6 +33,10 @@ class Entry(NamedTuple):
 
 
 class ScorerParameters(ScoreParameters):
+    preset: ClassVar[Mapping[str, Any]] = {
+        "nodes": ["attitude_sensor", "camera", "planet_finder", "guidance", "orbit_filter"]
+    }
+
     out_dir: str = ""
     """Where the results go; set by `opnav run` and the launch file."""
     stall_timeout_s: p.NonNegative = 60.0
@@ -61,6 +66,7 @@ class ScoringNode(WatchingNode[ScorerParameters]):
     """Scores whichever estimates its `nodes` give. It also paces the lock-step on `step_done`,
     watches for stalls, ends the run and writes the results."""
 
+    executable, model = "scorer", ScorerParameters
     outputs = (topics.STEP_DONE,)
     draws_report = True
 

@@ -1,7 +1,8 @@
 """The visualiser."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from visualization_msgs.msg import MarkerArray
 
@@ -19,6 +20,11 @@ from ros_opnav.results.estimates.catalog import DRAWINGS, kinds_for
 
 
 class VisualizerParameters(ViewParameters):
+    preset: ClassVar[Mapping[str, Any]] = {
+        "nodes": ["planet_finder", "orbit_filter"],
+        "period_s": 10.0,
+    }
+
     def kinds(self, base: type[Drawing | Overlay]) -> list[tuple[str, Any]]:
         return [pair for pair in kinds_for(DRAWINGS, self.nodes) if issubclass(pair[1], base)]
 
@@ -34,6 +40,7 @@ class VisualizingNode(WatchingNode[VisualizerParameters]):
     `view/markers`, the planet's fit on `view/overlay`, and the stars' on `view/stars`. A second
     scene, which has another scale, goes on `view/planet/markers` or `view/target/markers`."""
 
+    executable, model = "visualizer", VisualizerParameters
     outputs = ()
 
     @classmethod
