@@ -1,6 +1,7 @@
-"""Where the Sun is and how a planet is turned, on ICRS axes centred on the planet.
+"""Where the Sun, the planets and the moons are, and how a planet is turned, on ICRS axes.
 
-Positions are ERFA's analytic series, good to about 30 arcsec for Mars: ample for lighting.
+Positions are from the kernels that `spk.Ephemeris` reads. A step of a simulation or a filter
+cannot wait for those, so it reads `Paths`, which are made from them a day at a time.
 """
 
 import math
@@ -18,6 +19,7 @@ from ros_opnav.geometry.time import J2000, SECOND, days_since_j2000
 from ros_opnav.geometry.vectors import Vector
 
 DAY = 86400 * SECOND
+_DE421_DAYS = range(-25_567, 30_590)  # Since 1970: from 1900 to October 2053.
 _KNOT_S = 3600.0  # A cubic between hours is within 1 cm of the Moon, and 1 km of Io.
 _MOST_KNOTS = 100_000  # Beyond eleven years they thin out, to bound the memory.
 _DEGREES = np.arange(3, -1, -1)
@@ -59,19 +61,19 @@ def daily_paths(bodies: tuple[str, ...], center: str, first_day: int, last_day: 
 
 
 def heliocentric_state(planet: Planet, stamp: int) -> tuple[Array, Array]:
-    """Position in au, and velocity in au a day."""
-    days = days_since_j2000(stamp)
-    if planet.number != 3:
-        state = erfa.plan94(J2000, days, planet.number)
-    else:  # plan94 would give the Earth-Moon barycentre.
-        state = erfa.epv00(J2000, days)[0]
-        if planet.name == "moon":
-            state = erfa.pvppv(state, erfa.moon98(J2000, days))
-    return state["p"], state["v"]
+    """Position and velocity. Beyond DE421's years they are from ERFA's series, good to about an
+    arcminute: that is ample for lighting and aberration, and no orbit is propagated with it."""
+    day, within = divmod(stamp, DAY)
+    if day not in _DE421_DAYS:
+        state = erfa.plan94(J2000, days_since_j2000(stamp), planet.number)
+        return erfa.DAU * state["p"], erfa.DAU / erfa.DAYSEC * state["v"]
+    paths = daily_paths(("sun",), planet.name, day, day)
+    position, velocity = -paths.states(np.array([within / SECOND])).reshape(2, 3)
+    return position, velocity
 
 
 def sun_position(planet: Planet, stamp: int) -> Vector:
-    x, y, z = (-erfa.DAU * heliocentric_state(planet, stamp)[0]).tolist()
+    x, y, z = (-heliocentric_state(planet, stamp)[0]).tolist()
     return x, y, z
 
 

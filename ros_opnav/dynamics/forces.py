@@ -24,7 +24,6 @@ from ros_opnav.geometry.vectors import ZERO, Vector
 
 _CENTER, _THIRD_BODY, _HARMONICS, _RADIATION, _DRAG = range(5)
 _PRESSURE = 3.828e26 / 299792458.0 / (4.0 * math.pi)  # Of sunlight, times the distance squared.
-_CORE = 0.8  # Of the radius squared. A guess may lead there, where the pull fades as in a ball.
 _LOWEST_AIR, _AIR_LAYER, _AIR_LAYERS = 100e3, 10e3, 90
 _AIR_LAG = math.radians(30.0)  # The air is densest this far east of the Sun.
 
@@ -36,15 +35,16 @@ class Force(NamedTuple):
     rotation: Callable[[int], Array] | None = None  # or the axes that it turns with, by stamp.
 
 
-def central_gravity(planet: Planet, stamp: int, j2: bool) -> Force:
-    """A point mass, with its bulge about the pole of that date if asked."""
+def central_gravity(planet: Planet, stamp: int, j2: bool, core: float = 0.0) -> Force:
+    """A point mass, with its bulge about the pole of that date if asked. Within that `core` share
+    of its radius the pull fades, as in a uniform ball, for the sake of guesses that lead there."""
     radius = planet.radii[0]
-    return Force(_CENTER, (planet.mu, radius, planet.j2 * j2, *pole(planet, stamp)))
+    return Force(_CENTER, (planet.mu, radius, planet.j2 * j2, core * radius, *pole(planet, stamp)))
 
 
-def third_body(body: Planet, stamp: int, j2: bool = False) -> Force:
+def third_body(body: Planet, stamp: int, j2: bool = False, core: float = 0.0) -> Force:
     """Its pull on the spacecraft, less its pull on the centre."""
-    return Force(_THIRD_BODY, central_gravity(body, stamp, j2).constants, body.name)
+    return Force(_THIRD_BODY, central_gravity(body, stamp, j2, core).constants, body.name)
 
 
 @cache
@@ -55,7 +55,7 @@ def earth_gravity(degree: int) -> Force:
 
     model = brahe.GravityModel.from_model_type(brahe.GravityModelType.GGM05S)
     j2 = -math.sqrt(5.0) * model.get(2, 0)[0] * (degree >= 2)
-    constants, sectoral = [model.gm, model.radius, j2, SPIN, degree], 1.0
+    constants, sectoral = [model.gm, model.radius, j2, 0.0, SPIN, degree], 1.0
     for m in range(degree + 1):
         sectoral *= math.sqrt((2 * m + 1) / (2 * m) * (2 if m == 1 else 1)) if m else 1.0
         for n in range(m, degree + 1):
@@ -128,11 +128,11 @@ def accelerate(
             total = add(total, _drag(position, velocity, body, constants, own, gradient), 1.0)
         else:
             mu, radius, j2 = constants[own], constants[own + 1], constants[own + 2]
-            axis = constants[own + 3], constants[own + 4], constants[own + 5]
+            axis = constants[own + 4], constants[own + 5], constants[own + 6]
             offset, relative = add(position, body, -1.0), add(velocity, moving, -1.0)
-            square = max(dot(offset, offset), _CORE * radius * radius)
+            square = max(dot(offset, offset), constants[own + 3] * constants[own + 3])
             if kind == _HARMONICS:
-                cosine, sine = math.cos(axis[0] * t), math.sin(axis[0] * t)
+                cosine, sine = math.cos(constants[own + 4] * t), math.sin(constants[own + 4] * t)
                 x_axis, axis = add(add(ZERO, a, cosine), b, sine), c
                 rest = _harmonics(offset, math.sqrt(square), x_axis, axis, constants, own)
                 total = add(total, rest, 1.0)
@@ -175,10 +175,10 @@ def _harmonics(
     """All but the point mass and J2. The potential is written in the direction cosines s, t and u,
     as in Pines's "Uniform representation of the gravitational potential and its derivatives", so
     that the poles are not singular."""
-    y_axis, ratio, degree = cross(z_axis, x_axis), constants[own + 1] / r, int(constants[own + 4])
+    y_axis, ratio, degree = cross(z_axis, x_axis), constants[own + 1] / r, int(constants[own + 5])
     s, t, u = dot(position, x_axis) / r, dot(position, y_axis) / r, dot(position, z_axis) / r
     by_s = by_t = by_u = by_r = imaginary = lower_real = lower_imaginary = 0.0
-    real, start, at = 1.0, constants[own] / (r * r), own + 5
+    real, start, at = 1.0, constants[own] / (r * r), own + 6
     for m in range(degree + 1):
         value, slope, last_value, last_slope = start, 0.0, 0.0, 0.0
         c_sum = s_sum = c_by_u = s_by_u = c_by_r = s_by_r = 0.0
@@ -223,7 +223,7 @@ def _drag(
     night_fall, day_fall = constants[at + 2] - constants[at], constants[at + 3] - constants[at + 1]
     apex = add(add(ZERO, sun, math.cos(_AIR_LAG)), cross(axis, sun), math.sin(_AIR_LAG))
     apex = add(apex, axis, (1.0 - math.cos(_AIR_LAG)) * dot(axis, sun))
-    daylight = max(0.5 + 0.5 * dot(position, apex) / (r * math.sqrt(dot(sun, sun))), 0.0) ** 1.5
+    daylight = max(0.5 + 0.5 * dot(position, apex) / (r * math.sqrt(dot(sun, sun))), 0.0) ** 3
     night = (1.0 - daylight) * math.exp(constants[at] + share * night_fall)
     day = daylight * math.exp(constants[at + 1] + share * day_fall)
     wind = add(velocity, cross(axis, position), -constants[own + 1])

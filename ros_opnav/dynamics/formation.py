@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.dynamics.bodies import PLANETS
+from ros_opnav.dynamics.bodies import PLANETS, Planet
 from ros_opnav.dynamics.relative_elements import inertial_from_rtn
 from ros_opnav.geometry.vectors import add, cross, dot, scaled, unit
 
@@ -32,16 +32,16 @@ _TURN = np.linspace(0.0, math.tau, 180, endpoint=False)
 _NEWTON_STEPS = 6
 
 
-def mean_motion(orbit: Array) -> float:
-    return math.sqrt(_EARTH.mu / _semi_major_axis(orbit) ** 3)
+def mean_motion(orbit: Array, planet: Planet = _EARTH) -> float:
+    return math.sqrt(planet.mu / _semi_major_axis(orbit, planet) ** 3)
 
 
-def _semi_major_axis(orbit: Array) -> float:
-    """From the energy with the Earth's bulge, so that a difference of two does not oscillate."""
+def _semi_major_axis(orbit: Array, planet: Planet = _EARTH) -> float:
+    """From the energy with the planet's bulge, so that a difference of two does not oscillate."""
     x, y, z, u, v, w = orbit.tolist()
     radius = math.hypot(x, y, z)
-    bulge = _EARTH.j2 * (_EARTH.radii[0] / radius) ** 2 * (1.5 * (z / radius) ** 2 - 0.5)
-    return float(1.0 / (2.0 * (1.0 - bulge) / radius - (u * u + v * v + w * w) / _EARTH.mu))
+    bulge = planet.j2 * (planet.radii[0] / radius) ** 2 * (1.5 * (z / radius) ** 2 - 0.5)
+    return float(1.0 / (2.0 * (1.0 - bulge) / radius - (u * u + v * v + w * w) / planet.mu))
 
 
 def elements_between(chief: Array, deputy: Array) -> Array:
@@ -59,10 +59,10 @@ def elements_between(chief: Array, deputy: Array) -> Array:
     return np.array([_semi_major_axis(deputy) - axis, *(axis * part for part in (*rest, *tilt))])
 
 
-def state_jacobian(chief: Array) -> Array:
+def state_jacobian(chief: Array, planet: Planet = _EARTH) -> Array:
     """Takes small elements to the inertial relative position and velocity."""
     axes = inertial_from_rtn(chief)
-    return np.vstack([axes @ _TO_STATE[:3], mean_motion(chief) * axes @ _TO_STATE[3:]])
+    return np.vstack([axes @ _TO_STATE[:3], mean_motion(chief, planet) * axes @ _TO_STATE[3:]])
 
 
 def deputy_with(chief: Array, elements: Array) -> Array:

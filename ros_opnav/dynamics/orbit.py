@@ -8,11 +8,9 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import exact_kernel
 from ros_opnav.dynamics.bodies import Planet
-from ros_opnav.dynamics.ephemeris import inertial_from_planet, pole, sun_position
-from ros_opnav.dynamics.sunlight import radiation_force
-from ros_opnav.geometry.rotations import Quaternion, from_rotation_vector, multiply, rotate
-from ros_opnav.geometry.time import SECOND
-from ros_opnav.geometry.vectors import ZERO, Vector, add
+from ros_opnav.dynamics.ephemeris import pole
+from ros_opnav.geometry.rotations import from_rotation_vector, multiply, rotate
+from ros_opnav.geometry.vectors import ZERO, Vector
 
 # Radians of orbit per Runge-Kutta step: about 1e-10 of the radius is lost per revolution.
 _MAX_SWEEP = 0.004
@@ -25,13 +23,6 @@ class Elements(NamedTuple):
     ascending_node: float
     periapsis_argument: float
     true_anomaly: float
-
-
-class Cannonball(NamedTuple):
-    """A vehicle's areas times their coefficients, over its mass."""
-
-    drag: float
-    sunlight: float
 
 
 def state_from_elements(elements: Elements, mu: float) -> Array:
@@ -62,33 +53,6 @@ class Gravity:
     def propagate(self, state: Array, duration: float, push: Vector = ZERO) -> None:
         """Advance position and velocity in place, under a further constant acceleration."""
         _propagate(state, duration, self._field, *push)
-
-
-class CentralForces:
-    """Gravity and sunlight. From `start`, the Sun is held still for each `sky_period`."""
-
-    def __init__(
-        self, planet: Planet, radius: float, j2: bool, start: int, sky_period: int
-    ) -> None:
-        self._planet, self._radius, self._gravity = planet, radius, Gravity(planet, start, j2)
-        self._start, self._sky_period, self._sky_stamp = start, sky_period, -1
-
-    def sun(self, stamp: int) -> Vector:
-        if (held := stamp - (stamp - self._start) % self._sky_period) != self._sky_stamp:
-            self._sky_stamp, self._sun = held, sun_position(self._planet, held)
-        return self._sun
-
-    def inertial_from_planet(self, stamp: int) -> Quaternion:
-        return inertial_from_planet(self._planet, stamp)
-
-    def advance(self, state: Array, stamp: int, span: int, body: Cannonball, push: Vector) -> Array:
-        """In place, `span` nanoseconds on, under a further inertial acceleration."""
-        if body.sunlight:
-            x, y, z = state[:3].tolist()
-            light = radiation_force((x, y, z), self.sun(stamp), self._radius, body.sunlight)
-            push = add(push, light)
-        self._gravity.propagate(state, span / SECOND, push)
-        return state
 
 
 @exact_kernel

@@ -47,7 +47,7 @@ def observer_on(planet: Planet, stamp: int) -> Observer:
 def _observer_on(planet: Planet, stamp: int) -> Observer:
     position, velocity = heliocentric_state(planet, stamp)
     years = 2000.0 + days_since_j2000(stamp) / erfa.DJY - EPOCH
-    return Observer(years, position, velocity / erfa.DC)
+    return Observer(years, position / erfa.DAU, velocity / erfa.CMPS)
 
 
 class Catalogue:

@@ -1,13 +1,12 @@
-"""Eclipse, and the push of sunlight."""
+"""Eclipse."""
 
 import math
 
 from ros_opnav.compiled import helper
 from ros_opnav.dynamics.bodies import body_radii
-from ros_opnav.geometry.vectors import Vector, add, scaled
+from ros_opnav.geometry.vectors import Vector
 
 _SUN_RADIUS = body_radii("sun")[0]
-_LUMINOSITY_OVER_C = 3.828e26 / 299792458.0
 
 
 def sunlight(position: Vector, sun: Vector, planet_radius: float) -> float:
@@ -33,11 +32,3 @@ def sunlight(position: Vector, sun: Vector, planet_radius: float) -> float:
 
 
 compiled_sunlight = helper(sunlight)
-
-
-def radiation_force(position: Vector, sun: Vector, planet_radius: float, area: float) -> Vector:
-    """On a sphere; `area` is its cross-section times its reflection coefficient."""
-    away = add(position, sun, -1.0)
-    distance = math.hypot(*away)
-    pressure = _LUMINOSITY_OVER_C / (4.0 * math.pi * distance**2)
-    return scaled(away, sunlight(position, sun, planet_radius) * pressure * area / distance)

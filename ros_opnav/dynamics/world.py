@@ -3,12 +3,11 @@
 import array
 import math
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.dynamics.orbit import Cannonball
+from ros_opnav.dynamics.propagator import Propagator
 from ros_opnav.dynamics.relative_elements import inertial_from_lvlh, lvlh_rate
 from ros_opnav.dynamics.rendezvous import CircularOrbit
 from ros_opnav.dynamics.rigid_body import RigidBody
@@ -25,17 +24,6 @@ from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import ZERO, Vector, add, unit
 
 _STARE_STEP = 5 * SECOND // 2  # The longest between two corrections of an ideal pointing.
-_BARE = Cannonball(0.0, 0.0)
-
-
-class Forces(Protocol):
-    def sun(self, stamp: int) -> Vector: ...
-
-    def inertial_from_planet(self, stamp: int) -> Quaternion: ...
-
-    def advance(
-        self, state: Array, stamp: int, span: int, body: Cannonball, push: Vector
-    ) -> Array: ...
 
 
 @dataclass
@@ -46,27 +34,26 @@ class Target:
     attitude: Quaternion
     rate: Vector
     ratios: Vector = ZERO  # Of its moments. With none it keeps any rate, as under control.
-    surface: Cannonball = _BARE
     gravity_gradient: bool = False
     gm: float = 0.0
 
-    def advance(self, forces: Forces, stamp: int, span: int) -> None:
+    def advance(self, propagator: Propagator, stamp: int, span: int) -> None:
         x, y, z = self.orbit[:3].tolist()
         place = (x, y, z) if self.gravity_gradient else None
         self.attitude, self.rate = tumble_in_orbit(
             self.attitude, self.rate, self.ratios, place, span / SECOND
         )
-        self.orbit = forces.advance(self.orbit, stamp, span, self.surface, ZERO)
+        self.orbit = propagator.advance(self.orbit, stamp, span)
 
 
 @dataclass
 class World:
     """The spacecraft turns by its wheels and its thrusters."""
 
-    forces: Forces
+    propagator: Propagator
+    target_propagator: Propagator  # Its drag and radiation pressure are its own.
     orbit: Array
     body: RigidBody
-    surface: Cannonball = _BARE
     target: Target | None = None
 
     def advance(
@@ -84,9 +71,9 @@ class World:
             place, speed = (self.target.orbit - self.orbit).reshape(2, 3)
             x, y, z = (place + 0.5 * span / SECOND * speed).tolist()
             push = add(push, (x, y, z), self.target.gm / math.hypot(x, y, z) ** 3)
-        self.orbit = self.forces.advance(self.orbit, stamp, span, self.surface, push)
+        self.orbit = self.propagator.advance(self.orbit, stamp, span, push)
         if self.target:
-            self.target.advance(self.forces, stamp, span)
+            self.target.advance(self.target_propagator, stamp, span)
 
     @property
     def attitude(self) -> Quaternion:

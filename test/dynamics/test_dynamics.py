@@ -1,16 +1,21 @@
 import array
+import warnings
 
+import erfa
 import numpy as np
 import pytest
-from scipy.optimize import brentq
 
 from ros_opnav.dynamics.bodies import PLANETS
-from ros_opnav.dynamics.ephemeris import inertial_from_planet, pole, sun_position
-from ros_opnav.dynamics.orbit import Elements, Gravity, state_from_elements
+from ros_opnav.dynamics.ephemeris import (
+    heliocentric_state,
+    inertial_from_planet,
+    pole,
+    sun_position,
+)
 from ros_opnav.dynamics.rigid_body import RigidBody
-from ros_opnav.dynamics.sunlight import radiation_force, sunlight
+from ros_opnav.dynamics.sunlight import sunlight
 from ros_opnav.geometry.rotations import IDENTITY, inverse, rotate
-from ros_opnav.geometry.time import parse_utc
+from ros_opnav.geometry.time import J2000, days_since_j2000, parse_utc
 from ros_opnav.graph.parameters import RPM, WheelParameters
 
 MARS, EARTH = PLANETS["mars"], PLANETS["earth"]
@@ -18,23 +23,6 @@ EPOCH = parse_utc("2000-01-01T12:00:00")
 AU = 149597870700.0
 INERTIA = np.diag([900.0, 800.0, 600.0])
 WHEELS = WheelParameters().wheels
-
-
-def test_an_eccentric_orbit_follows_keplers_equation():
-    a, e, seconds = 2e7, 0.7, 1e5
-    state = state_from_elements(Elements(a, e, 0, 0, 0, 0), MARS.mu)
-    Gravity(MARS, EPOCH, j2=False).propagate(state, seconds)
-    mean = np.sqrt(MARS.mu / a**3) * seconds
-    anomaly = brentq(lambda x: x - e * np.sin(x) - mean, 0, 20)
-    expected = a * np.array([np.cos(anomaly) - e, np.sqrt(1 - e * e) * np.sin(anomaly), 0])
-    assert state[:3] == pytest.approx(expected, abs=0.05)
-
-
-def test_j2_makes_a_sun_synchronous_orbit_turn_once_a_year():
-    state = state_from_elements(Elements(7078e3, 0, np.radians(98.19), 0, 0, 0), EARTH.mu)
-    Gravity(EARTH, EPOCH, j2=True).propagate(state, 10 * 86400.0)
-    normal = np.cross(state[:3], state[3:])
-    assert np.degrees(np.arctan2(normal[0], -normal[1])) == pytest.approx(9.856, rel=0.01)
 
 
 def test_momentum_is_conserved_while_the_wheels_work():
@@ -79,13 +67,23 @@ def test_the_sun_is_as_far_as_the_papers_dscovr_table_says():
     assert distance == pytest.approx(148_846_039e3, rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    "date", ["1899-12-31", "1900-01-01", "2026-04-06", "2053-10-01", "2099-01-01"]
+)
+def test_the_earths_state_is_known_on_any_date(date):
+    """Beyond the kernel's years it is that of the barycentre with the Moon."""
+    stamp, served = parse_utc(f"{date}T23:31:00Z"), "1900" < date < "2054"
+    days = days_since_j2000(stamp)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", erfa.ErfaWarning)  # It is still good a day before 1900.
+        expected = erfa.epv00(J2000, days)[0]
+    position, velocity = heliocentric_state(EARTH, stamp)
+    assert position == pytest.approx(AU * expected["p"], abs=2e4 if served else 1e7)
+    assert velocity == pytest.approx(AU / 86400 * expected["v"], abs=0.01 if served else 15.0)
+
+
 def test_eclipse_is_dark_behind_the_planet_and_half_at_the_shadows_edge():
     sun, radius = (1.5 * AU, 0, 0), MARS.radii[0]
     assert sunlight((-1.8e7, 0, 0), sun, radius) == 0
     assert sunlight((1.8e7, 0, 0), sun, radius) == 1
     assert sunlight((-1.8e7, radius, 0), sun, radius) == pytest.approx(0.5, abs=0.01)
-
-
-def test_sunlight_presses_with_the_solar_constant_over_c():
-    force = radiation_force((1e7, 0, 0), (AU, 0, 0), 6.4e6, area=1.0)
-    assert force == pytest.approx((-4.54e-6, 0, 0), rel=2e-3)

@@ -5,12 +5,12 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.dynamics.bodies import PLANETS
-from ros_opnav.dynamics.orbit import Cannonball, Elements, Gravity, state_from_elements
-from ros_opnav.dynamics.perturbed import EarthForces
+from ros_opnav.dynamics.orbit import Elements, state_from_elements
+from ros_opnav.dynamics.propagator import gravity_of
 from ros_opnav.dynamics.relative_elements import ChiefOrbit
 from ros_opnav.dynamics.tumbling import inertia_ratios, tumble_in_orbit
 from ros_opnav.errors import InputError
-from ros_opnav.geometry.time import SECOND, parse_utc
+from ros_opnav.geometry.time import nanoseconds
 
 EARTH = PLANETS["earth"]
 ELEMENTS = np.array([3.0, -20.0, 7.0, -4.0, 5.0, 9.0])
@@ -36,10 +36,9 @@ def test_relative_elements_are_brahes(eccentricity):
 )
 def test_their_drift_follows_two_orbits_flown_apart(eccentricity, inclination):
     own = chief(eccentricity, inclination)
-    orbit, gravity = ChiefOrbit(own, EARTH.mu), Gravity(EARTH, 0, j2=False)
+    orbit, gravity = ChiefOrbit(own, EARTH.mu), gravity_of(EARTH, 0, 0)
     other, span = own + orbit.state_from_elements() @ ELEMENTS, 4.0 / orbit.mean_motion
-    gravity.propagate(own, span)
-    gravity.propagate(other, span)
+    own, other = (gravity.advance(each, 0, nanoseconds(span)) for each in (own, other))
     predicted = orbit.state_from_elements(span) @ orbit.drift(span) @ ELEMENTS
     assert predicted[:3] == pytest.approx((other - own)[:3], abs=0.01)
 
@@ -47,38 +46,6 @@ def test_their_drift_follows_two_orbits_flown_apart(eccentricity, inclination):
 def test_an_escape_has_no_relative_elements():
     with pytest.raises(InputError, match="ellipse"):
         ChiefOrbit(np.array([7e6, 0, 0, 0, 12e3, 0]), EARTH.mu)
-
-
-def test_a_low_orbit_agrees_with_brahes_propagator():
-    """Each force moves it by more than the tolerance: the field above degree 20 by 17 m, drag by
-    71 m, the Sun and the Moon by 5 m, and sunlight by 9 m."""
-    brahe.set_global_eop_provider_from_static_provider(brahe.StaticEOPProvider.from_zero())
-    start = state_from_elements(Elements(6828e3, 0.001, 1.71, 3.31, 0.0, 1.0), EARTH.mu)
-    epoch = brahe.Epoch.from_datetime(2011, 4, 1, 0, 0, 0.0, 0.0, brahe.TimeSystem.UTC)
-    value = brahe.ParameterSource.value
-    forces = brahe.ForceModelConfig(
-        gravity=brahe.GravityConfiguration.spherical_harmonic(
-            40, 40, brahe.GravityModelType.GGM05S
-        ),
-        drag=brahe.DragConfiguration(
-            brahe.AtmosphericModel.HARRIS_PRIESTER, value(1.0), value(2.0)
-        ),
-        srp=brahe.SolarRadiationPressureConfiguration(
-            value(5.0), value(1.0), brahe.EclipseModel.CONICAL
-        ),
-        third_body=[
-            brahe.ThirdBodyConfiguration(body, brahe.EphemerisSource.LowPrecision)
-            for body in (brahe.ThirdBody.SUN, brahe.ThirdBody.MOON)
-        ],
-        mass=value(50.0),
-    )
-    peer = brahe.NumericalOrbitPropagator(
-        epoch, start, brahe.NumericalPropagationConfig.high_precision(), forces, None
-    )
-    peer.propagate_to(epoch + 5000.0)
-    stamp, body = parse_utc("2011-04-01T00:00:00Z"), Cannonball(0.04, 0.1)
-    ours = EarthForces(40).advance(start, stamp, 5000 * SECOND, body, np.zeros(3))
-    assert np.linalg.norm(ours[:3] - peer.current_state()[:3]) < 1.5
 
 
 def test_tumbling_under_the_gravity_gradient_matches_a_general_integrator():

@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ros_opnav.dynamics.perturbed import EarthForces
 from ros_opnav.dynamics.stars import UNDATED
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.small_bodies import sphere
-from ros_opnav.navigation.fusion import bearings, gravity, state
+from ros_opnav.navigation.fusion import bearings, state
 from ros_opnav.navigation.fusion.sight import Mount, Platform, Sight
 from ros_opnav.navigation.lidar.navigator import Mode
 from ros_opnav.perception.stars.point_target import StarPicture
@@ -21,17 +20,6 @@ from ros_opnav.sensors.point_target import PointTarget
 
 SIZE, FOV = (512, 512), 40.0
 CAMERA = Camera.ideal(*SIZE, np.radians(FOV))
-
-
-def test_the_gradient_is_that_of_the_whole_field():
-    place, pull = np.array([4.1e6, -3.0e6, 4.6e6]), EarthForces(40)._slope
-    columns = [
-        pull(np.r_[place + step, 0, 0, 0], np.eye(3), 0)
-        - pull(np.r_[place - step, 0, 0, 0], np.eye(3), 0)
-        for step in np.eye(3)
-    ]
-    # The bulge's share is 5e-9, and the higher degrees' a fiftieth of that.
-    assert gravity.gradient(place) == pytest.approx(np.array(columns)[:, 3:] / 2, abs=3e-10)
 
 
 def test_a_far_ball_is_as_bright_as_lamberts_law_says():

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.dynamics.bodies import PLANETS
-from ros_opnav.dynamics.orbit import CentralForces
+from ros_opnav.dynamics.propagator import gravity_of
 from ros_opnav.dynamics.rendezvous import CircularOrbit
 from ros_opnav.dynamics.thrusters import Thrusters, ThrusterSettings
 from ros_opnav.dynamics.tumbling import inertia_ratios
@@ -26,7 +26,7 @@ from ros_opnav.sensors.thermal import ThermalImager
 
 ORBIT, STILL = CircularOrbit(400e3, 0.9), np.zeros(3)
 PERFECT = LidarModel(4000, 0.1, 0.7, 0.5, 3200.0, 10.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-POINT_MASS = CentralForces(PLANETS["earth"], 6378e3, False, 0, 1)
+POINT_MASS = gravity_of(PLANETS["earth"], 0, 0)
 BEARING, SEARCH, TRACK = 1, 2, 3
 
 

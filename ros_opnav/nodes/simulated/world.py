@@ -10,6 +10,7 @@ from geometry_msgs.msg import WrenchStamped
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
+from ros_opnav.dynamics.ephemeris import sun_position
 from ros_opnav.dynamics.relative_elements import inertial_from_lvlh, inertial_from_rtn
 from ros_opnav.dynamics.sunlight import sunlight
 from ros_opnav.errors import InputError, RunError
@@ -163,7 +164,7 @@ class WorldNode(ClockNode[W]):
 
     def _publish_environment(self) -> None:
         now, world = self.now, self._world
-        sun, turned = world.forces.sun(now), world.forces.inertial_from_planet(now)
+        sun, turned = sun_position(self.params.planet, now), self.params.inertial_from_planet(now)
         lit = p.as_vector((world.target or world).orbit.tolist())
         message = Environment(header=convert.make_header(now, topics.INERTIAL))
         message.sunlight = sunlight(lit, sun, self.params.radii[0])

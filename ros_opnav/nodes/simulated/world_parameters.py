@@ -8,12 +8,22 @@ from pydantic import Field, model_validator
 from typing_extensions import Self
 
 from ros_opnav.arrays import Array
-from ros_opnav.dynamics.orbit import Cannonball, CentralForces
+from ros_opnav.dynamics.bodies import PLANETS, SUN
+from ros_opnav.dynamics.earth import earth_from_icrs
+from ros_opnav.dynamics.ephemeris import inertial_from_planet
+from ros_opnav.dynamics.forces import (
+    central_gravity,
+    earth_drag,
+    earth_gravity,
+    radiation_pressure,
+    third_body,
+)
+from ros_opnav.dynamics.propagator import Propagator
 from ros_opnav.dynamics.rigid_body import RigidBody
 from ros_opnav.dynamics.thrusters import IdealThruster, Thrusters, ThrusterSettings
 from ros_opnav.dynamics.wheels import NO_WHEELS
-from ros_opnav.dynamics.world import Forces, Target, World
-from ros_opnav.geometry.rotations import Quaternion
+from ros_opnav.dynamics.world import Target, World
+from ros_opnav.geometry.rotations import Quaternion, from_matrix
 from ros_opnav.geometry.vectors import Vector
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph.hardware import ErrorParameters
@@ -130,23 +140,33 @@ class WorldParameters(
         return Thrusters(ThrusterSettings(*sizes, *errors), rng)
 
     def make_world(self, rng: np.random.Generator, has_wheels: bool, has_target: bool) -> World:
-        (start, target), forces = self.placed(rng), self._make_forces()
+        start, target = self.placed(rng)
         speeds = np.array(self.wheel_speeds_rpm or [0.0] * len(self.wheel_names)) * p.RPM
         wheels, speeds = (self.wheels, speeds) if has_wheels else (NO_WHEELS, speeds[:0])
         stretch = np.sqrt(1.0 + self.error("inertia", count=3))
         body = RigidBody(
             stretch * self.inertia * stretch[:, None], wheels, start.attitude, start.rate, speeds
         )
-        surface = Cannonball(0.0, self.solar_pressure_area_m2 / self.mass)
+        target.gravity_gradient = self.forces == "full"
+        own, other = (self._propagator(of_target) for of_target in (False, True))
+        return World(own, other, start.orbit, body, target if has_target else None)
+
+    def inertial_from_planet(self, stamp: int) -> Quaternion:
+        """With full forces, the axes that the gravity field turns with."""
         if self.forces == "full":
-            surface, target.surface = map(Cannonball, self.drag_m2_kg, self.solar_pressure_m2_kg)
-            target.gravity_gradient = True
-        return World(forces, start.orbit, body, surface, target if has_target else None)
+            return from_matrix(earth_from_icrs(stamp).T)
+        return inertial_from_planet(self.planet, stamp)
 
-    def _make_forces(self) -> Forces:
+    def _propagator(self, of_target: bool) -> Propagator:
         if self.forces == "central":
-            sky = self.start, self.image_period
-            return CentralForces(self.planet, self.radii[0], self.j2, *sky)
-        from ros_opnav.dynamics.perturbed import EarthForces  # It imports brahe.
-
-        return EarthForces(self.gravity_degree, self.sun_and_moon)
+            lit_area = 0.0 if of_target else self.solar_pressure_area_m2 / self.mass
+            forces = [central_gravity(self.planet, self.start, self.j2)]
+        else:
+            lit_area = self.solar_pressure_m2_kg[of_target]
+            drag = earth_drag(self.drag_m2_kg[of_target], self.start)
+            forces = [earth_gravity(self.gravity_degree), drag]
+            if self.sun_and_moon:
+                forces += third_body(SUN, self.start), third_body(PLANETS["moon"], self.start)
+        if lit_area:
+            forces.append(radiation_pressure(lit_area, self.radii[0]))
+        return Propagator(self.planet, forces)
