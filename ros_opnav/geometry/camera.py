@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -19,11 +20,16 @@ _COEFFICIENT_COUNTS = {
 }
 _CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 100, 1e-8)
 _MODIFIED_PASSES = 5  # Each shrinks the error by the tangential terms' size, a hundredth at most.
-_NUDGE = 1e-6  # Of a ray, for derivatives.
 # A lens's nominal focal length is rounded, and changes with focus.
 UNCALIBRATED_FOCAL_SIGMA = 0.02
 # Of the frame's longer side, per axis: the rms offset of the principal point in eight real cameras.
 UNCALIBRATED_CENTER_SIGMA = 0.011
+
+
+class Projection(NamedTuple):
+    pixels: Array  # N × 2, with their Jacobians:
+    by_point: Array  # N × 2 × 3, or N × 2 × 2 for points on the plane z = 1;
+    by_lens: Array  # by fx, fy, cx, cy and then the distortion's coefficients.
 
 
 @dataclass(frozen=True)
@@ -160,6 +166,54 @@ class Camera:
             pixels += self._beyond_plumb_bob(plane / beyond)
         return np.asarray((pixels - center) * beyond + center)
 
+    def linearise(self, points: Array) -> Projection:
+        """`project`, with its Jacobians. Where the straight continuation begins counts as fixed."""
+        depths = np.where(points[:, 2:] > 0.0, points[:, 2:], np.nan)
+        plane, center = points[:, :2] / depths, np.array([self.cx, self.cy])
+        radii = np.hypot(*plane.T)[:, None]
+        beyond = np.maximum(radii / self._corner_radius, 1.0)
+        pixels, by_plane, by_lens = self.through_lens(inside := plane / beyond)
+        # Out there, a step along the radius scales the pixel's offset and leaves `inside` alone.
+        outward = (beyond > 1.0) * inside / self._corner_radius**2
+        by_plane += ((pixels - center)[..., None] - by_plane @ inside[..., None]) * outward[:, None]
+        by_lens *= beyond[..., None]
+        by_lens[:, :, 2:4] = np.eye(2)
+        by_point = np.dstack([by_plane, -by_plane @ plane[..., None]]) / depths[..., None]
+        return Projection((pixels - center) * beyond + center, by_point, by_lens)
+
+    def through_lens(self, plane: Array) -> Projection:
+        """Of N × 2 points on the plane z = 1, by the lens's own formula: the inverse of `rays`."""
+        count, terms = len(plane), len(self.distortion)
+        if not count:
+            return Projection(plane, np.empty((0, 2, 2)), np.empty((0, 2, 4 + terms)))
+        fisheye = self.distortion_model == "equidistant"
+        # A lens that does not distort may list any number of zeros.
+        distortion = np.array(self.distortion, float) if self.distorts else np.zeros(14)
+        points = np.column_stack([plane, np.ones(count)]).reshape(-1, 1, 3)
+        pixels, slopes = (cv2.fisheye if fisheye else cv2).projectPoints(
+            points, np.zeros(3), np.zeros(3), self.matrix, distortion
+        )
+        pixels, slopes = pixels.reshape(-1, 2), slopes.reshape(count, 2, -1)
+        shift, lens = (11, 0) if fisheye else (3, 6)  # Where OpenCV's columns start.
+        by_plane, by_lens = slopes[:, :, shift : shift + 2], slopes[:, :, lens : lens + 4 + terms]
+        if self.distortion_model == _MODIFIED and self.distorts:
+            self._add_modified_terms(plane, Projection(pixels, by_plane, by_lens))
+        return Projection(pixels, by_plane, by_lens)
+
+    def _add_modified_terms(self, plane: Array, plumb_bob: Projection) -> None:
+        """`_beyond_plumb_bob` and its Jacobians, in place."""
+        (k1, k2, p1, p2, k3), (pixels, by_plane, by_lens) = self.distortion, plumb_bob
+        square, focal = (plane**2).sum(axis=1, keepdims=True), np.array([self.fx, self.fy])
+        radial, tangential = 1.0 + square * (k1 + square * (k2 + square * k3)), plane @ [[p2], [p1]]
+        gain, by_radial = 2.0 * (radial**2 - 1.0), 4.0 * radial * tangential
+        share, arms = (gain * tangential)[..., None], (plane * focal)[..., None]
+        slope = 2.0 * (k1 + square * (2.0 * k2 + 3.0 * square * k3)) * plane
+        pixels += self._beyond_plumb_bob(plane)
+        by_plane += share * np.diag(focal) + arms * (gain * (p2, p1) + by_radial * slope)[:, None]
+        by_lens[:, :, :2] += share * plane[..., None] * np.eye(2)
+        by_lens[:, :, [4, 5, 8]] += arms * (by_radial * square ** np.arange(1, 4))[:, None]
+        by_lens[:, :, [7, 6]] += arms * (gain * plane)[:, None]
+
     @property
     def uncertain(self) -> bool:
         return bool(self.focal_sigma or self.center_sigma_px)
@@ -173,10 +227,9 @@ class Camera:
 
     def ray_sensitivity(self, points: Array) -> Array:
         """N × 3 × 3: how the same three move the ray, with z = 1, of each point's pixel."""
-        rays, moves = points / points[:, 2:], np.zeros((len(points), 3, 3))
-        pixels = self.project(rays)
-        slopes = np.dstack([self.project(rays + step) - pixels for step in _NUDGE * np.eye(2, 3)])
-        moves[:, :2] = -np.linalg.pinv(slopes / _NUDGE) @ self.pixel_sensitivity(pixels)
+        pixels, by_ray, _ = self.linearise(points / points[:, 2:])
+        moves = np.zeros((len(points), 3, 3))
+        moves[:, :2] = -np.linalg.solve(by_ray[:, :, :2], self.pixel_sensitivity(pixels))
         return moves
 
     def contains(self, pixels: Array, margin: float = 0.0) -> Array:

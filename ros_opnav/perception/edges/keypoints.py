@@ -41,7 +41,6 @@ def from_keypoints(points: Array, pixels: Array, covariances: Array, camera: Cam
     """For pixels of the raw image, N × 2, with their covariances, N × 2 × 2."""
     rays, (variances, ellipses) = camera.rays(pixels), np.linalg.eigh(covariances)
     # A lens stretches the errors as it does the image.
-    by_pixel = np.stack([camera.rays(pixels + step) - rays for step in np.eye(2)], axis=2)[:, :2]
-    axes = ellipses.swapaxes(1, 2) @ np.linalg.pinv(by_pixel)
+    axes = ellipses.swapaxes(1, 2) @ camera.through_lens(rays[:, :2]).by_point
     focal = np.array([camera.fx, camera.fy])
     return ImagePoints(points, rays, axes, np.sqrt(variances).ravel(), focal)
