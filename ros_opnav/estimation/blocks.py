@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ros_opnav.arrays import Array
 from ros_opnav.geometry import so3
+from ros_opnav.geometry.pose import Pose
 
 
 class Role(Enum):
@@ -62,6 +63,19 @@ class Rotation(Block):
 
     def retract(self, delta: Array) -> None:
         self.mean = so3.exp(delta) @ self.mean
+
+
+class PoseBlock(Block):
+    """Its error is a step, as `Pose.moved` takes one."""
+
+    size = 6
+
+    def __init__(self, name: str, mean: Pose, role: Role = Role.ESTIMATE) -> None:
+        self.name, self.role = name, role
+        self.mean: Pose = mean
+
+    def retract(self, delta: Array) -> None:
+        self.mean = self.mean.moved(delta)
 
 
 class GaussMarkov(Block):

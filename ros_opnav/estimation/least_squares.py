@@ -94,8 +94,9 @@ def least_squares(
         if block.role is Role.CONSIDER and own is not None
     }
     every = layout([*columns, *considered]) if considered else columns
-    start = np.zeros((size, sum(block.size for block in every)))
-    start[:, :size] = information if damping is None else information + damping
+    start = information if damping is None else information + damping
+    if considered:
+        start = np.hstack([start, np.zeros((size, sum(block.size for block in considered)))])
     correction, converged = np.zeros(size), False
     for _ in range(iterations):
         normal, gradient = start.copy(), -np.dot(information, correction)

@@ -10,6 +10,9 @@ import cv2
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.estimation.blocks import Linearisation, PoseBlock
+from ros_opnav.estimation.least_squares import Graduated, least_squares
+from ros_opnav.estimation.losses import cauchy
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.perception.edges.fit import apparent_radius
 from ros_opnav.perception.edges.keypoints import from_keypoints
@@ -57,15 +60,20 @@ def pose_from_flow(model: EdgeModel, before: Picture, pose: Pose, after: Picture
     seen = from_keypoints(points[on][kept], (ends[kept] + box[0]).astype(float), unit, camera)
     distance = math.hypot(*pose.position)
     shift = np.median((ends - starts)[kept], axis=0) / camera.focal * distance
-    pose = Pose(pose.rotation, pose.position + np.append(shift, 0.0))
+    moved = PoseBlock("pose", Pose(pose.rotation, pose.position + np.append(shift, 0.0)))
     damping = np.diag(np.repeat([_STEP_SHIFT * distance, _STEP_TURN], 3) ** -2.0)
-    for width in _WIDTHS_PX:
-        residuals, jacobian = seen.linearise(pose)
-        errors = np.hypot(*residuals.reshape(-1, 2).T)
-        weighted = jacobian.T * (1.0 / (width**2 + errors**2)).repeat(2)
-        pose = pose.moved(-np.linalg.solve(weighted @ jacobian + damping, weighted @ residuals))
-    inliers = (errors < _INLIER_PX).sum()
-    return pose if inliers >= max(_MIN_CORNERS, _MIN_INLIER_SHARE * len(errors)) else None
+
+    def corners(width: float) -> Linearisation:
+        misses, jacobian = seen.linearise(moved.mean)
+        variances = width**2 / cauchy(misses[::2] ** 2 + misses[1::2] ** 2, width)
+        return Linearisation(-misses, {moved: jacobian}, variances.repeat(2))
+
+    fit = least_squares(
+        [Graduated(corners, _WIDTHS_PX)], {moved: None}, damping=damping, iterations=len(_WIDTHS_PX)
+    )
+    inliers = np.hypot(*fit.residuals[0].reshape(-1, 2).T) < _INLIER_PX
+    enough = inliers.sum() >= max(_MIN_CORNERS, _MIN_INLIER_SHARE * len(inliers))
+    return moved.mean if enough else None
 
 
 def _corners(image: Array, outline: Array, radius: float) -> Array:
