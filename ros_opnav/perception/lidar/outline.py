@@ -11,6 +11,9 @@ from scipy.ndimage import distance_transform_edt
 from scipy.spatial import KDTree
 
 from ros_opnav.arrays import Array
+from ros_opnav.estimation.blocks import Block, Linearisation
+from ros_opnav.estimation.least_squares import Graduated, least_squares
+from ros_opnav.estimation.losses import tukey
 from ros_opnav.geometry import so3
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.perception.lidar.beams import INLIER, PIXELS, Beams
@@ -75,27 +78,33 @@ class RangeSteps:
 
     def correct(self, prior: Array, information: Array) -> tuple[Array, Array]:
         """The pose of the view, and its information: of a turn about its centre, then a shift."""
-        beams, pose = self._beams, prior
-        points, outward = self._view.outline()
+        beams, (points, outward) = self._beams, self._view.outline()
         if not (len(self._places) and len(points)):
             return prior, information
         on_model, lateral = (points - prior[:, 3]) @ prior[:, :3], outward @ beams.axes[1:]
         # The seventh unknown is the amount by which the sensor fattens everything.
-        known, state = np.diag(np.append(np.zeros(6), _FINEST**-2)), np.zeros(7)
-        known[:6, :6] = information
-        for reach in _REACHES:
-            arms = on_model @ pose[:, :3].T
-            places, ranges = beams.project(arms + pose[:, 3]), np.linalg.norm(points, axis=1)
+        step, known = Block("step", np.zeros(7)), np.diag(np.full(7, _FINEST**2))
+        known[:6, :6], crossing = np.linalg.inv(information), np.cross(np.eye(3), lateral[:, None])
+        rows = np.column_stack([lateral, lateral, np.ones(len(points))])
+        ranges, share = np.linalg.norm(points, axis=1), min(_PIECES / len(points), 1.0)
+
+        def moved() -> Array:
+            rotation, shift = so3.exp(step.mean[:3]), step.mean[3:6]
+            return np.column_stack([rotation @ prior[:, :3], prior[:, 3] + shift])
+
+        def matched(reach: float) -> Linearisation:
+            arms = on_model @ (pose := moved())[:, :3].T
+            places = beams.project(arms + pose[:, 3])
             keys = self._keys(places, ranges, outward)
             gaps, steps = self._tree.query(keys, distance_upper_bound=reach + _DIRECTION_WEIGHT)
-            found = np.isfinite(gaps)
+            found = np.flatnonzero(np.isfinite(gaps))
             steps = steps[found]
             residuals = ((self._places[steps] - places[found]) * outward[found]).sum(axis=1)
-            residuals = residuals * beams.pixel - state[6]
-            rows = np.column_stack([np.cross(arms, lateral), lateral, np.ones(len(arms))])[found]
-            weights = np.maximum(1.0 - (residuals / reach) ** 2, 0.0) ** 2 / self._variances[steps]
-            weights *= min(_PIECES / max(len(points), 1), 1.0)
-            total = known + (rows.T * weights) @ rows
-            state += np.linalg.solve(total, (rows.T * weights) @ residuals - known @ state)
-            pose = np.column_stack([so3.exp(state[:3]) @ prior[:, :3], prior[:, 3] + state[3:6]])
-        return pose, total[:6, :6] - np.outer(total[:6, 6], total[:6, 6]) / total[6, 6]
+            residuals = residuals * beams.pixel - step.mean[6]
+            rows[:, :3] = np.einsum("ni,nij->nj", arms, crossing)
+            with np.errstate(divide="ignore"):
+                variances = self._variances[steps] / (share * tukey(residuals**2, reach))
+            return Linearisation(residuals, {step: rows[found]}, variances)
+
+        fit = least_squares([Graduated(matched, _REACHES)], {step: known}, iterations=len(_REACHES))
+        return moved(), np.linalg.inv(fit.covariance[:6, :6])
