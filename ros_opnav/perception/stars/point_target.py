@@ -11,6 +11,8 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.stars import Observer, catalogue
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.blocks import Block
+from ros_opnav.estimation.least_squares import Linear, least_squares
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.images import to_grey
 from ros_opnav.geometry.vectors import unit_rows
@@ -49,17 +51,18 @@ class StarPicture:
         offsets = gaps[spot, star]
         agree = np.abs(offsets[:, None] - offsets).max(axis=2) < 2.0 * _MATCH_PX
         used, shapes = agree[agree.sum(axis=1).argmax()], _shapes(seen)
-        scale = 10.0  # The first fit may hold a wrong pair.
-        for _ in range(3):
+        terms = Block("terms", np.zeros(shapes.shape[2]))
+        for scale in (10.0, 1.0, 1.0):  # The first fit may hold a wrong pair.
             if used.sum() < _FEWEST:
                 raise NotSolved("too few stars match the catalogue")
-            design = (shapes[spot] / sigmas[spot, None, None])[used].reshape(-1, shapes.shape[2])
-            covariance = np.linalg.inv(design.T @ design)
-            terms = covariance @ design.T @ (offsets / sigmas[spot, None])[used].ravel()
-            misses = np.linalg.norm(offsets - shapes[spot] @ terms, axis=1)
+            rows, noise = (
+                shapes[spot[used]].reshape(-1, terms.size),
+                sigmas[spot[used]].repeat(2) ** 2,
+            )
+            fit = least_squares([Linear(terms, rows, offsets[used].ravel(), noise)], {terms: None})
+            misses = np.linalg.norm(offsets - shapes[spot] @ terms.mean, axis=1)
             used = (misses < _MATCH_PX) & (misses**2 < _GATE * scale * sigmas[spot] ** 2)
-            scale = 1.0
-        shifts = shapes @ terms
+        shifts, covariance = shapes @ terms.mean, fit.covariance
         # A spot beside a star is no use even if it is the target: their light is mixed.
         other = np.linalg.norm(gaps - shifts[:, None], axis=2).min(axis=1) > 2.0 * _MATCH_PX
         plane = np.column_stack([seen + shifts / camera.focal, np.ones(len(seen))])
