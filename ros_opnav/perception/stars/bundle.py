@@ -15,6 +15,8 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.blocks import Block, Linearisation
+from ros_opnav.estimation.least_squares import least_squares
 from ros_opnav.geometry import so3
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.perception.stars import adjust
@@ -73,6 +75,7 @@ class _Bundle:
     def __init__(self, exposures: Sequence[Exposure], start: Camera) -> None:
         self._exposures, self._start = exposures, start
         self._fisheye = start.distortion_model == "equidistant"
+        self._distortion = [3, 4, 5, 6] if self._fisheye else [3, 4, 7, 8, 5]  # In OpenCV's order.
         self._aspect = np.array([start.fx, start.fy]) / start.focal
         focal = float(np.median([exposure.focal_px for exposure in exposures]))
         self._expected = np.array([focal, start.cx, start.cy, *np.zeros(_LENS - 3)])
@@ -100,29 +103,27 @@ class _Bundle:
         tangential = 0.0 if self._fisheye else _TANGENTIAL_PRIOR
         return np.array([focal, center, center, *radial, tangential, tangential])
 
-    def _project(self, seen: Array, lens: Array, own: Array) -> Array:
-        """As OpenCV's models do, after the image's own terms. Its turn is taken as small."""
-        seen = seen + np.cross(seen, own[:3])
-        scale, plus, cross = own[3:]
-        stretch = np.array([[scale + plus, cross], [cross, scale - plus]])
-        plane = seen[:, :2] / seen[:, 2:] @ (np.eye(2) + stretch)
-        if self._fisheye:
-            radius = np.maximum(np.hypot(*plane.T), 1e-12)[:, None]
-            plane = plane * np.arctan(radius) / radius
-        square, decentring = (plane**2).sum(axis=1, keepdims=True), lens[:-3:-1]
-        radial = square ** np.arange(1, 5) @ lens[_RADIAL] + 2.0 * plane @ decentring
-        bent = plane * (1.0 + radial[:, None]) + square * decentring
-        return np.asarray(lens[0] * self._aspect * bent + lens[1:3])
+    def _camera(self) -> Camera:
+        (fx, fy), (cx, cy) = (self._lens[0] * self._aspect).tolist(), self._lens[1:3].tolist()
+        terms = tuple(self._lens[self._distortion].tolist())
+        model = "equidistant" if self._fisheye else "plumb_bob"
+        return Camera(self._start.width, self._start.height, fx, fy, cx, cy, terms, model)
 
-    def _linearised(self, index: int) -> tuple[Array, Array]:
+    def _linearised(self, index: int, camera: Camera) -> tuple[Array, Array]:
         """An image's residuals, and their Jacobian: the lens's terms and its own, per prior σ."""
         seen = self._exposures[index].directions @ self._attitudes[index]
-        terms, nudge = np.append(self._lens, self._own[index]), 1e-6
-        at, *moved = (
-            self._project(seen, each[:_LENS], each[_LENS:])
-            for each in (terms, *(terms + nudge * np.diag(self._units())))
-        )
-        return self._exposures[index].pixels - at, (np.dstack(moved) - at[:, :, None]) / nudge
+        plane = seen[:, :2] / seen[:, 2:]
+        (scale, plus, cross), (x, y) = self._own[index, 3:], plane.T
+        stretch = np.eye(2) + np.array([[scale + plus, cross], [cross, scale - plus]])
+        pixels, by_plane, by_lens = camera.through_lens(plane @ stretch)
+        by_own = np.array([[x * y, -1 - x * x, y, x, x, y], [1 + y * y, -x * y, -x, y, -y, x]])
+        by_own = by_own.transpose(2, 0, 1)
+        by_own[:, :, :3] = stretch @ by_own[:, :, :3]
+        rows = np.zeros((len(x), 2, _LENS + _OWN))
+        rows[:, :, 0], rows[:, :, 1:3] = by_lens[:, :, :2] @ self._aspect, by_lens[:, :, 2:4]
+        rows[:, :, self._distortion] = by_lens[:, :, 4:]
+        rows[:, :, _LENS:] = by_plane @ by_own
+        return self._exposures[index].pixels - pixels, rows * self._units()
 
     def _units(self) -> Array:
         lens = np.maximum(self._prior, np.abs(self._lens - self._expected) / _SURPRISE)
@@ -138,16 +139,20 @@ class _Bundle:
         """Of Gauss-Newton; and then the noise, the outliers and the scatter in scale afresh."""
         count, units = len(self._exposures), self._units()
         units = np.append(units[:_LENS], np.tile(units[_LENS:], count))
-        offsets = np.append(self._lens - self._expected, self._own)
-        normal, gradient = np.eye(len(units)), -offsets / np.where(units, units, 1.0)
-        systems = [self._linearised(index) for index in range(count)]
+        offsets = np.append(self._lens - self._expected, self._own) / np.where(units, units, 1.0)
+        # Each block is a departure from the prior, in its σ.
+        lens = Block("lens", np.zeros(_LENS))
+        images = [Block("image", np.zeros(_OWN)) for _ in range(count)]
+        camera, measurements = self._camera(), []
+        systems = [self._linearised(index, camera) for index in range(count)]
         for index, (residuals, rows) in enumerate(systems):
-            weights = self._kept[index] / (self._variance(index) * self._repeats[index])
-            columns = self._columns(index)
-            normal[np.ix_(columns, columns)] += np.einsum("n,nki,nkj->ij", weights, rows, rows)
-            gradient[columns] += np.einsum("n,nki,nk->i", weights, rows, residuals)
-        covariance = np.linalg.inv(normal)
-        step = covariance @ gradient
+            kept, noise = self._kept[index], self._variance(index) * self._repeats[index]
+            flat = rows[kept].reshape(-1, _LENS + _OWN)
+            values = residuals[kept].ravel() + flat @ offsets[self._columns(index)]
+            jacobians = {lens: flat[:, :_LENS], images[index]: flat[:, _LENS:]}
+            measurements.append(Linearisation(values, jacobians, noise[kept].repeat(2)))
+        fit = least_squares(measurements, {each: np.ones(each.size) for each in (lens, *images)})
+        step, covariance = fit.step - offsets, fit.covariance
         self._lens += (units * step)[:_LENS]
         self._own += (units * step)[_LENS:].reshape(count, _OWN)
         self._attitudes = [
@@ -193,13 +198,9 @@ class _Bundle:
         factor = adjust.variance_factor(squares, variance, 2.0 * leverage.sum())
         # A term that rests on its prior is no better known for the residuals being small.
         covariance = max(factor, 1.0) * self._covariance
-        focal, cx, cy, k1, k2, k3, k4, p1, p2 = self._lens.tolist()
-        fx, fy = (focal * self._aspect).tolist()
-        terms = (k1, k2, k3, k4) if self._fisheye else (k1, k2, p1, p2, k3)
-        model = "equidistant" if self._fisheye else "plumb_bob"
-        camera = Camera(self._start.width, self._start.height, fx, fy, cx, cy, terms, model)
+        camera, focal = self._camera(), float(self._lens[0])
         rays = camera.rays(camera.corners())
-        back = self._project(rays, self._lens, np.zeros(_OWN))
+        back = camera.through_lens(rays[:, :2]).pixels
         if not (self._fisheye or np.abs(back - camera.corners()).max() < _FOLDED_PX):
             raise NotSolved(
                 "the fitted distortion does not reach the corners: add images with stars there, "
