@@ -16,10 +16,10 @@ _LOG_PRIOR = -0.5 * np.log(_FACTORS) ** 2  # which is known to a factor of e.
 _WANDER_PRIOR = -0.5 * np.log(_FACTORS / np.sqrt(_FACTORS[:, None])) ** 2
 
 
-def information(
+def whitening(
     noise: AhrsNoise, times: Array, weights: Array, heading: Array, residuals: Array
 ) -> Array:
-    """3 × N × N: the inverse covariance of N samples' errors, for each axis."""
+    """3 × N × N: for each axis, what makes N samples' errors independent, of unit variance."""
     since, root = times - times[0], np.sqrt(weights)
     walk = np.minimum.outer(since, since) * np.outer(root, root) / noise.wander_span
     strengths, modes = np.linalg.eigh(walk)
@@ -33,14 +33,14 @@ def information(
     # Roll and pitch share their white noise: a few frames that happen to agree in one of them are
     # no reason to ignore the other.
     roll_says, pitch_says = (np.logaddexp.reduce(axis, 1, keepdims=True) for axis in (roll, pitch))
-    inverses = []
+    roots = []
     for variance, log_odds in zip(
         variances, (roll + pitch_says, pitch + roll_says, yaw), strict=True
     ):
         log_odds = log_odds + _LOG_PRIOR[:, None]
         odds = np.exp(log_odds - log_odds.max())
-        inverses.append(modes / np.tensordot(odds / odds.sum(), variance, 2) @ modes.T)
-    return np.array(inverses)
+        roots.append((modes / np.sqrt(np.tensordot(odds / odds.sum(), variance, 2))).T)
+    return np.array(roots)
 
 
 def _log_likelihood(variance: Array, signal: Array, residual: Array) -> Array:

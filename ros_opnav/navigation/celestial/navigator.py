@@ -53,7 +53,7 @@ class CelestialNavigator:
     def __init__(self, settings: NavigatorSettings) -> None:
         self._settings = settings
         self._samples: deque[_Sample] = deque()
-        self._estimate: tuple[Array, Array] | None = None
+        self._estimate: tuple[Array, Array, Array] | None = None
 
     def add(self, sight: Sight) -> tuple[Array, bool]:
         """The zenith from this frame alone with the mount as guessed, and whether the frame opens a
@@ -83,20 +83,15 @@ class CelestialNavigator:
         times = np.array([sight.stamp - sights[-1].stamp for sight in sights]) / SECOND
         if self._estimate is None:
             guess = self._settings.body_from_camera
-            self._estimate = averaging.average(self._attitudes(None), ned_from_body, guess)
-        (zenith, mount), self._estimate = self._estimate, None
+            average = averaging.average(self._attitudes(None), ned_from_body, guess)
+            self._estimate = *average, np.zeros(3)
+        start, self._estimate = self._estimate, None
         counts = [len(sample.sights) for sample in self._samples]
-        refinement = Refinement(self._settings, counts, ned_from_body, times)
-        for _ in range(50):
-            attitudes = self._attitudes(zenith)
-            zenith, mount, covariance, settled = refinement.step(attitudes, zenith, mount)
-            if settled:
-                break
-        else:
-            raise NotSolved("no position and mount make the attitudes agree with the stars")
+        refinement = Refinement(self._settings, counts, ned_from_body, times, self._attitudes)
+        zenith, mount, offsets, covariance = refinement.solve(*start)
         # With little turn the answer is mostly the guess, and no better a start than that.
         if covariance[:2, :2].trace() < _FIRM**2:
-            self._estimate = zenith, mount
+            self._estimate = zenith, mount, offsets
         latitude, longitude = earth.latitude_longitude(zenith)
         drift = (self._settings.wind_sigma * times.mean()) ** 2
         # Half of an error that follows the heading is a steady tilt, which no turn averages out.

@@ -5,31 +5,67 @@ yaw, is a constant for an error in the mount and a cycle a turn for an error in 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics import earth
+from ros_opnav.errors import NotSolved
+from ros_opnav.estimation import blocks
+from ros_opnav.estimation.blocks import Block, Linearisation
+from ros_opnav.estimation.least_squares import Linear, least_squares
 from ros_opnav.geometry import so3
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation.celestial import averaging
-from ros_opnav.navigation.celestial.ahrs_noise import information
+from ros_opnav.navigation.celestial.ahrs_noise import whitening
 from ros_opnav.navigation.celestial.settings import NavigatorSettings
 
 _OFFSET_SIGMAS = np.radians([0.3, 0.3, 3.0])  # Of the AHRS's roll, pitch and yaw when it starts.
 _GROSS = math.radians(1.0)
 _MOST_SAMPLES = 600  # Beyond it neighbours merge, since the cost goes with its cube.
 _STEEPEST = math.radians(60.0)  # Nearer the vertical, roll and yaw become one turn.
-_LONGEST_STEP = 0.3
+_LONGEST_STEP, _ITERATIONS, _SETTLED = 0.3, 50, 0.1  # The last is of a step, in σ.
+# The position's σ in one step is half the globe.
+_DAMPING = np.diag([math.pi**-2] * 2 + [0.0] * 6)
+
+
+class Zenith(Block):
+    """A unit vector on the Earth's axes. Its error is an angle north, and one east."""
+
+    size = 2
+
+    def retract(self, delta: Array) -> None:
+        north_east = earth.earth_from_ned(*earth.latitude_longitude(self.mean))[:, :2]
+        self.mean = unit_rows(self.mean + north_east @ delta)
+
+
+class Mount(blocks.Rotation):
+    """body_from_camera. As a measurement, it is what the settings say of it."""
+
+    def __init__(self, start: Array, settings: NavigatorSettings) -> None:
+        super().__init__("mount", start)
+        self._settings = settings
+
+    def linearise(self) -> Linearisation:
+        residual = so3.log(self._settings.body_from_camera @ self.mean.T)
+        return Linearisation(residual, {self: np.eye(3)}, np.full(3, self._settings.mount_sigma**2))
 
 
 class Refinement:
-    """`counts` says how many consecutive frames make each sample; `times` end at zero."""
+    """`counts` says how many consecutive frames make each sample; `times` end at zero.
+    `attitudes` gives each frame's earth_from_camera, free of the refraction about a zenith."""
 
     def __init__(
-        self, settings: NavigatorSettings, counts: list[int], ned_from_body: Array, times: Array
+        self,
+        settings: NavigatorSettings,
+        counts: list[int],
+        ned_from_body: Array,
+        times: Array,
+        attitudes: Callable[[Array], Array],
     ) -> None:
+        self._attitudes = attitudes
         self._settings, self._ned_from_body, self._times = settings, ned_from_body, times
         self._starts = np.cumsum([0, *counts[:-1]])[:: 1 + len(counts) // _MOST_SAMPLES]
         heading = averaging.headings(ned_from_body)
@@ -42,14 +78,34 @@ class Refinement:
         flown = np.cumsum(legs, axis=0) * settings.airspeed / earth.RADIUS
         self._behind = flown - flown[-1]
 
-    def step(
-        self, earth_from_camera: Array, zenith: Array, mount: Array
-    ) -> tuple[Array, Array, Array, bool]:
-        """A better zenith and mount, the covariance of north, east and a turn of the mount, and
-        whether they have settled."""
-        settings, (latitude, longitude) = self._settings, earth.latitude_longitude(zenith)
+    def solve(
+        self, zenith: Array, mount: Array, offsets: Array
+    ) -> tuple[Array, Array, Array, Array]:
+        """From that start: the zenith, the mount and the AHRS's offsets, and the covariance of
+        north, east and a rotation of the mount."""
+        self._zenith, self._mount = Zenith("zenith", zenith), Mount(mount, self._settings)
+        self._offsets = Block("offsets", offsets)
+        fit = least_squares(
+            [self],
+            dict.fromkeys((self._zenith, self._mount, self._offsets)),
+            priors=[self._mount, Linear(self._offsets, np.eye(3), np.zeros(3), _OFFSET_SIGMAS**2)],
+            damping=_DAMPING,
+            longest_step=_LONGEST_STEP,
+            iterations=_ITERATIONS,
+            tolerance=_SETTLED,
+        )
+        if not fit.converged:
+            raise NotSolved("no position and mount make the attitudes agree with the stars")
+        covariance, rows = fit.covariance, self._roll_rows
+        left = fit.residuals[0][: len(rows)] - rows @ fit.step
+        covariance = _inflation(rows, left, covariance) * covariance[:5, :5]
+        return self._zenith.mean, self._mount.mean, self._offsets.mean, covariance
+
+    def linearise(self) -> Linearisation:
+        """Every sample's roll, then its pitch and its yaw, whitened."""
+        latitude, longitude = earth.latitude_longitude(self._zenith.mean)
         earth_from_ned = earth.earth_from_ned(latitude, longitude)
-        by_stars = earth_from_ned.T @ earth_from_camera @ mount.T
+        by_stars = earth_from_ned.T @ self._attitudes(self._zenith.mean) @ self._mount.mean.T
         apart = by_stars @ self._ned_from_body.transpose(0, 2, 1)
         # How the local axes turn for a step north, and for a step east.
         tilt = np.array([[0.0, 1.0], [-1.0, 0.0], [0.0, -math.tan(np.clip(latitude, -1.55, 1.55))]])
@@ -68,22 +124,14 @@ class Refinement:
         columns, heading = columns / total[kept, None, None], self._heading[kept]
         times = (np.add.reduceat(inlier * self._times, self._starts) / total)[kept]
         residuals, weights = columns[:, :, 5], averaging.heading_weights(heading, total[kept])
-        weighing = information(settings.ahrs, times, weights, heading, residuals)
+        white = whitening(self._settings.ahrs, times, weights, heading, residuals)
 
         offsets = np.broadcast_to(np.eye(3), (len(times), 3, 3))
-        rows = np.concatenate([columns[:, :, :5], offsets], axis=2).transpose(1, 0, 2)
-        weighted = rows.transpose(0, 2, 1) @ weighing
-        prior = np.concatenate([[math.pi] * 2, [settings.mount_sigma] * 3, _OFFSET_SIGMAS]) ** -2
-        covariance = np.linalg.inv((weighted @ rows).sum(axis=0) + np.diag(prior))
-        gradient = np.einsum("aij,ja->i", weighted, residuals)
-        gradient[2:5] -= prior[2:5] * so3.log(mount @ settings.body_from_camera.T)
-        step = covariance @ gradient
-        inflation = _inflation(rows[0], weighted[0], residuals[:, 0] - rows[0] @ step, covariance)
-        step, covariance = step[:5], covariance[:5, :5]
-        settled = bool((np.abs(step) < 0.1 * np.sqrt(covariance.diagonal())).all())
-        step /= max(1.0, float(np.abs(step).max()) / _LONGEST_STEP)
-        zenith = unit_rows(zenith + earth_from_ned[:, :2] @ step[:2])
-        return zenith, so3.exp(step[2:]) @ mount, inflation * covariance, settled
+        left = (residuals - self._offsets.mean)[..., None]
+        rows = white @ np.dstack([columns[:, :, :5], offsets, left]).transpose(1, 0, 2)
+        self._roll_rows, rows = rows[0, :, :8], rows.reshape(-1, 9)
+        by = {self._zenith: rows[:, :2], self._mount: rows[:, 2:5], self._offsets: rows[:, 5:8]}
+        return Linearisation(rows[:, 8], by, np.ones(len(rows)))
 
 
 def _euler_from_ned(heading: Array, pitch: Array) -> Array:
@@ -95,10 +143,10 @@ def _euler_from_ned(heading: Array, pitch: Array) -> Array:
     return np.asarray(matrices)
 
 
-def _inflation(rows: Array, weighted: Array, residuals: Array, covariance: Array) -> float:
+def _inflation(rows: Array, residuals: Array, covariance: Array) -> float:
     """The factor on the covariance for roll wanting another position than pitch, as it does when
-    the AHRS's error follows the heading. The arguments are roll's."""
-    shared = weighted[:2] @ rows
+    the AHRS's error follows the heading. The arguments are roll's, whitened."""
+    shared = rows[:, :2].T @ rows
     spread = shared[:, :2] - shared @ covariance @ shared.T + np.eye(2)
-    gradient = weighted[:2] @ residuals
+    gradient = residuals @ rows[:, :2]
     return max(1.0, float(gradient @ np.linalg.solve(spread, gradient)) / 4.0)
