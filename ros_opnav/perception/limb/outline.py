@@ -9,6 +9,9 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.blocks import Block, Linearisation
+from ros_opnav.estimation.least_squares import Graduated, least_squares
+from ros_opnav.estimation.losses import cauchy, geman_mcclure
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.perception.limb.horizon import Horizon, circumcenters, harmonics, stereographic
 from ros_opnav.perception.limb.shading import incidence
@@ -134,9 +137,15 @@ def fit_lit_outline(outline: Outline, horizon: Horizon, phase: Array, elliptic: 
 
 def _robust_fit(design: Array, excess: Array, weights: Array, scale: float) -> tuple[Array, float]:
     """Geman-McClure least squares; also the mean loss, from 0 (perfect) to 1."""
-    step: Array = np.zeros(design.shape[1])
-    for width in (2.0, 2.0, 2.0, 1.5, 1.0, 1.0, 1.0) if len(step) > 3 else (2.0, 1.0, 1.0):
-        agreement = 1.0 / (1.0 + ((excess - design @ step) / (width * scale)) ** 2)
-        weighted = design.T * (weights * agreement**2)
-        step = np.linalg.solve(weighted @ design + 1e-6 * np.eye(len(step)), weighted @ excess)
-    return step, float(np.average(1.0 - agreement, weights=weights))
+    step, variances = Block("step", np.zeros(design.shape[1])), 1.0 / weights
+    widths = (2.0, 2.0, 2.0, 1.5, 1.0, 1.0, 1.0) if step.size > 3 else (2.0, 1.0, 1.0)
+
+    def points(width: float) -> Linearisation:
+        left = excess - design @ step.mean
+        return Linearisation(
+            left, {step: design}, variances / geman_mcclure(left**2, width * scale)
+        )
+
+    state = {step: np.full(step.size, 1e6)}
+    fit = least_squares([Graduated(points, widths)], state, iterations=len(widths))
+    return step.mean, 1.0 - float(weights @ cauchy(fit.residuals[0] ** 2, scale) / weights.sum())
