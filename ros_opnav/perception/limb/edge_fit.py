@@ -5,9 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.blocks import Block, Linearisation, Role
+from ros_opnav.estimation.least_squares import Linear, Solution, least_squares
+from ros_opnav.estimation.losses import geman_mcclure
 from ros_opnav.perception.limb.edge_errors import LEAST_SIGMA, edge_errors
 from ros_opnav.perception.limb.edges import Pyramid
 from ros_opnav.perception.limb.fix import Target
@@ -25,6 +29,8 @@ _OUTLIER_SIGMAS = 4.0
 _OVAL_CHI_SQUARE = 25.0
 _LONG_ARC = math.radians(120.0)  # Less shows too little of the disc to find the Sun.
 _HILLS = 0.002  # Of the radius, or of a shorter arc: no outlier, even on an otherwise smooth limb.
+_VAGUE = 100.0  # The variance of a step in size and position, in disc radii, before any edge.
+_IDENTITY = np.eye(5)
 
 
 @dataclass(frozen=True)
@@ -67,8 +73,8 @@ def through(horizon: Horizon, pixels: Array, sigma_px: float, oval_sigma: float)
     """Least squares on points that are all taken to be on the limb."""
     for _ in range(3):
         misfit, design = linearised(horizon, pixels)
-        step = _solve(horizon, design, design.T / sigma_px**2, misfit, oval_sigma)[0]
-        horizon = _stepped(horizon, step)
+        noise = np.full(len(misfit), sigma_px**2)
+        horizon = _stepped(horizon, _solve(horizon, design, misfit, noise, oval_sigma).step)
     return horizon
 
 
@@ -105,31 +111,30 @@ def fit_edge(
     pixels = trace.pixels[support]
     misfit, design = linearised(horizon, pixels)
     random, bias = edge_errors(horizon, trace, support, misfit, design)
-    weight = np.linalg.inv(random)
+    white, unit_noise = dtrtri(np.linalg.cholesky(random), lower=True)[0], np.ones(len(pixels))
 
-    def solved(oval_sigma: float) -> tuple[Array, Array]:
+    def solved(oval_sigma: float) -> Solution:
         """The bias is considered and not estimated: its shape is too roughly known for that."""
-        weighted = design.T @ weight
-        step, covariance = _solve(horizon, design, weighted, misfit, oval_sigma)
-        gain = covariance @ weighted
-        return step, covariance + gain @ bias @ gain.T
+        return _solve(
+            horizon, white @ design, white @ misfit, unit_noise, oval_sigma, (white, bias)
+        )
 
     oval_sigma = ellipticity_sigma(target)
     if not target.oriented:
-        step, covariance = solved(FREE)
-        oval = horizon.ellipticity + step[3:]
-        spread = covariance[3:, 3:] + oval_sigma**2 * np.eye(2)
+        fit = solved(FREE)
+        oval = horizon.ellipticity + fit.step[3:]
+        spread = fit.covariance[3:, 3:] + oval_sigma**2 * np.eye(2)
         if oval @ np.linalg.solve(spread, oval) > _OVAL_CHI_SQUARE:
             oval_sigma = FREE
     for _ in range(3):
-        step, covariance = solved(oval_sigma)
-        horizon = _stepped(horizon, step)
+        fit = solved(oval_sigma)
+        horizon = _stepped(horizon, fit.step)
         misfit, design = linearised(horizon, pixels)
+    covariance = fit.covariance
     # A scrap far from the rest has great leverage, and may belong to a ring or a branch.
     for scrap in _scraps(support):
-        rest = np.ix_(~scrap, ~scrap)
-        weighted = design[~scrap].T @ np.linalg.inv(random[rest])
-        step = _solve(horizon, design[~scrap], weighted, misfit[~scrap], oval_sigma)[0]
+        noise = random[np.ix_(~scrap, ~scrap)]
+        step = _solve(horizon, design[~scrap], misfit[~scrap], noise, oval_sigma).step
         covariance = covariance + np.outer(step, step)
     root = np.hypot(trace.sigma[support], _MARKINGS * trace.blur) ** -1
     step = np.linalg.lstsq(design[:, :3] * root[:, None], misfit * root, rcond=None)[0]
@@ -158,12 +163,42 @@ def linearised(horizon: Horizon, pixels: Array) -> tuple[Array, Array]:
 
 
 def _solve(
-    horizon: Horizon, design: Array, weighted: Array, misfit: Array, oval_sigma: float
-) -> tuple[Array, Array]:
-    stiffness = np.array([1e-2, 1e-2, 1e-2, oval_sigma**-2, oval_sigma**-2])
-    covariance = np.linalg.inv(weighted @ design + np.diag(stiffness))
-    offset = np.append(np.zeros(3), horizon.ellipticity)
-    return covariance @ (weighted @ misfit - stiffness * offset), covariance
+    horizon: Horizon,
+    design: Array,
+    misfit: Array,
+    noise: Array,
+    oval_sigma: float,
+    bias: tuple[Array, Array] | None = None,
+) -> Solution:
+    """For a step of the horizon. A `bias` is given by its Jacobian and its covariance."""
+    step = Block("step", np.zeros(5))
+    jacobians, state = {step: design}, dict[Block, Array | None]({step: None})
+    if bias:
+        errors = Block("bias", np.zeros(len(misfit)), Role.CONSIDER)
+        jacobians[errors], state[errors] = bias
+    measured = Linearisation(misfit, jacobians, noise)
+    return least_squares([measured], state, priors=[_roundness(step, horizon, oval_sigma)])
+
+
+def _roundness(step: Block, horizon: Horizon, oval_sigma: float) -> Linear:
+    variances = np.array([_VAGUE, _VAGUE, _VAGUE, oval_sigma**2, oval_sigma**2])
+    return Linear(step, _IDENTITY, np.array([0.0, 0.0, 0.0, *-horizon.ellipticity]), variances)
+
+
+class _Stations:
+    """Their offsets from a horizon, with a scatter that is learnt from the surest of them."""
+
+    def __init__(self, horizon: Horizon, trace: Trace) -> None:
+        self.step, self._least = Block("step", np.zeros(5)), LEAST_SIGMA * trace.blur
+        self.misfit, self.design = linearised(horizon, trace.pixels[trace.seen])
+        noise = trace.sigma[trace.seen]
+        self._noise, self._sure = noise**2, noise <= max(median(noise), _MARKINGS * trace.blur)
+
+    def linearise(self) -> Linearisation:
+        left = self.misfit - self.design @ self.step.mean
+        self.scatter = max(1.48 * median(np.abs(left[self._sure])), self._least)
+        self.variance = self.scatter**2 + self._noise
+        return Linearisation(left, {self.step: self.design}, self.variance)
 
 
 def _stepped(horizon: Horizon, step: Array) -> Horizon:
@@ -180,18 +215,16 @@ def _robust(horizon: Horizon, trace: Trace, oval_sigma: float) -> tuple[Horizon,
     if along.sum() < MIN_STATIONS:
         raise NotSolved("no edge follows the outline")
     trace = replace(trace, seen=along)
-    pixels, noise = trace.pixels[trace.seen], trace.sigma[trace.seen]
-    misfit, design = linearised(horizon, pixels)
-    left, sure = misfit, noise <= max(median(noise), _MARKINGS * trace.blur)
-    for _ in range(6):
-        scatter = max(1.48 * median(np.abs(left[sure])), LEAST_SIGMA * trace.blur)
-        variance = scatter**2 + noise**2
-        weights = 1.0 / (variance * (1.0 + left**2 / (9.0 * variance)) ** 2)
-        step = _solve(horizon, design, design.T * weights, misfit, oval_sigma)[0]
-        left = misfit - design @ step
+    stations = _Stations(horizon, trace)
+    priors = [_roundness(stations.step, horizon, oval_sigma)]
+    least_squares(
+        [stations], {stations.step: None}, geman_mcclure, 3.0, priors=priors, iterations=6
+    )
+    step, design, scatter = stations.step.mean, stations.design, stations.scatter
+    left = stations.misfit - design @ step
     support = trace.seen.copy()
     slack = 0.3 * trace.blur + _HILLS * trace.extent
-    support[trace.seen] = np.abs(left) < _OUTLIER_SIGMAS * np.sqrt(variance) + slack
+    support[trace.seen] = np.abs(left) < _OUTLIER_SIGMAS * np.sqrt(stations.variance) + slack
     offset = np.zeros(len(support))
     offset[trace.seen] = left
     support = _runs_along(support, offset, trace)
