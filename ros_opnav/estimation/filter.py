@@ -23,6 +23,10 @@ from ros_opnav.estimation.blocks import (
 )
 from ros_opnav.estimation.gates import FALSE_ALARM, chi_square_gate
 
+# Beyond so many states, as in a map, the time goes into arithmetic and no longer into calls. Then
+# it pays to leave out the states that a Jacobian does not touch, and to use a cheaper update.
+_LARGE = 100
+
 
 class Innovation(NamedTuple):
     """What became of a measurement."""
@@ -49,7 +53,7 @@ class Filter:
             return
         self.remove(block)
         by_others = self.stacked(jacobians or {}, block.size)
-        shared = by_others @ self.covariance
+        shared = self._times_covariance(by_others)
         own = shared @ by_others.T + covariance
         self.covariance = np.block([[self.covariance, shared.T], [shared, own]])
         self.columns = layout([*self.columns, block])
@@ -84,7 +88,15 @@ class Filter:
     def project(self, jacobians: Jacobians) -> Array:
         """The covariance of a quantity that depends on the blocks in that way."""
         matrix = self.stacked(jacobians, len(next(iter(jacobians.values()))))
-        return np.asarray(matrix @ self.covariance @ matrix.T)
+        used = self._touched(matrix)
+        return np.asarray(matrix[:, used] @ self.covariance[used][:, used] @ matrix[:, used].T)
+
+    def _touched(self, matrix: Array) -> Array | slice:
+        return np.flatnonzero(matrix.any(axis=0)) if len(self.covariance) > _LARGE else slice(None)
+
+    def _times_covariance(self, matrix: Array) -> Array:
+        used = self._touched(matrix)
+        return np.asarray(matrix[:, used] @ self.covariance[used])
 
     def predict(self, span: float, inputs: Any = None) -> None:
         """Move every block on by `span` seconds."""
@@ -99,8 +111,9 @@ class Filter:
         for block, step in steps.items():
             block.mean, own = step.mean, columns[block]
             transition[own] = stacked(step.jacobians, columns, (block.size, len(covariance)))
-        covariance[:moved] = transition @ covariance
-        covariance[:, :moved] = covariance @ transition.T
+        covariance[:moved] = rows = self._times_covariance(transition)
+        covariance[:, :moved] = rows.T
+        covariance[:moved, :moved] = rows @ transition.T
         for block, step in steps.items():
             if step.noise is not None:
                 covariance[columns[block], columns[block]] += step.noise
@@ -153,10 +166,13 @@ class Filter:
             correction = gain @ residual
             for block, own in self.columns.items():
                 block.retract(correction[own])
-        # (I - KH) P (I - KH)ᵀ + K R Kᵀ, with no product of two matrices of the state's size.
-        covariance = self.covariance - gain @ shared
-        covariance -= (covariance @ jacobian.T - gain @ noise) @ gain.T
-        self.covariance = 0.5 * (covariance + covariance.T)
+        if len(gain) > _LARGE and all(block.role is Role.ESTIMATE for block in self.columns):
+            white = root @ gain.T  # The gain is optimal, so P - K S Kᵀ holds.
+            self.covariance -= white.T @ white
+        else:  # (I - KH) P (I - KH)ᵀ + K R Kᵀ, with no product of two matrices of the state's size.
+            covariance = self.covariance - gain @ shared
+            covariance -= (covariance @ jacobian.T - gain @ noise) @ gain.T
+            self.covariance = 0.5 * (covariance + covariance.T)
         if self.covariance.diagonal().min() < 0.0:
             self.covariance = repaired(self.covariance)
         return Innovation(True, residual, spread, score, correction)
@@ -166,7 +182,7 @@ class Filter:
     ) -> tuple[Array, Array, Array | None]:
         """HP, the innovation's covariance, and its Cholesky factor if it has one."""
         for last in (False, True):
-            shared = jacobian @ self.covariance
+            shared = self._times_covariance(jacobian)
             spread = shared @ jacobian.T + noise
             if not math.isfinite(spread.sum()):
                 return shared, spread, None

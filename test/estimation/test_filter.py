@@ -140,3 +140,30 @@ def test_a_track_is_lost_after_three_misses_and_searched_for_ever_more_seldom():
             track.searched(seconds * second, schedule)
             track.contradict(back_off=True)
     assert searches == [0, 4, 12]
+
+
+@pytest.mark.parametrize("role", [Role.ESTIMATE, Role.CONSIDER])
+def test_a_large_state_with_sparse_jacobians_follows_the_textbook(role):
+    rng, estimate = np.random.default_rng(0), Filter()
+    moving, marks = Coasting("moving", np.zeros(6)), [Block("mark", [0, 0, 0]) for _ in range(50)]
+    marks[7].role = role
+    estimate.add(moving, np.eye(6))
+    for mark in marks:
+        estimate.add(mark, np.eye(3), {moving: rng.normal(size=(3, 6))})
+    transition, prior = np.eye(156), estimate.covariance.copy()
+    transition[:3, 3:6] = 2.0 * np.eye(3)
+    prior = transition @ prior @ transition.T
+    prior[:6, :6] += random_walk(0.3, 2.0)
+    estimate.predict(2.0)
+    assert np.allclose(estimate.covariance, prior)
+
+    jacobians = {block: rng.normal(size=(4, block.size)) for block in (moving, marks[7], marks[30])}
+    rows = estimate.stacked(jacobians, 4)
+    spread = rows @ prior @ rows.T
+    assert np.allclose(estimate.project(jacobians), spread)
+    gain = prior @ rows.T @ np.linalg.inv(spread + np.eye(4))
+    gain[estimate.columns[marks[7]]] *= role is Role.ESTIMATE
+    kept = np.eye(156) - gain @ rows
+    innovation = estimate.update(Linearisation(np.ones(4), jacobians, np.ones(4)))
+    assert np.allclose(innovation.correction, gain.sum(axis=1))
+    assert np.allclose(estimate.covariance, kept @ prior @ kept.T + gain @ gain.T)
