@@ -27,8 +27,8 @@ ZERO = np.zeros(3)
 
 
 def state(**given):
-    still = m.Motion([0.0, 0, 5], np.eye(3), ZERO, ZERO, ZERO, np.zeros(5), ZERO, np.eye(3))
-    return m.Motion(*(np.array(field, float)[None] for field in still._replace(**given)))
+    still = m.TargetState([0.0, 0, 5], np.eye(3), ZERO, ZERO, ZERO, np.zeros(5), ZERO, np.eye(3))
+    return m.TargetState(*(np.array(field, float)[None] for field in still._replace(**given)))
 
 
 def free_body(inertia, spin, times):
@@ -48,7 +48,7 @@ def test_the_tumble_matches_scipy_and_turns_about_the_centre_of_mass():
     before = state(spin=spin, center=center, inertia=[0.3, -0.2, 0.1, 0.25, -0.15])
     after = m.advanced(before, m.Step(100.0, ZERO, ZERO), 0.0, 0.0)
     (turn,), (rate,) = free_body(m.inertia_matrices(before.inertia)[0], spin, [100.0])
-    assert after.turn[0] == pytest.approx(turn, abs=1e-5)
+    assert after.rotation[0] == pytest.approx(turn, abs=1e-5)
     assert after.spin[0] == pytest.approx(rate, abs=1e-6)
     assert after.position == pytest.approx(before.position)
 

@@ -3,7 +3,7 @@
 While the pose is unsure, each landmark's gate holds several features, and the nearest is often
 wrong. But all the predictions err together, so a few right pairs narrow every other gate. This is
 the idea of "Data Association in Stochastic Mapping Using the Joint Compatibility Test", with a
-greedy search from several seeds in place of its branch and bound.
+greedy search from several seeds in position of its branch and bound.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ros_opnav.arrays import Array
+from ros_opnav.estimation.gates import chi_square_gate
 from ros_opnav.perception.surface.features import Features
 
-GATE = 14.2  # χ² of three degrees of freedom, at 99.7%.
+GATE = chi_square_gate(3, 2.65e-3)
 _ANCHORS = 4  # Pairs that settle the pose.
 _SEEDS = 25
 _AGREEMENT = 3.0  # Standard deviations of a feature.

@@ -6,12 +6,13 @@ import math
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.estimation.gates import chi_square_gate
 from ros_opnav.navigation.tumbling_slam.association import gated
 from ros_opnav.perception.surface.features import NO_FEATURES, Features
 
 _LEAST_HITS, _LEAST_TURN = 3, math.radians(5.0)
 _MOST_MISSES = 2  # In a row.
-_GATE = 8.0  # χ² of three degrees of freedom, at 95%: one that is wrongly dropped comes again.
+_GATE = chi_square_gate(3, 0.046)  # One that is wrongly dropped comes again.
 
 
 class Candidates:

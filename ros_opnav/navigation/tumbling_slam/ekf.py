@@ -1,17 +1,16 @@
-"""An extended Kalman filter of the target's motion and its landmarks, with one covariance."""
+"""The blocks of the filter: the target's motion, its keyframes and its landmarks."""
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, cholesky, solve_triangular
 
 from ros_opnav.arrays import Array
+from ros_opnav.estimation.blocks import Block, Jacobians, Transition
+from ros_opnav.estimation.filter import Filter
 from ros_opnav.navigation.slam.batch import skews
 from ros_opnav.navigation.slam.particles import Observer
 from ros_opnav.navigation.tumbling_slam import motion as m
-from ros_opnav.navigation.tumbling_slam.association import rows_of
 
 _INERTIA_SIGMA = 0.35  # Of its logarithm: most bodies' moments are within a factor of two.
 _CENTER_SIGMA, _CENTER_DEPTH = 0.15, 0.15  # In sizes. It lies behind the surface that is seen.
@@ -37,39 +36,51 @@ class MotionSettings:
     thrust_sigma: float = 0.03
 
 
-class Linear(NamedTuple):
-    """A quantity's Jacobian by the states that it depends on."""
+class TargetBlock(Block):
+    """Its mean is a `TargetState`, and its error is laid out as `motion` says."""
 
-    states: Array
-    slopes: Array
+    size = m.SIZE
+
+    def __init__(self, mean: m.TargetState) -> None:
+        super().__init__("target", ())
+        self.mean: m.TargetState = mean
+
+    def retract(self, delta: Array) -> None:
+        self.mean = self.mean.plus(delta[None])
 
 
-class Ekf:
-    """The state is the motion; then each keyframe's shift and turn in the map, from where it was
-    first put; then the landmarks."""
+class MapFilter(Filter):
+    """A keyframe's block is its shift and rotation in the map, from where it was first put. A
+    landmark's is its position there."""
 
     def __init__(
         self, settings: MotionSettings, middle: Array, size: float, observer: Observer | None
     ) -> None:
         """The map's origin is `middle`, amid the surface in view, and it has the sensor's axes."""
+        super().__init__()
         self._settings, self._oriented, distance = settings, bool(observer), math.hypot(*middle)
         center, heading, velocity = _CENTER_DEPTH * size * middle / distance, np.eye(3), np.zeros(3)
         sigmas = np.zeros(m.SIZE)
         sigmas[m.SPIN], sigmas[m.CENTER] = settings.spin_sigma, _CENTER_SIGMA * size
         sigmas[m.INERTIA], sigmas[m.BIAS] = _INERTIA_SIGMA, settings.bias_sigma
         sigmas[m.VELOCITY], sigmas[m.HEADING] = SPEED_SIGMA * distance, _UNKNOWN_HEADING
-        self.covariance = np.diag(sigmas**2)
+        covariance = np.diag(sigmas**2)
         if observer:
             heading, turning = observer.attitude, np.array([0.0, settings.mean_motion, 0.0])
             velocity = np.cross(turning @ heading, middle + center) - observer.velocity @ heading
             # Beside its own error, the handover's velocity is turned by its attitude's.
             askew = math.hypot(*velocity) ** 2 * observer.covariance[6:, 6:].trace() / 3.0
             speeds = heading.T @ observer.covariance[3:6, 3:6] @ heading + askew * np.eye(3)
-            self.covariance[m.VELOCITY, m.VELOCITY] = speeds
-            self.covariance[m.HEADING, m.HEADING] = observer.covariance[6:, 6:]
+            covariance[m.VELOCITY, m.VELOCITY] = speeds
+            covariance[m.HEADING, m.HEADING] = observer.covariance[6:, 6:]
         state = middle, np.eye(3), velocity, np.zeros(3), center, np.zeros(5), np.zeros(3), heading
-        self.motion = m.Motion(*(part[None] for part in state))
-        self.keyframes, self.landmarks = np.empty((0, 6)), np.empty((0, 3))
+        self.target = TargetBlock(m.TargetState(*(part[None] for part in state)))
+        self.add(self.target, covariance)
+        self.keyframes, self.landmarks = list[Block](), list[Block]()
+
+    @property
+    def motion(self) -> m.TargetState:
+        return self.target.mean
 
     @property
     def mean_motion(self) -> float:
@@ -80,19 +91,20 @@ class Ekf:
         """The mean of theirs."""
         return float(self.covariance.diagonal()[states].mean())
 
-    def covariance_of(self, *values: Array) -> Array:
-        """Of what was worked out from `motion.nudged()`."""
+    def spread_of(self, *values: Array) -> Array:
+        """The covariance of what was worked out from `motion.nudged()`."""
         slopes = m.jacobian(*values)
-        return np.asarray(slopes @ self.covariance[: m.SIZE, : m.SIZE] @ slopes.T)
+        return np.asarray(slopes @ self.covariance_of(self.target) @ slopes.T)
 
-    def predict(self, step: m.Step) -> None:
+    def advance(self, step: m.Step) -> None:
         moved = m.advanced(self.motion.nudged(), step, self.mean_motion, self._settings.gm)
-        transition, covariance, own = m.jacobian(*moved), self.covariance, slice(m.SIZE)
+        transition = m.jacobian(*moved)
         noise = self._process_noise(step, transition)
-        covariance[own] = transition @ covariance[own]
-        covariance[:, own] = covariance[:, own] @ transition.T
-        covariance[own, own] += noise
-        self.motion = moved.first()
+        self.transform({self.target: Transition(moved.first(), {self.target: transition}, noise)})
+
+    def widen(self, covariance: Array) -> None:
+        """Add it to that of the target's first states."""
+        self.add_noise({self.target: np.eye(m.SIZE, len(covariance))}, covariance)
 
     def _process_noise(self, step: m.Step, transition: Array) -> Array:
         """Each source acts as an error that the state had at the step's start, or half of it."""
@@ -119,68 +131,53 @@ class Ekf:
         noise[m.ORIGIN, m.ORIGIN] += _SECOND_ORDER_FRAMES * swing * np.eye(3)
         return noise
 
-    def in_sensor(self, places: Array) -> Array:
-        return np.asarray(places @ self.motion.turn[0].T + self.motion.origin)
+    def in_sensor(self, positions: Array) -> Array:
+        return np.asarray(positions @ self.motion.rotation[0].T + self.motion.origin)
 
     def in_map(self, points: Array) -> Array:
-        return np.asarray((points - self.motion.origin) @ self.motion.turn[0])
+        return np.asarray((points - self.motion.origin) @ self.motion.rotation[0])
 
-    def landmark_states(self, indices: Array) -> Array:
-        return m.SIZE + 6 * len(self.keyframes) + rows_of(indices)
+    def landmark_positions(self) -> Array:
+        return np.reshape([landmark.mean for landmark in self.landmarks], (-1, 3))
 
-    def by_landmarks(self, indices: Array) -> Linear:
-        """Their points in the sensor's frame."""
-        turn, by_pose = self.motion.turn[0], self._by_pose(self.landmarks[indices]).reshape(-1, 6)
-        states = np.append(np.arange(6), self.landmark_states(indices))
-        return Linear(states, np.hstack([by_pose, np.kron(np.eye(len(indices)), turn)]))
+    def by_landmarks(self, indices: Array) -> Jacobians:
+        """Of their points in the sensor's frame."""
+        count, chosen = len(indices), [self.landmarks[index] for index in indices]
+        by_own = np.zeros((count, count, 3, 3))
+        by_own[range(count), range(count)] = self.motion.rotation[0]
+        by_target = self._by_target(np.reshape([each.mean for each in chosen], (-1, 3)))
+        jacobians = dict(zip(chosen, by_own.reshape(count, 3 * count, 3), strict=True))
+        return {self.target: by_target.reshape(-1, m.SIZE), **jacobians}
 
-    def by_keyframe(self, index: int) -> Linear:
-        """Its shift and its turn about the map's origin, on the sensor's axes."""
-        states = np.append(np.arange(6), m.SIZE + 6 * index + np.arange(6))
-        return Linear(states, np.hstack([np.eye(6), np.kron(np.eye(2), self.motion.turn[0])]))
+    def by_keyframe(self, index: int) -> Jacobians:
+        """Of its shift and its rotation about the map's origin, on the sensor's axes."""
+        return {self.target: np.eye(6, m.SIZE), self.keyframes[index]: self._sensor_from_map()}
 
-    def spread(self, linear: Linear) -> Array:
-        states, slopes = linear
-        return np.asarray(slopes @ self.covariance[np.ix_(states, states)] @ slopes.T)
+    def _sensor_from_map(self) -> Array:
+        """For a shift and a rotation."""
+        both = np.zeros((6, 6))
+        both[:3, :3] = both[3:, 3:] = self.motion.rotation[0]
+        return both
 
-    def update(self, linear: Linear, innovation: Array, noise: Array) -> None:
-        across = linear.slopes @ self.covariance[linear.states]
-        root = cholesky(
-            across[:, linear.states] @ linear.slopes.T + noise, True, check_finite=False
-        )
-        white = solve_triangular(root, np.c_[across, innovation], lower=True, check_finite=False)
-        across, correction = white[:, :-1], white[:, -1] @ white[:, :-1]
-        self.covariance -= across.T @ across
-        own, views, marks = np.split(correction, [m.SIZE, m.SIZE + 6 * len(self.keyframes)])
-        self.motion = self.motion.plus(own[None])
-        self.keyframes = self.keyframes + views.reshape(-1, 6)
-        self.landmarks = self.landmarks + marks.reshape(-1, 3)
-
-    def _by_pose(self, places: Array) -> Array:
-        arms = places @ self.motion.turn[0].T
-        return np.dstack([np.broadcast_to(np.eye(3), (len(arms), 3, 3)), -skews(arms)])
+    def _by_target(self, positions: Array) -> Array:
+        slopes, arms = np.zeros((len(positions), 3, m.SIZE)), positions @ self.motion.rotation[0].T
+        slopes[:, :, m.ORIGIN], slopes[:, :, m.ATTITUDE] = np.eye(3), -skews(arms)
+        return slopes
 
     def add_landmarks(self, points: Array, covariances: Array) -> None:
-        places, back = self.in_map(points), self.motion.turn[0].T
-        slopes = -(back @ self._by_pose(places)).reshape(-1, 6)
-        self._augment(slopes, block_diag(*back @ covariances @ back.T))
-        self.landmarks = np.vstack([self.landmarks, places])
+        positions, back = self.in_map(points), self.motion.rotation[0].T
+        noises, slopes = back @ covariances @ back.T, -back @ self._by_target(positions)
+        for position, noise, by_target in zip(positions, noises, slopes, strict=True):
+            self.landmarks.append(Block("landmark", position))
+            self.add(self.landmarks[-1], noise, {self.target: by_target})
 
     def add_keyframe(self) -> None:
         """It errs as the present pose does."""
-        end, size = m.SIZE + 6 * len(self.keyframes), len(self.covariance)
-        self._augment(-np.kron(np.eye(2), self.motion.turn[0].T), np.zeros((6, 6)))
-        self._select(np.r_[:end, size : size + 6, end:size])
-        self.keyframes = np.vstack([self.keyframes, np.zeros(6)])
-
-    def _augment(self, by_pose: Array, noise: Array) -> None:
-        across = by_pose @ self.covariance[m.POSE]
-        own = across[:, m.POSE] @ by_pose.T + noise
-        self.covariance = np.block([[self.covariance, across.T], [across, own]])
+        self.keyframes.append(Block("keyframe", np.zeros(6)))
+        by_target = -self._sensor_from_map().T @ np.eye(6, m.SIZE)
+        self.add(self.keyframes[-1], np.zeros((6, 6)), {self.target: by_target})
 
     def keep_landmarks(self, indices: Array) -> None:
-        self._select(np.r_[: m.SIZE + 6 * len(self.keyframes), self.landmark_states(indices)])
-        self.landmarks = self.landmarks[indices]
-
-    def _select(self, states: Array) -> None:
-        self.covariance = self.covariance.take(states, axis=0).take(states, axis=1)
+        kept = [self.landmarks[index] for index in indices]
+        self.remove(*set(self.landmarks).difference(kept))
+        self.landmarks = kept

@@ -11,6 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.estimation.blocks import Block, Linearisation
+from ros_opnav.estimation.least_squares import least_squares
+from ros_opnav.estimation.losses import tukey
 from ros_opnav.geometry import so3
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.perception.surface.range_image import RangeImage
@@ -33,9 +36,9 @@ class Keyframe(NamedTuple):
     normals: Array
     eye: Array
 
-    def moved(self, turn: Array, shift: Array) -> "Keyframe":
+    def moved(self, rotation: Array, shift: Array) -> "Keyframe":
         return Keyframe(
-            self.points @ turn.T + shift, self.normals @ turn.T, turn @ self.eye + shift
+            self.points @ rotation.T + shift, self.normals @ rotation.T, rotation @ self.eye + shift
         )
 
 
@@ -62,13 +65,16 @@ def fit(keyframe: Keyframe, surface: RangeImage, pivot: Array, prior: Array) -> 
     None if it does not lie on the surface."""
     arms = keyframe.points - pivot
     radius = math.sqrt((arms**2).sum(axis=1).mean())
-    units = np.repeat([1.0, radius], 3)  # These make a turn a length.
+    units = np.repeat([1.0, radius], 3)  # These make a rotation a length.
     sigma = math.hypot(surface.smoothed_noise * math.sqrt(2.0), _LEAST_SIGMA * surface.pitch)
     prior = prior * np.outer(units, units)
     reach, step = math.sqrt(prior.trace() / 3.0), np.zeros(6)
+    # The prior is singular for a keyframe that is new, so the unknowns are in its σ.
+    variances, axes = np.linalg.eigh(prior)
+    root, unknowns = axes * np.sqrt(np.abs(variances)), Block("step", step)
     for _ in range(_PASSES):
-        turn = so3.exp(step[3:] / radius)
-        turned, normals = arms @ turn.T, keyframe.normals @ turn.T
+        rotation = so3.exp(step[3:] / radius)
+        turned, normals = arms @ rotation.T, keyframe.normals @ rotation.T
         points = turned + pivot + step[:3]
         facing = -(normals * unit_rows(points)).sum(axis=1)
         gaps = -facing * surface.beyond(points)
@@ -76,7 +82,7 @@ def fit(keyframe: Keyframe, surface: RangeImage, pivot: Array, prior: Array) -> 
         used = (facing > _FACING) & (np.abs(gaps) < 2.0 * scale)
         if used.sum() < FEWEST_POINTS:
             return None
-        weights = (1.0 - (gaps[used] / (2.0 * scale)) ** 2) ** 2  # Tukey's.
+        weights = tukey(gaps[used] ** 2, 2.0 * scale)
         rows = np.hstack([normals[used], np.cross(turned[used], normals[used]) / radius])
         means = (weights / weights.sum() * rows.T) @ np.column_stack([rows, gaps[used]])
         strengths, ways = np.linalg.eigh(means[:, :6])
@@ -85,8 +91,8 @@ def fit(keyframe: Keyframe, surface: RangeImage, pivot: Array, prior: Array) -> 
             np.maximum(strengths - _NORMAL_VARIANCE, 0.0) * min(_INDEPENDENT, used.sum() / 4)
         )
         white, values = roots[:, None] * ways.T / sigma, roots * found / sigma
-        before = step
-        step = prior @ white.T @ np.linalg.solve(white @ prior @ white.T + np.eye(6), values)
+        measured = Linearisation(values, {unknowns: white @ root}, np.ones(6))
+        before, step = step, root @ least_squares([measured], {unknowns: np.ones(6)}).step
         moved = math.dist(step, before)
         if moved < _SETTLED * sigma and reach < sigma:
             break

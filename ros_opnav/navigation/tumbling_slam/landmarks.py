@@ -9,7 +9,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation.tumbling_slam.association import Prediction, associate
 from ros_opnav.navigation.tumbling_slam.candidates import Candidates
-from ros_opnav.navigation.tumbling_slam.ekf import Ekf
+from ros_opnav.navigation.tumbling_slam.ekf import MapFilter
 from ros_opnav.perception.surface.features import Features
 from ros_opnav.perception.surface.range_image import RangeImage
 
@@ -26,44 +26,45 @@ class Matches(NamedTuple):
 
 
 class Landmarks:
-    """Their places are in the filter."""
+    """Their positions are in the filter."""
 
-    def __init__(self, ekf: Ekf, size: float) -> None:
+    def __init__(self, ekf: MapFilter, size: float) -> None:
         self._ekf, self._size, self._candidates = ekf, size, Candidates()
         self._normals, self._kinds = np.empty((0, 3)), np.empty(0, int)
         self._hits, self._trials = np.empty(0), np.empty(0)
 
     def match(self, features: Features, surface: RangeImage | None) -> Matches:
         """A landmark is in view if its own surface faces the sensor, and no other is before it."""
-        places, facing = self._view()
+        positions, facing = self._view()
         expected, clear = np.flatnonzero(facing > _FACING), facing > _CLEARLY_FACING
         if surface:
-            clear &= surface.beyond(places) > -_HIDDEN * self._size
-            clear &= surface.camera.contains(surface.camera.project(places), 4.0)
-        spread = self._ekf.spread(self._ekf.by_landmarks(expected))
+            clear &= surface.beyond(positions) > -_HIDDEN * self._size
+            clear &= surface.camera.contains(surface.camera.project(positions), 4.0)
+        spread = self._ekf.project(self._ekf.by_landmarks(expected))
         found, taken = associate(
-            Prediction(places[expected], spread, self._kinds[expected]), features
+            Prediction(positions[expected], spread, self._kinds[expected]), features
         )
         return Matches(expected[found], taken, clear)
 
     def _view(self) -> tuple[Array, Array]:
-        """Each one's place in the sensor's frame, and the cosine of its incidence."""
-        places = self._ekf.in_sensor(self._ekf.landmarks)
-        normals = unit_rows(self._normals) @ self._ekf.motion.turn[0].T
-        return places, -(normals * unit_rows(places)).sum(axis=1)
+        """Each one's position in the sensor's frame, and the cosine of its incidence."""
+        positions = self._ekf.in_sensor(self._ekf.landmark_positions())
+        normals = unit_rows(self._normals) @ self._ekf.motion.rotation[0].T
+        return positions, -(normals * unit_rows(positions)).sum(axis=1)
 
     def tally(self, features: Features, matches: Matches, turned: float, hurry: bool) -> Features:
         """Drops those that are too seldom found, and gives the features that should be added. In a
         `hurry` they need no trial."""
-        (found, taken, tried), turn = matches, self._ekf.motion.turn[0]
+        (found, taken, tried), rotation = matches, self._ekf.motion.rotation[0]
         self._trials[np.union1d(found, np.flatnonzero(tried))] += 1.0
         self._hits[found] += 1.0
-        self._normals[found] += features.normals[taken] @ turn
+        self._normals[found] += features.normals[taken] @ rotation
         sound = (self._hits >= _LEAST_HIT_RATE * self._trials) | (self._trials < _FAIR_TRIAL)
         self._keep(np.flatnonzero(sound))
         others = features.only(np.delete(np.arange(len(features.points)), taken))
         fixed = others._replace(
-            points=self._ekf.in_map(others.points), covariances=turn.T @ others.covariances @ turn
+            points=self._ekf.in_map(others.points),
+            covariances=rotation.T @ others.covariances @ rotation,
         )
         confirmed = self._candidates.confirmed(fixed, turned)
         chosen = np.arange(len(others.points)) if hurry else confirmed
@@ -71,18 +72,18 @@ class Landmarks:
 
     def add(self, features: Features, alike: float, most: int) -> None:
         """Those that lie apart from every landmark. The least often seen make room."""
-        places, facing = self._view()
-        gaps = cKDTree(places[facing > _FACING]).query(features.points)[0]
+        positions, facing = self._view()
+        gaps = cKDTree(positions[facing > _FACING]).query(features.points)[0]
         features = features.only(
             np.flatnonzero(gaps > _SPACING * self._size)[: min(most, 2 * _PLENTY)]
         )
         if not (count := len(features.points)):
             return
-        if (excess := len(places) + count - most) > 0:
+        if (excess := len(positions) + count - most) > 0:
             worth = self._hits**2 / self._trials + 1e6 * (facing > _CLEARLY_FACING)
             self._keep(np.sort(np.argsort(worth, kind="stable")[excess:]))
         self._ekf.add_landmarks(features.points, alike * features.covariances)
-        self._normals = np.vstack([self._normals, features.normals @ self._ekf.motion.turn[0]])
+        self._normals = np.vstack([self._normals, features.normals @ self._ekf.motion.rotation[0]])
         self._kinds = np.append(self._kinds, features.kinds)
         self._hits, self._trials = (
             np.append(a, np.ones(count)) for a in (self._hits, self._trials)

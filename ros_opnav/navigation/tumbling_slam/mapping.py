@@ -4,15 +4,19 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ros_opnav.arrays import Array
-from ros_opnav.estimation.innovations import InnovationTest, inflate
+from ros_opnav.estimation.blocks import Linearisation
+from ros_opnav.estimation.gates import chi_square_gate
+from ros_opnav.estimation.innovations import InnovationTest
+from ros_opnav.estimation.track import Track
 from ros_opnav.geometry import so3
+from ros_opnav.geometry.time import SECOND
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.navigation.slam.particles import Observer
 from ros_opnav.navigation.tumbling_slam import motion as m
-from ros_opnav.navigation.tumbling_slam.ekf import Ekf, Linear, MotionSettings
+from ros_opnav.navigation.tumbling_slam.association import blocks_of
+from ros_opnav.navigation.tumbling_slam.ekf import MapFilter, MotionSettings
 from ros_opnav.navigation.tumbling_slam.keyframes import Keyframe, fit, keyframe_of
 from ros_opnav.navigation.tumbling_slam.landmarks import STARVED, Landmarks, Matches
 from ros_opnav.navigation.tumbling_slam.surface_model import SurfaceModel
@@ -27,7 +31,8 @@ _CORRELATION_ANGLE, _MOST_ALIKE = math.radians(20.0), 300.0
 _CHECKING = 12.0  # Matches that would expose one that slides. Fewer count for less.
 _KEYFRAMES, _FITTED = 36, 2  # The most in the map, and in a frame's fit.
 _NEW_KEYFRAME, _FARTHEST_KEYFRAME = np.cos(np.radians([28.0, 50.0]))
-_FIT_GATE = 25.0  # χ² of six degrees of freedom, at 99.97%.
+_FIT_GATE = chi_square_gate(6, 3.4e-4)
+_NO_GATE = 0.0  # Gates take a frame's own noise, before it is widened for those that are alike.
 _CELLS = 110  # Of the surface's grid, across the target.
 _NEW_VIEW = math.radians(1.5)
 _MANOEUVRE = np.radians([0.5, 0.15])  # Of attitude and spin, added at each frame that does not fit.
@@ -55,11 +60,12 @@ class Mapper:
         first = surface and keyframe_of(surface)
         points = first.points if first else features.points
         self.size, self._settings = max(math.hypot(*np.ptp(points, axis=0)), 1e-3), settings
-        self.ekf = Ekf(settings.motion, points.mean(axis=0), self.size, observer)
+        self.ekf = MapFilter(settings.motion, points.mean(axis=0), self.size, observer)
         cell = max(self.size / _CELLS, 1.3 * surface.pitch if surface and first else 0.0)
         self.surface, self.test = SurfaceModel(cell), InnovationTest()
         self._landmarks, self._keyframes = Landmarks(self.ekf, self.size), list[Keyframe]()
-        self.is_confirmed, self._misfits = False, 0  # By a second frame.
+        self._track, self._age = Track(), 0
+        self._track.start(self._age)
         self._last_turn, self._unfused = np.eye(3), _NEW_VIEW
         self._alike = _CORRELATION_ANGLE / (2.0 * _NEW_VIEW)
         self._landmarks.add(features, self._alike, settings.landmarks)
@@ -67,16 +73,25 @@ class Mapper:
             self._keep_surface(surface)
 
     @property
+    def is_confirmed(self) -> bool:
+        """By a second frame."""
+        return self._track.hits > 0
+
+    @property
     def lost(self) -> bool:
-        """Too unsure of the attitude to know the map again."""
-        return self.ekf.variance(m.TURN) > _LOST**2
+        """Too unsure of the attitude to know the map again. Missed frames alone lose nothing."""
+        return self.ekf.variance(m.ATTITUDE) > _LOST**2
+
+    def predict(self, step: m.Step) -> None:
+        self._age += round(step.span * SECOND)
+        self.ekf.advance(step)
 
     def update(self, features: Features, surface: RangeImage | None) -> None:
         ekf, surface = self.ekf, surface if surface and surface.inside.any() else None
-        before, expected = ekf.covariance[m.TURN, m.TURN].copy(), ekf.motion.turn[0]
+        before, expected = ekf.covariance[m.ATTITUDE, m.ATTITUDE].copy(), ekf.motion.rotation[0]
         turned = math.hypot(*so3.log(expected @ self._last_turn.T))
         # Frames that are alike share their errors, so each counts for only a part of one.
-        change = turned + math.sqrt(ekf.variance(m.TURN)) + 1e-9
+        change = turned + math.sqrt(ekf.variance(m.ATTITUDE)) + 1e-9
         self._alike = min(max(_CORRELATION_ANGLE / change, 1.0), _MOST_ALIKE)
         fitted, unfitted = self._fit_keyframes(surface)
         matches = self._landmarks.match(features, surface)
@@ -89,11 +104,12 @@ class Mapper:
             if unfitted or possible >= STARVED:
                 self._widen()
             return
-        self.is_confirmed, self._misfits = True, 0
-        correction = so3.log(ekf.motion.turn[0] @ expected.T)
-        factor = self.test.add(correction, before - ekf.covariance[m.TURN, m.TURN])
-        inflate(ekf.covariance, slice(0, m.SPIN.stop), factor)
-        self._last_turn, self._unfused = ekf.motion.turn[0], self._unfused + turned
+        self._track.hit(self._age)
+        correction = so3.log(ekf.motion.rotation[0] @ expected.T)
+        factor = self.test.add(correction, before - ekf.covariance[m.ATTITUDE, m.ATTITUDE])
+        if factor > 1.0:
+            ekf.widen((factor - 1.0) * ekf.covariance[: m.SPIN.stop, : m.SPIN.stop])
+        self._last_turn, self._unfused = ekf.motion.rotation[0], self._unfused + turned
         hurry = not fitted and len(matches.landmarks) < STARVED
         born = self._landmarks.tally(features, matches, turned, hurry)
         self._landmarks.add(born, self._alike, self._settings.landmarks)
@@ -112,44 +128,49 @@ class Mapper:
         ekf, nearness, fitted = self.ekf, self._nearness(), 0
         nearest = [k for k in np.argsort(-nearness)[:_FITTED] if nearness[k] > _FARTHEST_KEYFRAME]
         for index in nearest:
-            (origin,), (turn,), (shift, twist) = *ekf.motion[:2], ekf.keyframes[index].reshape(2, 3)
-            placed = self._keyframes[index].moved(turn @ so3.exp(twist), origin + turn @ shift)
-            prior = ekf.spread(linear := ekf.by_keyframe(index))
+            (origin,), (rotation,) = ekf.motion[:2]
+            shift, twist = ekf.keyframes[index].mean.reshape(2, 3)
+            placed = self._keyframes[index].moved(
+                rotation @ so3.exp(twist), origin + rotation @ shift
+            )
+            prior = ekf.project(jacobians := ekf.by_keyframe(index))
             if found := fit(placed, surface, origin, prior):
                 spread = found.rows @ prior @ found.rows.T + np.eye(6)
                 if found.values @ np.linalg.solve(spread, found.values) < _FIT_GATE:
-                    seen = Linear(linear.states, found.rows @ linear.slopes)
-                    ekf.update(seen, found.values, self._alike * len(nearest) * np.eye(6))
-                    fitted += 1
+                    rows = {block: found.rows @ each for block, each in jacobians.items()}
+                    noise = np.full(6, self._alike * len(nearest))
+                    seen = Linearisation(found.values, rows, noise)
+                    fitted += ekf.update(seen, _NO_GATE).accepted
         return fitted, len(nearest) - fitted
 
     def _believes(self, matches: Matches, possible: int, fitted: int) -> bool:
-        found, sure = len(matches.landmarks), self.ekf.variance(m.TURN) < _SURE**2
+        found, sure = len(matches.landmarks), self.ekf.variance(m.ATTITUDE) < _SURE**2
         if fitted and sure:
             return found > 0
         return found >= max(_FEWEST_MATCHES, _LEAST_SHARE * possible)
 
     def _correct(self, matches: Matches, features: Features) -> None:
         ekf, seen = self.ekf, features.only(matches.features)
-        innovation = seen.points - ekf.in_sensor(ekf.landmarks[matches.landmarks])
+        innovation = seen.points - ekf.in_sensor(ekf.landmark_positions()[matches.landmarks])
         unchecked = 1.0 + (_CHECKING / len(innovation)) ** 2
-        noise = self._alike * unchecked * block_diag(*seen.covariances)
-        ekf.update(ekf.by_landmarks(matches.landmarks), innovation.ravel(), noise)
+        noise, jacobians = np.zeros((innovation.size,) * 2), ekf.by_landmarks(matches.landmarks)
+        blocks_of(noise)[:] = self._alike * unchecked * seen.covariances
+        ekf.update(Linearisation(innovation.ravel(), jacobians, noise), _NO_GATE)
 
     def _widen(self) -> None:
         """The target did what the model did not foresee. One bad frame alone says little."""
-        sigmas, (angle, spin) = np.zeros(m.SIZE), self._misfits * _MANOEUVRE
-        sigmas[m.TURN], sigmas[m.ORIGIN] = angle, angle * self.size
+        sigmas, (angle, spin) = np.zeros(m.SIZE), self._track.rejections * _MANOEUVRE
+        sigmas[m.ATTITUDE], sigmas[m.ORIGIN] = angle, angle * self.size
         sigmas[m.SPIN], sigmas[m.VELOCITY] = spin, spin * self.size
-        self.ekf.covariance[: m.SIZE, : m.SIZE] += np.diag(sigmas**2)
-        self._misfits += 1
+        self.ekf.widen(np.diag(sigmas**2))
+        self._track.reject()
         self.test.reject()
 
     def _keep_surface(self, surface: RangeImage) -> None:
         ekf, nearest = self.ekf, self._nearness().max(initial=-1.0)
         is_new = nearest < _NEW_KEYFRAME and len(self._keyframes) < _KEYFRAMES
         if is_new and (keyframe := keyframe_of(surface)):
-            back = ekf.motion.turn[0].T
+            back = ekf.motion.rotation[0].T
             self._keyframes.append(keyframe.moved(back, -back @ ekf.motion.origin[0]))
             ekf.add_keyframe()
         if self._unfused >= _NEW_VIEW:

@@ -13,10 +13,9 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.navigation.slam.batch import mrp_matrices, mrp_of_turns, skews
 
-# The error state. A turn is on the axes of the frame that its matrix takes vectors to.
-ORIGIN, TURN, VELOCITY, SPIN, CENTER = (slice(start, start + 3) for start in range(0, 15, 3))
+# The error state. A rotation is on the axes of the frame that its matrix takes vectors to.
+ORIGIN, ATTITUDE, VELOCITY, SPIN, CENTER = (slice(start, start + 3) for start in range(0, 15, 3))
 INERTIA, BIAS, HEADING, SIZE = slice(15, 20), slice(20, 23), slice(23, 26), 26
-POSE = slice(0, 6)
 
 _NUDGE = 1e-6
 _NUDGES = np.vstack([np.zeros(SIZE), _NUDGE * np.eye(SIZE)])
@@ -36,9 +35,9 @@ def _traceless_basis() -> Array:
 _SHAPES = _traceless_basis()  # Free motion does not show the inertia's scale.
 
 
-class Motion(NamedTuple):
+class TargetState(NamedTuple):
     origin: Array  # The map's, in the sensor's frame.
-    turn: Array  # sensor_from_map.
+    rotation: Array  # sensor_from_map.
     velocity: Array  # Of the centre of mass from the sensor: inertial, on the sensor's axes.
     spin: Array  # Inertial, on the map's axes.
     center: Array  # Of mass, in the map.
@@ -49,13 +48,13 @@ class Motion(NamedTuple):
     @property
     def position(self) -> Array:
         """Of the centre of mass, in the sensor's frame."""
-        return np.asarray(self.origin + _times(self.turn, self.center))
+        return np.asarray(self.origin + _times(self.rotation, self.center))
 
-    def plus(self, errors: Array) -> "Motion":
+    def plus(self, errors: Array) -> "TargetState":
         """One state, and a row of errors for each of the result's."""
-        return Motion(
+        return TargetState(
             self.origin + errors[:, ORIGIN],
-            _exp(errors[:, TURN]) @ self.turn,
+            _exp(errors[:, ATTITUDE]) @ self.rotation,
             self.velocity + errors[:, VELOCITY],
             self.spin + errors[:, SPIN],
             self.center + errors[:, CENTER],
@@ -64,12 +63,12 @@ class Motion(NamedTuple):
             _exp(errors[:, HEADING]) @ self.heading,
         )
 
-    def nudged(self) -> "Motion":
+    def nudged(self) -> "TargetState":
         """Itself, and then itself with a small error in each state: see `jacobian`."""
         return self.plus(_NUDGES)
 
-    def first(self) -> "Motion":
-        return Motion(*(field[:1] for field in self))
+    def first(self) -> "TargetState":
+        return TargetState(*(field[:1] for field in self))
 
 
 class Step(NamedTuple):
@@ -79,14 +78,14 @@ class Step(NamedTuple):
 
 
 def jacobian(*values: Array) -> Array:
-    """Of vectors and rotation matrices that were worked out from `Motion.nudged`."""
+    """Of vectors and rotation matrices that were worked out from `TargetState.nudged`."""
     changes = []
     for value in values:
         if value.ndim == 2:
             changes.append(value[1:] - value[0])
         else:
-            turn = value[1:] @ value[0].T
-            changes.append(0.5 * (turn - turn.swapaxes(1, 2))[:, [2, 0, 1], [1, 2, 0]])
+            rotation = value[1:] @ value[0].T
+            changes.append(0.5 * (rotation - rotation.swapaxes(1, 2))[:, [2, 0, 1], [1, 2, 0]])
     return np.asarray(np.hstack(changes).T / _NUDGE)
 
 
@@ -95,7 +94,7 @@ def inertia_matrices(inertia: Array) -> Array:
     return np.asarray(axes * np.exp(logs)[:, None] @ axes.swapaxes(1, 2))
 
 
-def advanced(motion: Motion, step: Step, mean_motion: float, gm: float) -> Motion:
+def advanced(motion: TargetState, step: Step, mean_motion: float, gm: float) -> TargetState:
     """By Euler's equations, the planet's gravity gradient and the target's own gravity."""
     fastest = max(math.hypot(*motion.spin[0]), mean_motion)
     fastest = max(fastest, math.sqrt(gm / math.hypot(*motion.position[0]) ** 3))
@@ -105,14 +104,14 @@ def advanced(motion: Motion, step: Step, mean_motion: float, gm: float) -> Motio
 
     def rates(state: Array, time: float) -> Array:
         """On the axes that the sensor had at the step's start, which are inertial."""
-        place, velocity, spin = state
+        position, velocity, spin = state
         zenith = math.cos(mean_motion * time) * up + math.sin(mean_motion * time) * along
-        tide = 3.0 * zenith * (zenith * place).sum(axis=1, keepdims=True) - place
-        pull = gm * place / np.linalg.norm(place, axis=1, keepdims=True) ** 3
+        tide = 3.0 * zenith * (zenith * position).sum(axis=1, keepdims=True) - position
+        pull = gm * position / np.linalg.norm(position, axis=1, keepdims=True) ** 3
         gyroscopic = -_times(inverse, _times(skews(spin), _times(inertia, spin)))
         return np.array([velocity, mean_motion**2 * tide - pull - step.push, gyroscopic])
 
-    state, turn = np.array([motion.position, motion.velocity, motion.spin]), motion.turn
+    state, rotation = np.array([motion.position, motion.velocity, motion.spin]), motion.rotation
     for time in span * np.arange(count):  # Runge-Kutta, and a Magnus step for the attitude.
         one = rates(state, time)
         two = rates(state + 0.5 * span * one, time + 0.5 * span)
@@ -120,23 +119,23 @@ def advanced(motion: Motion, step: Step, mean_motion: float, gm: float) -> Motio
         four = rates(state + span * three, time + span)
         before, state = state[2], state + span / 6.0 * (one + 2.0 * (two + three) + four)
         angle = span * before + span**2 / 6.0 * (one + two + three)[2]
-        turn = turn @ _exp(angle + span**2 / 12.0 * _times(skews(before), state[2]))
+        rotation = rotation @ _exp(angle + span**2 / 12.0 * _times(skews(before), state[2]))
     turned = _exp(step.span * (step.rate - motion.bias))
     back, frame = turned.swapaxes(1, 2), _exp(-mean_motion * step.span * _NORMAL[None])
     return motion._replace(
-        origin=_times(back, state[0] - _times(turn, motion.center)),
-        turn=back @ turn,
+        origin=_times(back, state[0] - _times(rotation, motion.center)),
+        rotation=back @ rotation,
         velocity=_times(back, state[1]),
         spin=state[2],
         heading=frame @ motion.heading @ turned,
     )
 
 
-def observer_of(motion: Motion, mean_motion: float) -> tuple[Array, Array, Array]:
+def observer_of(motion: TargetState, mean_motion: float) -> tuple[Array, Array, Array]:
     """The sensor's position, velocity and attitude in `lvlh`."""
-    place = -_times(motion.heading, motion.position)
-    drift = -_times(motion.heading, motion.velocity) - mean_motion * np.cross(_NORMAL, place)
-    return place, drift, motion.heading
+    position = -_times(motion.heading, motion.position)
+    drift = -_times(motion.heading, motion.velocity) - mean_motion * np.cross(_NORMAL, position)
+    return position, drift, motion.heading
 
 
 def _exp(turns: Array) -> Array:

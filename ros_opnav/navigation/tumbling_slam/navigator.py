@@ -69,7 +69,7 @@ class TumblingNavigator:
     def predict(self, step: m.Step) -> None:
         self._rate = step.rate
         if self._mapper:
-            self._mapper.ekf.predict(step)
+            self._mapper.predict(step)
         elif old := self._handover:
             frame = so3.exp(np.array([0.0, -self._settings.motion.mean_motion * step.span, 0]))
             covariance = old.covariance.copy()
@@ -78,7 +78,7 @@ class TumblingNavigator:
             self._handover = old._replace(attitude=attitude, covariance=covariance)
 
     def observe(self, features: Features, surface: RangeImage | None) -> str:
-        """Gives what the user should be told, if anything."""
+        """Gives what the user should know, if anything."""
         mapper, news, unconfirmed = self._mapper, "", _TOO_LATE
         if mapper and not mapper.lost:
             unconfirmed = _UNMATCHED
@@ -102,19 +102,19 @@ class TumblingNavigator:
             return None
         ekf, errors = self._mapper.ekf, self.systematic
         near = ekf.motion.nudged()
-        velocities = (near.velocity[:, None] @ near.turn)[:, 0]
-        position, turn = near.position[0], near.turn[0]
-        covariance = ekf.covariance_of(near.position, near.turn)
+        velocities = (near.velocity[:, None] @ near.rotation)[:, 0]
+        position, rotation = near.position[0], near.rotation[0]
+        covariance = ekf.spread_of(near.position, near.rotation)
         covariance[:3, :3] += self._systematic_in(position)
         late = np.append(
-            near.velocity[0] - np.cross(self._rate, position), turn @ near.spin[0] - self._rate
+            near.velocity[0] - np.cross(self._rate, position), rotation @ near.spin[0] - self._rate
         )
         covariance += errors.timing**2 * np.outer(late, late)
         # An error of aim turns the first frame's axes too, so it shows only as the target turns.
-        askew = (np.eye(3) - turn)[:, :2] * errors.aim
+        askew = (np.eye(3) - rotation)[:, :2] * errors.aim
         covariance[3:, 3:] += askew @ askew.T + _LEAST_SIGMA**2 * np.eye(3)
-        rates = ekf.covariance_of(velocities, near.spin)
-        return Turning(position, turn, covariance, velocities[0], near.spin[0], rates)
+        rates = ekf.spread_of(velocities, near.spin)
+        return Turning(position, rotation, covariance, velocities[0], near.spin[0], rates)
 
     def _systematic_in(self, position: Array) -> Array:
         errors, across = self.systematic, skew(position)
@@ -126,20 +126,20 @@ class TumblingNavigator:
             return None
         ekf = self._mapper.ekf
         near = ekf.motion.nudged()
-        place, drift, heading = states = m.observer_of(near, ekf.mean_motion)
-        covariance = ekf.covariance_of(*states)
-        covariance[:3, :3] += self._systematic_in(place[0])
+        position, drift, heading = states = m.observer_of(near, ekf.mean_motion)
+        covariance = ekf.spread_of(*states)
+        covariance[:3, :3] += self._systematic_in(position[0])
         covariance[6:, 6:] += (self.systematic.aim**2 + self.systematic.mount**2) * np.eye(3)
-        return Observer(place[0], drift[0], heading[0], covariance)
+        return Observer(position[0], drift[0], heading[0], covariance)
 
     def map(self) -> tuple[Array, Array]:
         """The landmarks about the centre of mass, and each one's σ in the map."""
         if not self._mapper:
             return _NO_CLOUD
         ekf = self._mapper.ekf
-        states = ekf.landmark_states(np.arange(len(ekf.landmarks)))
+        states = ekf.indices(*ekf.landmarks)
         variances = ekf.covariance.diagonal()[states].reshape(-1, 3).mean(axis=1)
-        return ekf.landmarks - ekf.motion.center, np.sqrt(variances)
+        return ekf.landmark_positions() - ekf.motion.center, np.sqrt(variances)
 
     def surface(self) -> tuple[Array, Array]:
         """Its points about the centre of mass, and their counts of returns."""
