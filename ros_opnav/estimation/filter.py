@@ -168,7 +168,8 @@ class Filter:
                 block.retract(correction[own])
         if len(gain) > _LARGE and all(block.role is Role.ESTIMATE for block in self.columns):
             white = root @ gain.T  # The gain is optimal, so P - K S Kᵀ holds.
-            self.covariance -= white.T @ white
+            drop = white.T @ white
+            self.covariance = np.subtract(self.covariance, drop, out=drop)
         else:  # (I - KH) P (I - KH)ᵀ + K R Kᵀ, with no product of two matrices of the state's size.
             covariance = self.covariance - gain @ shared
             covariance -= (covariance @ jacobian.T - gain @ noise) @ gain.T
