@@ -65,7 +65,9 @@ def heliocentric_state(planet: Planet, stamp: int) -> tuple[Array, Array]:
     arcminute: that is ample for lighting and aberration, and no orbit is propagated with it."""
     day, within = divmod(stamp, DAY)
     if day not in _DE421_DAYS:
-        state = erfa.plan94(J2000, days_since_j2000(stamp), planet.number)
+        state = erfa.plan94(J2000, days := days_since_j2000(stamp), planet.number)
+        if planet.name == "moon":
+            state = erfa.pvppv(state, erfa.moon98(J2000, days))
         return erfa.DAU * state["p"], erfa.DAU / erfa.DAYSEC * state["v"]
     paths = daily_paths(("sun",), planet.name, day, day)
     position, velocity = -paths.states(np.array([within / SECOND])).reshape(2, 3)

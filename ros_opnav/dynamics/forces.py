@@ -7,7 +7,7 @@ compiled term and its branch of `accelerate`.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -79,10 +79,10 @@ def earth_drag(area_m2_kg: float, stamp: int) -> Force:
     import brahe
 
     earth, sun = PLANETS["earth"], np.array([math.cos(_AIR_LAG), -math.sin(_AIR_LAG), 0.0])
-    heights = _LOWEST_AIR + _AIR_LAYER * np.clip(np.arange(_AIR_LAYERS + 1), 1e-9, 90.0 - 1e-9)
+    layers = np.clip(np.arange(_AIR_LAYERS + 1), 1e-9, _AIR_LAYERS - 1e-9)  # It is 0 at the ends.
     densities = [
         math.log(brahe.density_harris_priester(np.array([side * radius, 0.0, 0.0]), sun))
-        for radius in earth.radii[0] + heights
+        for radius in earth.radii[0] + _LOWEST_AIR + _AIR_LAYER * layers
         for side in (-1.0, 1.0)
     ]
     shape = earth.radii[0], earth.radii[0] - earth.radii[2], *pole(earth, stamp)
@@ -100,9 +100,13 @@ def tabulate(forces: Sequence[Force], paths: Paths) -> tuple[Array, Array, Array
         if force.body:
             sky = np.hstack([sky, paths.cubics[:, paths.bodies.index(force.body)]])
         elif force.rotation:
-            stamps = (paths.epoch + nanoseconds(knot) for knot in paths.knots.tolist())
-            sky = np.hstack([sky, [*map(force.rotation, stamps)]])
+            sky = np.hstack([sky, _rotations(force.rotation, paths)])
     return np.array(terms), np.array(constants), np.ascontiguousarray(sky)
+
+
+@lru_cache(maxsize=4)  # Each craft of a scenario asks for the same ones.
+def _rotations(rotation: Callable[[int], Array], paths: Paths) -> Array:
+    return np.array([rotation(paths.epoch + nanoseconds(knot)) for knot in paths.knots.tolist()])
 
 
 @helper
@@ -131,7 +135,7 @@ def accelerate(
             axis = constants[own + 4], constants[own + 5], constants[own + 6]
             offset, relative = add(position, body, -1.0), add(velocity, moving, -1.0)
             square = max(dot(offset, offset), constants[own + 3] * constants[own + 3])
-            if kind == _HARMONICS:
+            if kind == _HARMONICS:  # Its rows are the planet's axes at the knot.
                 cosine, sine = math.cos(constants[own + 4] * t), math.sin(constants[own + 4] * t)
                 x_axis, axis = add(add(ZERO, a, cosine), b, sine), c
                 rest = _harmonics(offset, math.sqrt(square), x_axis, axis, constants, own)

@@ -30,8 +30,11 @@ class Propagator:
 
     def __init__(self, center: Planet, forces: Sequence[Force]) -> None:
         self.center, self.forces = center, tuple(forces)
-        self._is_steady = not any(force.body or force.rotation for force in forces)
-        self.advance(np.ones(6), 0, 0)  # A node should wait for the compiler before it runs.
+        is_steady = not any(force.body or force.rotation for force in forces)
+        self._steady = _tables(self, 0, 0) if is_steady else None
+        # A node should wait for the compiler before it runs.
+        nothing = np.empty((0, 3), int), np.empty(0), np.empty((0, 0, 3))
+        integrate(np.empty(6), 0.0, 0.0, ZERO, _SWEEP, *nothing)
 
     def advance(self, state: Array, stamp: int, span: int, push: Array | Vector = ZERO) -> Array:
         """A new position and velocity, `span` on or back, under a further inertial acceleration.
@@ -48,14 +51,14 @@ class Propagator:
         return y[:6], y[6:].reshape(6, 6).T.copy()
 
     def _integrate(self, y: Array, stamp: int, span: int, push: Array | Vector) -> Array:
-        if self._is_steady:
-            start, (terms, constants, sky) = 0.0, _tables(self, 0, 0)
+        if self._steady:
+            start, (terms, constants, sky) = 0.0, self._steady
         else:
             first, last = sorted((stamp // DAY, (stamp + span) // DAY))
             start = (stamp - first * DAY) / SECOND
             terms, constants, sky = _tables(self, first, last)
-        a, b, c = map(float, push)
-        integrate(y, start, span / SECOND, (a, b, c), _SWEEP, terms, constants, sky)
+        push = float(push[0]), float(push[1]), float(push[2])
+        integrate(y, start, span / SECOND, push, _SWEEP, terms, constants, sky)
         return y
 
 
