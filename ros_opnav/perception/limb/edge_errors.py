@@ -18,6 +18,8 @@ LEAST_SIGMA = 0.08  # In blur widths: what interpolation and markings do to any 
 # In blur widths: the bias that all of a limb shares, from the reflectance law and the gamma; and
 # the part that varies with the lighting and the markings, over this angle or a third of the arc.
 _COMMON_BIAS, _VARYING_BIAS, _BIAS_ANGLE = 0.25, 0.12, 0.6
+# Of a thin crescent's shift. Its thickness is below the blur, and tapers toward the horns unseen.
+_LINE_BIAS = 0.4
 _RELIEF_ANGLE = 0.7  # Of surface: relief is a random walk up to about here.
 
 
@@ -34,12 +36,13 @@ def edge_errors(
     noise, relief = _variances(white, walk, misfit, design[:, :3])
 
     angle = min(_BIAS_ANGLE, len(azimuth) * trace.spacing / 3.0)
-    varying = np.exp(-0.5 * (chord / angle) ** 2) * _VARYING_BIAS**2
+    nearness = np.exp(-0.5 * (chord / angle) ** 2)
     # A bright side spreads into a dark one, so the bias follows the polarity. Where an edge is
     # noisy or saturated, neighbours share that too.
     signed = trace.polarity[support] * width
-    bias = np.outer(signed, signed) * (_COMMON_BIAS**2 + varying)
-    bias += np.outer(*[trace.sigma[support]] * 2) * np.exp(-0.5 * (chord / angle) ** 2) * 0.25
+    bias = np.outer(signed, signed) * (_COMMON_BIAS**2 + _VARYING_BIAS**2 * nearness)
+    bias += np.outer(*[trace.sigma[support]] * 2) * nearness * 0.25
+    bias += np.outer(*[_LINE_BIAS * trace.line_shift[support]] * 2) * nearness
     return np.diag(noise * white) + relief * walk, bias
 
 

@@ -33,6 +33,7 @@ _MAX_SKY_TEXTURE = 0.05  # Of the limb's contrast.
 _PEEL_REACH, _PEEL_ARC = 0.12, math.radians(15.0)  # The first is a share of the radius.
 _CROSSING = 0.1  # Of the radius: an edge that ends this near a limb meets it.
 _LIT = 0.4  # Of the way from the sky's brightness to the body's.
+_CRESCENT = 0.5  # The thinness halfway between a step and a line.
 _MOST_COVERED, _MOST_LEAKED = 0.25, 0.04  # Of the seen limb's length, and of the disc's area.
 RINGED = ("saturn",)  # Its rings stand behind its limb, graze it and match its brightness.
 _BEYOND_DOUBT = 3.0  # Times the fidelity of chance.
@@ -136,6 +137,10 @@ def _sky_texture(fit: EdgeFit, pyramid: Pyramid) -> float:
 
 
 def _check_dark_inside(fit: EdgeFit, pyramid: Pyramid) -> None:
+    """A silhouette has a sky of light behind it. A thin crescent's terminator is as sharp and as
+    round, but the light ends again at the limb, just outside it."""
+    if median(fit.trace.thinness[fit.support]) > _CRESCENT:
+        raise NotSolved("is the terminator of a thin crescent")
     depths = _beside(fit, pyramid, -np.arange(2.0, 8.0))
     behind = fit.trace.outside[fit.support, None] - 0.3 * contrast(fit)
     if np.mean(depths > behind) > 0.3:

@@ -19,7 +19,8 @@ from ros_opnav.perception.limb.fix import PlanetFix, Target, fix_from_horizon
 from ros_opnav.perception.limb.hough import HoughSettings, find_circle
 from ros_opnav.perception.limb.identity import SeveralBodies, identify, nearest
 from ros_opnav.perception.limb.limb_fit import follow_limb
-from ros_opnav.perception.limb.search import find_bodies
+from ros_opnav.perception.limb.outline import remove_sky
+from ros_opnav.perception.limb.search import best_fit, find_bodies, suits_model
 from ros_opnav.perception.limb.sighting import Sighting
 
 # Without a calibration, a lens so long that perspective vanishes.
@@ -123,7 +124,12 @@ def _follow(grey: Array, target: Target, last: Adjustment | EdgeFit) -> Adjustme
         check_limb(fit, pyramid, target)
     except (NotSolved, np.linalg.LinAlgError):
         return None
-    return fit if fit.support.mean() > _STILL_IN_VIEW * last.support.mean() else None
+    if fit.support.mean() <= _STILL_IN_VIEW * last.support.mean():
+        return None
+    # A crescent that was too thin for the brightness model grows, and the model then takes over.
+    if target.oriented and target.sun_direction is not None and suits_model(fit):
+        return best_fit(fit, None, grey, remove_sky(grey)[0], target)
+    return fit
 
 
 def _choose(

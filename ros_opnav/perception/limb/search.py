@@ -97,7 +97,8 @@ def _limbs(survey: Survey, brightness: Array, noise: float) -> list[Sighting]:
         level = int(np.clip(math.log2(modelled.blur), 0, survey.pyramid.searched[-1]))
         survey.examine(modelled.horizon, 1, level)
     survey.run()
-    found = [Sighting.of(_best(edge, modelled, grey, brightness, target)) for edge in survey.limbs]
+    fits = (best_fit(edge, modelled, grey, brightness, target) for edge in survey.limbs)
+    found = [Sighting.of(fit) for fit in fits]
     if modelled and alone and not found:
         found = [Sighting.of(modelled)]
     if survey.occulter is not None:
@@ -152,10 +153,11 @@ def _is_plain(fit: Adjustment, brightness: Array, noise: float, target: Target) 
     return abs(step) < max(0.7 * noise, 0.004 * float(brightness.max()))
 
 
-def _best(
+def best_fit(
     edge: EdgeFit, modelled: Adjustment | None, grey: Array, brightness: Array, target: Target
 ) -> Adjustment | EdgeFit:
-    if not _can_be_modelled(edge, brightness):
+    """The brightness model's fit wherever it explains the edge, since it is the sharper."""
+    if not (suits_model(edge) and _is_plainly_lit(edge, brightness)):
         return edge
     with suppress(NotSolved, np.linalg.LinAlgError):
         if modelled and _explains(modelled, edge, target):
@@ -167,11 +169,13 @@ def _best(
     return edge
 
 
-def _can_be_modelled(edge: EdgeFit, brightness: Array) -> bool:
+def suits_model(edge: EdgeFit) -> bool:
+    return edge.arc >= _MIN_MODELLED_ARC and edge.horizon.opening <= _MAX_MODELLED_OPENING
+
+
+def _is_plainly_lit(edge: EdgeFit, brightness: Array) -> bool:
     """The model knows one light, a dark sky and unclipped pixels."""
     trace, support = edge.trace, edge.support
-    if edge.arc < _MIN_MODELLED_ARC or edge.horizon.opening > _MAX_MODELLED_OPENING:
-        return False
     beyond = np.rint(edge.limb_px + (3.0 + 4.0 * edge.blur) * trace.outward[support]).astype(int)
     u, v = np.clip(beyond, 0, np.subtract(brightness.shape[::-1], 1)).T
     dark_sky = edge.polarity > 0 and median(brightness[v, u]) < _DARK_SKY * contrast(edge)

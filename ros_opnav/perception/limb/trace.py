@@ -22,6 +22,9 @@ _WIDEST = 2.5  # Times the typical width. A softer edge is a terminator or a glo
 # the gradient's inner half width exceeds its outer by. A step has neither.
 _SKEW_SHIFT = 0.6
 _FWHM = 2.355
+# A crescent thinner than the blur is a line of light, whose flank is steepest about this far
+# outside the limb. It is told by its other flank, within the second depth. Both are in edge widths.
+_LINE_SHIFT, _LINE_DEPTH = 0.8, 5.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Trace:
     width: Array  # The edge's σ.
     clipped: Array  # Where the bright side is saturated.
     sigma: Array  # Of its place, by noise and by bloom.
+    thinness: Array  # 1 on either flank of a line of light, and 0 on a step.
+    line_shift: Array  # How far it was moved inward, as the flank of a thin crescent.
     inside: Array  # Brightness just clear of the edge.
     outside: Array
     spacing: float  # In azimuth.
@@ -93,17 +98,25 @@ def trace_limb(
     # An edge softer than the sharpest may be a terminator, or a limb behind haze.
     softness = np.maximum(width - 1.15 * np.percentile(width[seen], 30), 0.0)
     sigma = np.hypot(sigma, 2.0 * softness)
-    offset = offset + _SKEW_SHIFT * _running_median(inner - outer, seen)
+    polarities = np.where(other, -polarity, polarity)
+    toward_light = polarities[:, None] * (offset[:, None] - depth)
+    lit_side = (toward_light > 0.0) & (toward_light < _LINE_DEPTH * typical)
+    far_flank = (-polarities[:, None] * fall * lit_side).max(axis=1)
+    thinness = _running_median(np.minimum(far_flank / np.maximum(strength, noise), 1.0), seen)
+    line_shift = _LINE_SHIFT * typical * thinness**2 * (polarities > 0)
+    offset = offset + _SKEW_SHIFT * _running_median(inner - outer, seen) - line_shift
     places, normals, _ = horizon.normals(azimuth)
     return Trace(
         azimuth,
         places + unit * (seen * offset)[:, None] * normals,
         normals,
         seen,
-        np.where(other, -polarity, polarity),
+        polarities,
         unit * np.sqrt(np.maximum(width**2 - _SMOOTHING**2, 0.25)),
         clipped,
         unit * sigma,
+        thinness,
+        unit * line_shift,
         inside,
         outside,
         spacing,
