@@ -70,6 +70,7 @@ TABLE: list[RenamedNode | Moved | Removed | Changed] = [
     Changed("typical_checks", ANY),
     Changed("monocular_navigator.search_period_s", 5.0),
     Changed("lidar_navigator.adaptive_noise", False),
+    Changed("orbit_filter.correlation_time_s", 10000.0),
     _scorer("star_scorer", "attitude_filter", "star_tracker", *_PLANET),
     _scorer("celestial_scorer", "celestial_navigator", "star_tracker"),
     _scorer("lidar_scorer", *_OWN_STATE, "lidar_navigator", "approach_guidance"),

@@ -143,7 +143,9 @@ def test_an_attitude_with_no_covariance_is_not_taken_as_perfect(make):
     variances = np.linalg.eigvalsh(
         np.reshape(heard[topics.ORBIT][0].pose.covariance, (6, 6))[:3, :3]
     )
-    assert np.sqrt(variances[1:]) == pytest.approx(2e7 * math.radians(0.1), rel=0.01)
+    # With the typical mount and bias across the line of sight, and focal length and limb along it.
+    across, along = math.radians(math.hypot(0.1, 0.05, 20 / 3600)), math.hypot(0.001, 0.002)
+    assert np.sqrt(variances) / 2e7 == pytest.approx([across, across, along], rel=0.01)
     parent, turn, place = links_of(heard[topics.TF])["inertial"]
     assert parent == "base_link" and (turn * BODY).magnitude() < 1e-9
     assert place == pytest.approx([0, 0, 2e7], rel=1e-3, abs=1e3)

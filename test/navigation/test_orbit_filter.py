@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ros_opnav.dynamics.bodies import PLANETS
-from ros_opnav.dynamics.orbit import Gravity
+from ros_opnav.dynamics.propagator import gravity_of
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.navigation.orbit_filter import OrbitFilter, OrbitNoise, position_from_fix
 
@@ -18,7 +18,7 @@ def circle(seconds):
 
 
 def new_filter():
-    return OrbitFilter(Gravity(MARS, SECOND, False), OrbitNoise(0.0, 0.8, 1000.0))
+    return OrbitFilter(gravity_of(MARS, SECOND, 0), OrbitNoise(0.0, 0.8, 1000.0))
 
 
 def test_the_covariance_matches_the_error_with_correlated_fixes():
@@ -84,7 +84,7 @@ def test_errors_that_turn_with_a_scanning_camera_keep_honest_bounds():
         for seconds, turn in zip(range(0, 1800, 60), turns, strict=True):
             drift = memory * drift + np.sqrt(1 - memory**2) * rng.normal(size=3)
             noise = turn @ (SIGMA * (np.sqrt(0.8) * drift + np.sqrt(0.2) * rng.normal(size=3)))
-            estimate.turn_errors(turn)
+            estimate.follow_camera(turn)
             estimate.update(seconds * SECOND, circle(seconds)[:3] + noise, turn * SIGMA**2 @ turn.T)
         error = estimate.state - circle(seconds)
         nees.append(error @ np.linalg.solve(estimate.covariance, error) / 6)

@@ -84,15 +84,15 @@ def fly(seed, outage=(0, 0), delay=0, steps=300):
             estimate.update(round(taken * 1e9), tuple(seen.as_quat()), np.diag(sigmas**2))
     true = START * Rotation.from_rotvec(0.5 * step * rate)
     turn = (Rotation.from_quat(estimate.attitude).inv() * true).as_rotvec()
-    return estimate, np.append(turn, np.subtract(gyro.bias, estimate.bias))
+    return estimate, np.append(np.subtract(gyro.bias, estimate.bias), turn)
 
 
 @pytest.mark.parametrize("options", [{}, {"outage": (200, 300)}, {"delay": 0.7}], ids=str)
 def test_the_attitude_filter_learns_the_bias_and_its_covariance_is_honest(options):
     runs = [fly(seed, **options) for seed in range(12)]
-    nees = [error @ np.linalg.solve(estimate.covariance, error) / 6 for estimate, error in runs]
+    nees = [error @ np.linalg.solve(each.filter.covariance, error) / 6 for each, error in runs]
     assert 0.6 < np.mean(nees) < 1.6
-    assert np.abs([error[3:] for _, error in runs]).max() < 0.1 * 2e-5
+    assert np.abs([error[:3] for _, error in runs]).max() < 0.1 * 2e-5
 
 
 def test_the_attitude_filter_rejects_one_wild_attitude_and_yields_to_several():

@@ -1,14 +1,11 @@
 """The gyro and the star tracker to an attitude."""
 
-import math
-
 import erfa
 import numpy as np
 from nav_msgs.msg import Odometry
 from pydantic import Field
 from sensor_msgs.msg import Imu
 
-from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.geometry import rotations
 from ros_opnav.geometry.vectors import ZERO, cross, scaled
@@ -20,7 +17,7 @@ from ros_opnav.graph.messages import convert
 from ros_opnav.graph.messages.convert import UNKNOWN
 from ros_opnav.msg import StarAttitude
 from ros_opnav.navigation.attitude_filter import AttitudeFilter
-from ros_opnav.nodes.flight import lasting_errors
+from ros_opnav.nodes.flight.camera_errors import star_sensitivities
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import FrameParameters, Frames
 
@@ -45,11 +42,9 @@ class AttitudeFilterNode(FlightNode[AttitudeFilterParameters]):
 
     def set_up(self) -> None:
         params = self.params
-        mount, self._timing = params.sigma("camera_mount"), params.sigma("camera_timing")
-        # The filter's axes are the star camera's, so its mount misaligns the gyro too.
-        scale = math.hypot(params.sigma("gyro_scale"), params.sigma("gyro_alignment"), mount)
-        self._filter = AttitudeFilter(self.tuned(lambda now: now.noise), scale)
-        self._velocity, self._lasting = ZERO, np.zeros((3, 3))
+        sigmas = params.sigma("gyro_scale"), params.sigma("gyro_alignment")
+        self._filter = AttitudeFilter(self.tuned(lambda now: now.noise), *sigmas)
+        self._velocity = ZERO
         self._mount = rotations.to_matrix(params.body_from_star_camera)
         self._imu, self._used = convert.make_imu(None, np.zeros((3, 3))), None
         self._imu.header.frame_id, self._frames = self.body, Frames(self, "inertial_estimate")
@@ -87,20 +82,13 @@ class AttitudeFilterNode(FlightNode[AttitudeFilterParameters]):
         convert.set_quaternion(imu.orientation, estimate.attitude)
         convert.set_vector(imu.angular_velocity, estimate.rate)
         if estimate.known:
-            imu.orientation_covariance[:] = estimate.covariance[:3, :3].ravel()
-            if self.params.expects_errors:
-                imu.orientation_covariance[:] += (self._lasting + self._smear()).ravel()
-        bias = estimate.covariance[3:, 3:].ravel()
-        imu.angular_velocity_covariance[:] = bias + gyro.angular_velocity_covariance
+            imu.orientation_covariance[:] = estimate.covariance.ravel()
+        rate_covariance = estimate.rate_covariance.ravel()
+        imu.angular_velocity_covariance[:] = rate_covariance + gyro.angular_velocity_covariance
         self.out[topics.ATTITUDE].publish(stamp, imu)
         if estimate.known and self._frames.wanted:
             back = rotations.to_matrix(estimate.attitude).T
             self._frames.send(stamp, self.body, self._frames.estimate, back, np.zeros(3))
-
-    def _smear(self) -> Array:
-        """What an error in the star camera's stamps does at the present rate."""
-        turn = self._timing * np.array(self._filter.rate)
-        return np.outer(turn, turn)
 
     def _update(self, stars: StarAttitude) -> None:
         seen = convert.get_quaternion(stars.orientation)
@@ -109,15 +97,17 @@ class AttitudeFilterNode(FlightNode[AttitudeFilterParameters]):
         shift = rotations.from_rotation_vector(scaled(cross(axis, self._velocity), 1.0 / erfa.CMPS))
         camera_from_body = rotations.inverse(self.params.body_from_star_camera)
         attitude = rotations.multiply(rotations.multiply(shift, seen), camera_from_body)
-        covariance, mount = np.reshape(stars.covariance, (3, 3)), self._mount
-        if self.params.expects_errors:
-            lasting = lasting_errors.star_covariance(self.params, stars)
-            covariance = (
-                lasting_errors.without(covariance, lasting) + mount.T @ self._smear() @ mount
-            )
-            self._lasting = mount @ lasting @ mount.T + self.params.sigma(
-                "camera_mount"
-            ) ** 2 * np.eye(3)
-        covariance = mount @ covariance @ mount.T
-        if not self._filter.update(convert.get_stamp(stars.header), attitude, covariance):
+        params, mount, by_error = self.params, self._mount, {}
+        # All of it counts as noise too: what the lens does changes with the stars that are in view.
+        covariance = mount @ np.reshape(stars.covariance, (3, 3)) @ mount.T
+        if params.expects_errors:
+            by_lens = star_sensitivities(params, stars, params.fov_deg)
+            by_error = {name: mount @ matrix for name, matrix in by_lens.items()}
+            smear = params.sigma("camera_timing") * np.array(self._filter.rate)[:, None]
+            by_error |= {
+                "camera_mount": params.sigma("camera_mount") * mount,
+                "camera_timing": smear,
+            }
+            covariance += smear @ smear.T  # A stamp also jitters.
+        if not self._filter.update(convert.get_stamp(stars.header), attitude, covariance, by_error):
             self.get_logger().warning("rejected a star attitude", throttle_duration_sec=5.0)

@@ -31,7 +31,8 @@ from ros_opnav.graph.rendezvous_parameters import MassParameters
 from ros_opnav.msg import TargetStatus
 from ros_opnav.navigation.monocular.mekf import FilterSettings, Servicer
 from ros_opnav.navigation.monocular.navigator import Estimate, Navigator
-from ros_opnav.nodes.flight import lasting_errors
+from ros_opnav.nodes.flight.attitude_errors import attitude_variances
+from ros_opnav.nodes.flight.camera_errors import center_sigma
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import Frames, OdometryFrameParameters
 
@@ -132,9 +133,9 @@ class CameraNavigatorNode(FlightNode[F]):
         params = self.params
         for info in (message for message in seen if isinstance(message, CameraInfo)):
             with suppress(InputError):  # The answer's reason will say so.
-                self._center = lasting_errors.center_sigma(params, camera_of(info).focal)
+                self._center = center_sigma(params, camera_of(info).focal)
         if imu is not None and convert.has_attitude(imu):
-            self._attitude_bias = lasting_errors.attitude_variances(params, imu)[1]
+            self._attitude_bias = attitude_variances(params, imu)[1]
         mount = self._attitude_bias + params.sigma("camera_mount") ** 2
         turns = np.sqrt(mount + self._center**2 * np.array([1.0, 1.0, 0.0]))
         return np.append(

@@ -26,7 +26,7 @@ from ros_opnav.navigation.fusion.overlay import draw_frame
 from ros_opnav.navigation.fusion.sight import Mount, Platform, Report
 from ros_opnav.navigation.lidar.navigator import Mode
 from ros_opnav.nodes.flight import fused_answers as answers
-from ros_opnav.nodes.flight import lasting_errors
+from ros_opnav.nodes.flight.attitude_errors import attitude_variances
 from ros_opnav.nodes.flight.camera_navigation import OWN_STATE, camera_of, carried
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import Frames
@@ -138,7 +138,7 @@ class FusedNavigatorNode(FlightNode[FusedNavigatorParameters]):
             return self._navigator.platform._replace(rate=np.zeros(3), in_space=False)
         attitude = to_matrix(convert.attitude_at(imu, stamp))
         rate = np.array(convert.get_vector(imu.angular_velocity))
-        return Platform(attitude, rate, *lasting_errors.attitude_variances(self.params, imu), True)
+        return Platform(attitude, rate, *attitude_variances(self.params, imu), True)
 
     def _burn(self, thrust: WrenchStamped | None) -> Burn:
         params = self.params

@@ -14,7 +14,7 @@ from ros_opnav.graph import topics
 from ros_opnav.graph.hardware import SigmaParameters
 from ros_opnav.graph.messages import convert
 from ros_opnav.msg import AttitudeError, PlanetFix
-from ros_opnav.nodes.flight import lasting_errors
+from ros_opnav.nodes.flight.attitude_errors import attitude_variances
 from ros_opnav.nodes.flight.flight_node import FlightNode
 
 
@@ -97,13 +97,8 @@ class GuidanceNode(FlightNode[GuidanceParameters]):
     def _observe(self, fix: PlanetFix, imu: Imu) -> None:
         self._last_fix, taken = fix, convert.get_stamp(fix.header)
         direction, (_, covariance) = convert.get_vector(fix.direction), convert.fix_position(fix)
-        if self.params.expects_errors:  # Smoothing would not lessen those.
-            moves = lasting_errors.planet_sensitivity(self.params, fix, self.params.radii[0])
-            covariance = lasting_errors.without(covariance, moves @ moves.T)
         across = covariance.trace() - direction @ covariance @ direction
-        variance = (
-            0.5 * across / fix.range**2 + lasting_errors.attitude_variances(self.params, imu)[0]
-        )
+        variance = 0.5 * across / fix.range**2 + attitude_variances(self.params, imu)[0]
         attitude = multiply(convert.attitude_at(imu, taken), self.params.body_from_camera)
         self._guidance.observe(taken, rotate(attitude, direction), float(variance), fix.range)
 

@@ -20,7 +20,7 @@ from ros_opnav.graph.rendezvous_parameters import prior_of
 from ros_opnav.msg import ScanCommand, TargetStatus
 from ros_opnav.navigation.lidar.navigator import LidarNavigator, Mode
 from ros_opnav.navigation.lidar.settings import Platform
-from ros_opnav.nodes.flight import lasting_errors
+from ros_opnav.nodes.flight.attitude_errors import attitude_variances
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import Frames
 from ros_opnav.nodes.flight.lidar_settings import LidarNavigatorParameters
@@ -159,7 +159,7 @@ class LidarNavigatorNode(FlightNode[LidarNavigatorParameters]):
             return self._at_rest
         attitude = to_matrix(convert.attitude_at(imu, stamp))
         force = convert.get_vector(thrust.wrench.force) if thrust else ZERO
-        white, lasting = lasting_errors.attitude_variances(self.params, imu)
+        white, lasting = attitude_variances(self.params, imu)
         # Should the attitude fall silent, the LIDAR stands still where it was.
         self._at_rest = _AT_REST._replace(attitude=attitude @ self._mount)
         return Platform(

@@ -9,8 +9,9 @@ from pydantic import Field, model_validator
 from sensor_msgs.msg import Imu
 from typing_extensions import Self
 
-from ros_opnav.dynamics.orbit import Gravity
+from ros_opnav.dynamics.propagator import gravity_of
 from ros_opnav.errors import InputError
+from ros_opnav.estimation.systematic import unexplained
 from ros_opnav.geometry.rotations import skew, to_matrix
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
@@ -20,7 +21,12 @@ from ros_opnav.graph.messages import convert, poses
 from ros_opnav.graph.messages.convert import UNKNOWN
 from ros_opnav.msg import PlanetFix
 from ros_opnav.navigation.orbit_filter import OrbitFilter, OrbitNoise, position_from_fix
-from ros_opnav.nodes.flight import lasting_errors
+from ros_opnav.nodes.flight.attitude_errors import attitude_variances
+from ros_opnav.nodes.flight.camera_errors import (
+    focal_length_of,
+    planet_sensitivities,
+    stretch_covariance,
+)
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import Frames, OdometryFrameParameters
 
@@ -42,7 +48,7 @@ class OrbitFilterParameters(
     """Of unmodelled forces, in m/s² per root hertz."""
     correlated_share: float = Field(0.95, ge=0, le=0.99)
     """Share of a fix's variance that persists from image to image."""
-    correlation_time_s: p.Positive = 10000.0
+    correlation_time_s: p.Positive = 5000.0
     """How long it persists."""
     correlated_axes: Literal["sight", "camera"] = "sight"
     """What it turns with: the line of sight, or a camera that scans the horizon."""
@@ -75,7 +81,7 @@ class OrbitFilterNode(FlightNode[OrbitFilterParameters]):
 
     def set_up(self) -> None:
         params = self.params
-        gravity = Gravity(params.planet, params.start, params.j2)
+        gravity = gravity_of(params.planet, params.start, 2 * params.j2)
         self._filter = OrbitFilter(gravity, self.tuned(lambda now: now.noise))
         self._frames = Frames(self, "orbit_estimate", topics.INERTIAL)
         self._guessed = bool(params.position_km)
@@ -127,26 +133,30 @@ class OrbitFilterNode(FlightNode[OrbitFilterParameters]):
 
     def _update(self, stamp: int, fix: PlanetFix, imu: Imu) -> bool:
         params, (planet, covariance) = self.params, convert.fix_position(fix)
-        mount, by_bias, noise = to_matrix(params.body_from_camera), None, None
+        mount, by_error, white = to_matrix(params.body_from_camera), {}, np.zeros((3, 3))
         axes = to_matrix(convert.attitude_at(imu, stamp)) @ mount
         attitude = mount.T @ np.reshape(imu.orientation_covariance, (3, 3)) @ mount
-        if params.fov_deg:
-            camera = lasting_errors.camera_behind(fix, params.radii[0], params.fov_deg)
-            params = params.model_copy(update=params.lens_sigmas(camera))
         if params.expects_errors:
-            moves = lasting_errors.planet_sensitivity(params, fix, params.radii[0])
-            if not params.fov_deg:  # An uncalibrated lens also distorts, which is not estimated.
-                covariance = lasting_errors.without(covariance, moves @ moves.T)
-            white, lasting = lasting_errors.attitude_variances(params, imu)
-            turns = math.sqrt(lasting + params.sigma("camera_mount") ** 2) * skew(planet)
-            attitude, by_bias = white * np.eye(3), axes @ np.hstack([turns, moves])
-            noise = axes @ lasting_errors.stretch_covariance(params, fix, params.radii[0]) @ axes.T
+            radius = params.radii[0]
+            view = params, planet, radius, focal_length_of(fix, radius), params.fov_deg
+            by_lens = planet_sensitivities(*view)
+            if not params.fov_deg:  # An uncalibrated lens also distorts, which has no block.
+                covariance = unexplained(covariance, by_lens)
+            noise, bias = attitude_variances(params, imu)
+            by_rotation = {
+                "attitude_bias": math.sqrt(bias) * skew(planet),
+                "camera_mount": params.sigma("camera_mount") * skew(planet),
+            }
+            by_error = {name: axes @ matrix for name, matrix in {**by_lens, **by_rotation}.items()}
+            attitude, white = (
+                noise * np.eye(3),
+                axes @ stretch_covariance(*view) @ axes.T,
+            )
         if params.correlated_axes == "camera":
-            self._filter.turn_errors(axes)
-        place = mount.T @ params.camera_position_m
-        return self._filter.update(
-            stamp, *position_from_fix(planet, covariance, axes, attitude, place), by_bias, noise
-        )
+            self._filter.follow_camera(axes)
+        offset = mount.T @ params.camera_position_m
+        measured = position_from_fix(planet, covariance, axes, attitude, offset)
+        return self._filter.update(stamp, *measured, by_error, white)
 
     def _estimate(self, stamp: int) -> Odometry:
         message = Odometry(header=convert.make_header(stamp, self._frames.reference))

@@ -10,6 +10,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.dynamics.bodies import LIMB_HEIGHTS_KM
 from ros_opnav.dynamics.ephemeris import inertial_from_planet, sun_position
 from ros_opnav.errors import InputError, NotSolved
+from ros_opnav.estimation.systematic import covariance_from
 from ros_opnav.geometry.rotations import multiply, to_matrix
 from ros_opnav.geometry.vectors import unit
 from ros_opnav.graph import parameters as p
@@ -18,7 +19,7 @@ from ros_opnav.graph.hardware import SigmaParameters
 from ros_opnav.graph.messages import convert
 from ros_opnav.graph.messages.image_messages import camera_from_message, image_from_message
 from ros_opnav.msg import PlanetFix
-from ros_opnav.nodes.flight import lasting_errors
+from ros_opnav.nodes.flight.camera_errors import focal_length_of, planet_sensitivities
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import FrameParameters, Frames
 from ros_opnav.perception import limb_air
@@ -94,15 +95,21 @@ class PlanetFinderNode(FlightNode[PlanetFinderParameters]):
             answer = convert.fix_to_message(fix, image.header)
             self._allow_for_air(answer, camera.rays(fix.limb_px), target.sun_direction)
             if self.params.expects_errors:
-                moves = lasting_errors.planet_sensitivity(self.params, answer, self.params.radii[0])
-                moves = moves[:, 3:] if self.params.fov_deg else moves
-                answer.covariance = answer.covariance + (moves @ moves.T).ravel()
+                self._allow_for_hardware(answer)
         except (NotSolved, InputError) as failure:
             answer = PlanetFix(header=image.header, reason=str(failure))
         self.out[topics.PLANET_FIX].publish(stamp, answer)
         if answer.solved and self._frames.wanted:
             place = convert.fix_position(self.out[topics.PLANET_FIX].last)[0]
             self._frames.send(stamp, image.header.frame_id, self._frames.estimate, np.eye(3), place)
+
+    def _allow_for_hardware(self, answer: PlanetFix) -> None:
+        params, planet = self.params, convert.fix_position(answer)[0]
+        radius = params.radii[0]
+        by_error = planet_sensitivities(params, planet, radius, focal_length_of(answer, radius))
+        if params.fov_deg:  # The fix has the lens's share already.
+            by_error = {"limb_height": by_error["limb_height"]}
+        answer.covariance = answer.covariance + covariance_from(by_error).ravel()
 
     def _allow_for_air(self, answer: PlanetFix, rays: Array, sun: Array | None) -> None:
         params = self.params

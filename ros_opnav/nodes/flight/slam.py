@@ -17,7 +17,7 @@ from ros_opnav.graph.messages.image_messages import camera_from_message
 from ros_opnav.graph.messages.lidar_messages import cloud_from_message, cloud_to_message
 from ros_opnav.msg import RangedFeatures
 from ros_opnav.navigation.slam.particles import PhdSlam, warm_up
-from ros_opnav.nodes.flight import lasting_errors
+from ros_opnav.nodes.flight.camera_errors import center_sigma
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import Frames
 from ros_opnav.nodes.flight.slam_settings import SlamParameters
@@ -88,9 +88,7 @@ class SlamNode(FlightNode[SlamParameters]):
                 self._slam.update(slam_messages.frame_from_message(features, info))
                 self.report_fit(stamp, self._slam.test, "the gyro, a burn, or a turning target")
                 if self.params.expects_errors:
-                    center = lasting_errors.center_sigma(
-                        self.params, camera_from_message(info).focal
-                    )
+                    center = center_sigma(self.params, camera_from_message(info).focal)
                     self._askew = center**2 + self.params.sigma("lidar_mount") ** 2
         except InputError as error:
             self.get_logger().warning(str(error), throttle_duration_sec=5.0)

@@ -8,6 +8,7 @@ from sensor_msgs.msg import CameraInfo, Image
 
 from ros_opnav.dynamics.stars import UNDATED, observer_on
 from ros_opnav.errors import InputError, NotSolved
+from ros_opnav.estimation.systematic import covariance_from
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.rotations import to_matrix
 from ros_opnav.graph import parameters as p
@@ -17,7 +18,7 @@ from ros_opnav.graph.messages.convert import get_quaternion
 from ros_opnav.graph.messages.image_messages import camera_from_message, image_from_message
 from ros_opnav.graph.messages.star_messages import solution_to_message
 from ros_opnav.msg import StarAttitude
-from ros_opnav.nodes.flight import lasting_errors
+from ros_opnav.nodes.flight.camera_errors import star_sensitivities
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import FrameParameters, Frames
 from ros_opnav.perception.stars.solution import allowing_for_aberration
@@ -74,8 +75,8 @@ class StarTrackerNode(FlightNode[StarTrackerParameters]):
             solution = solution if params.body else allowing_for_aberration(solution)
             answer = solution_to_message(solution, image.header)
             if params.expects_errors:
-                lasting = lasting_errors.star_covariance(params, answer)
-                answer.covariance = answer.covariance + lasting.ravel()
+                by_lens = star_sensitivities(params, answer, params.fov_deg)
+                answer.covariance = answer.covariance + covariance_from(by_lens).ravel()
         except (NotSolved, InputError) as failure:
             answer = StarAttitude(header=image.header, reason=str(failure))
         self.out[topics.STAR_ATTITUDE].publish(stamp, answer)
@@ -86,7 +87,7 @@ class StarTrackerNode(FlightNode[StarTrackerParameters]):
             )
 
     def _camera(self, image: Image, info: CameraInfo | None) -> Camera:
-        if self.params.fov_deg:  # Its principal point is among the lasting errors.
+        if self.params.fov_deg:  # Its principal point is among the systematic errors.
             return Camera.ideal(image.width, image.height, math.radians(self.params.fov_deg))
         if info is None:
             raise NotSolved("no camera_info has come, and fov_deg is not set")

@@ -30,7 +30,7 @@ from ros_opnav.navigation.tumbling_slam.ekf import MotionSettings
 from ros_opnav.navigation.tumbling_slam.mapping import TumblingSettings
 from ros_opnav.navigation.tumbling_slam.motion import Step
 from ros_opnav.navigation.tumbling_slam.navigator import SystematicErrors, TumblingNavigator
-from ros_opnav.nodes.flight import lasting_errors
+from ros_opnav.nodes.flight.camera_errors import center_sigma
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import Frames, OdometryFrameParameters
 from ros_opnav.nodes.flight.range_images import RangeImageParameters
@@ -88,7 +88,7 @@ class TumblingSlamParameters(
 
     def systematic(self, focal: float) -> SystematicErrors:
         return SystematicErrors(
-            lasting_errors.center_sigma(self, focal),
+            center_sigma(self, focal),
             self.sigma("lidar_mount"),
             self.sigma("lidar_range_bias"),
             self.sigma("lidar_range_scale"),

@@ -29,7 +29,7 @@ _TERMINATOR_ERROR = 1.0
 # the limb, so the fit absorbs it and no residual shows it. In blur widths, as measured on
 # renderers with other laws: a floor, and parts that grow with the albedo's mottling and with
 # the share of saturated pixels.
-_MODEL_ERROR, _MOTTLING_ERROR, _SATURATION_ERROR = 0.02, 0.17, 2.0
+_MODEL_ERROR, _MOTTLING_ERROR, _SATURATION_ERROR = 0.02, 0.22, 2.0
 _MODEL_ERROR_ANGLE = 0.6
 
 
