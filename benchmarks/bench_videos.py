@@ -3,7 +3,8 @@
 import itertools
 
 import numpy as np
-from sequences import MESHES, WEBCAM, Bench, Errors, errors_of, follow, lab_navigator
+from navigators import lab_navigator
+from sequences import MESHES, WEBCAM, Bench, Errors, errors_of, follow
 
 from ros_opnav.perception.edges.model import EdgeModel
 from ros_opnav.perception.edges.solve import warm_up

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from navigators import lab_navigator
 from scipy.spatial.transform import Rotation
-from sequences import around, errors_of, follow, hidden, lab_navigator, smeared
+from sequences import around, errors_of, follow, hidden, smeared
 
 from ros_opnav.api import load_edge_model, read_calibration, read_image
 from ros_opnav.geometry.pose import Pose

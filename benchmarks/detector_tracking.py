@@ -6,8 +6,9 @@ true pose. The light and the target's aspect stay the same.
 
 import cv2
 import numpy as np
+from navigators import lab_navigator
 from scipy.spatial.transform import Rotation
-from sequences import errors_of, follow, lab_navigator
+from sequences import errors_of, follow
 
 from benchmarks.detector import DATA, HELD_OUT, tango_photographs, trained
 from ros_opnav.api import Camera

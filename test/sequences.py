@@ -15,10 +15,7 @@ from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.raycast import RayCaster
 from ros_opnav.geometry.solids import box, cylinder
 from ros_opnav.geometry.symmetry import NONE
-from ros_opnav.geometry.time import SECOND
-from ros_opnav.navigation.monocular.image_navigator import ImageNavigator
-from ros_opnav.navigation.monocular.mekf import Servicer
-from ros_opnav.nodes.flight.monocular_navigator import MonocularNavigatorParameters
+from ros_opnav.navigation.relative.edge_channel import Exposure
 
 WEBCAM = Camera.ideal(640, 480, np.radians(60))
 MESHES = {
@@ -146,24 +143,10 @@ def smeared(image, length, angle=0.5):
     return cv2.filter2D(image, -1, kernel / kernel.sum())
 
 
-def standing(seconds):
-    return Servicer(round(seconds * SECOND), np.eye(3), np.zeros(3), None, np.zeros(3))
-
-
-def lab_navigator(model, prior=None, symmetric=False, detector=None):
-    """With the node's defaults."""
-    params = MonocularNavigatorParameters(target_symmetric=symmetric)
-    return ImageNavigator(params.filter, model, replace(params.images, prior=prior), detector)
-
-
 def follow(navigator, camera, times, images):
     """For each frame the estimate, or None if it is not published as a pose; and the CPU time."""
-    estimates, began = [], time.process_time()
-    for seconds, image in zip(times, images, strict=True):
-        navigator.predict(standing(seconds))
-        navigator.observe(image, camera)
-        estimate = navigator.estimate()
-        estimates.append(estimate if estimate and estimate.has_attitude else None)
+    began, frames = time.process_time(), zip(times, images, strict=True)
+    estimates = [navigator.see(seconds, Exposure(image, camera)) for seconds, image in frames]
     return estimates, time.process_time() - began
 
 

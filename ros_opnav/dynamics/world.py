@@ -11,7 +11,7 @@ from ros_opnav.dynamics.propagator import Propagator
 from ros_opnav.dynamics.relative_elements import inertial_from_lvlh, lvlh_rate
 from ros_opnav.dynamics.rendezvous import CircularOrbit
 from ros_opnav.dynamics.rigid_body import RigidBody
-from ros_opnav.dynamics.tumbling import tumble_in_orbit
+from ros_opnav.dynamics.tumbling import tumble
 from ros_opnav.geometry import so3
 from ros_opnav.geometry.rotations import (
     Quaternion,
@@ -38,11 +38,8 @@ class Target:
     gm: float = 0.0
 
     def advance(self, propagator: Propagator, stamp: int, span: int) -> None:
-        x, y, z = self.orbit[:3].tolist()
-        place = (x, y, z) if self.gravity_gradient else None
-        self.attitude, self.rate = tumble_in_orbit(
-            self.attitude, self.rate, self.ratios, place, span / SECOND
-        )
+        mu, spin = propagator.center.mu * self.gravity_gradient, (self.rate, self.ratios)
+        self.attitude, self.rate = tumble(self.attitude, *spin, self.orbit, mu, span / SECOND)
         self.orbit = propagator.advance(self.orbit, stamp, span)
 
 

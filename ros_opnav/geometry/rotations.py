@@ -48,8 +48,13 @@ def from_rotation_vector(v: Vector) -> Quaternion:
 
 
 def to_matrix(q: Quaternion) -> Array:
-    axes = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
-    return np.array([rotate(q, axis) for axis in axes]).T
+    x, y, z, w = q
+    a, b, c = 2.0 * x, 2.0 * y, 2.0 * z
+    first = 1.0 - y * b - z * c, x * b - w * c, x * c + w * b
+    second = x * b + w * c, 1.0 - x * a - z * c, y * c - w * a
+    return np.array([*first, *second, x * c - w * b, y * c + w * a, 1.0 - x * a - y * b]).reshape(
+        3, 3
+    )
 
 
 def pose_from_numbers(values: Sequence[float]) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ from ros_opnav.dynamics.rendezvous import CircularOrbit
 from ros_opnav.formats.cache import cached_symmetry
 from ros_opnav.formats.meshes import load_mesh
 from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.rotations import pose_from_numbers, to_matrix
 from ros_opnav.geometry.spacecraft import Arrays, station_arrays
 from ros_opnav.geometry.symmetry import NONE, Symmetry
@@ -26,9 +27,8 @@ def _pose_or_empty(values: list[float]) -> list[float]:
 PriorPose = Annotated[list[float], AfterValidator(_pose_or_empty)]
 
 
-def prior_of(values: list[float]) -> tuple[Array, Array] | None:
-    """A `PriorPose` as sensor_from_model and a position."""
-    return pose_from_numbers(values) if values else None
+def prior_of(values: list[float]) -> Pose | None:
+    return Pose(*pose_from_numbers(values)) if values else None
 
 
 class ModelParameters(p.Parameters):

@@ -8,7 +8,7 @@ from ros_opnav.dynamics.bodies import PLANETS
 from ros_opnav.dynamics.orbit import Elements, state_from_elements
 from ros_opnav.dynamics.propagator import gravity_of
 from ros_opnav.dynamics.relative_elements import ChiefOrbit
-from ros_opnav.dynamics.tumbling import inertia_ratios, tumble_in_orbit
+from ros_opnav.dynamics.tumbling import inertia_ratios, tumble
 from ros_opnav.errors import InputError
 from ros_opnav.geometry.time import nanoseconds
 
@@ -59,10 +59,10 @@ def test_tumbling_under_the_gravity_gradient_matches_a_general_integrator():
 
     end = solve_ivp(slope, (0, 600), np.append(np.eye(3), rate), rtol=1e-10, atol=1e-12).y[:, -1]
     misses = []
-    for where in (tuple(place), None):
+    for mu in (EARTH.mu, 0.0):
         state = (0.0, 0.0, 0.0, 1.0), rate
         for _ in range(600):
-            state = tumble_in_orbit(*state, inertia_ratios(moments), where, 1.0)
+            state = tumble(*state, inertia_ratios(moments), np.append(place, np.zeros(3)), mu, 1.0)
         misses.append(
             (
                 Rotation.from_quat(state[0]).inv() * Rotation.from_matrix(end[:9].reshape(3, 3))

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pytest
 import rooms
+from navigators import lidar_navigator
 from scans import Scanner, pose_error, write_mesh
 from scipy.spatial.transform import Rotation
 
@@ -20,15 +21,12 @@ from ros_opnav.api import (
 )
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.solids import box, cylinder
-from ros_opnav.navigation.lidar.navigator import LidarNavigator, Mode
-from ros_opnav.navigation.lidar.settings import Platform
-from ros_opnav.nodes.flight.lidar_settings import LidarNavigatorParameters
+from ros_opnav.navigation.relative.lidar_channel import Scan
 from ros_opnav.perception.lidar.model import ReferenceModel
 from ros_opnav.perception.lidar.rays import MISS, cast
 
 MOCKUP, ROCKET, CUBESAT = rooms.mockup(), rooms.rocket(), box((0, 0, 0), (0.1, 0.1, 0.3))
-TURN, AT_REST = Rotation.from_rotvec([0.4, 0.9, 0.6]), np.zeros(3)
-STILL = Platform(np.eye(3), 0.0, AT_REST, AT_REST, np.zeros((3, 3)))
+TURN = Rotation.from_rotvec([0.4, 0.9, 0.6])
 
 
 def seen_in_depth(mesh, seed=0):
@@ -172,23 +170,22 @@ def by_hand(seconds):
 def follow(mesh, scene_at, prior=None, **params):
     """For 4 s at 10 Hz: each scan's error and NEES, or None where no pose was given."""
     model, rng, errors = ReferenceModel(mesh), np.random.default_rng(0), []
-    navigator = LidarNavigator(model, LidarNavigatorParameters(**params).settings())
-    navigator.prior = prior
+    navigator = lidar_navigator(model, prior, **params)
     for k in range(40):
         turn, place = by_hand(k / 10)
         scene = Mesh.joined(scene_at(k, mesh.moved(turn.as_matrix(), place)))
         points = rooms.lidar_points(scene, rng, 0.7, 0.5, 0.002)
-        navigator.update((k + 1) * 10**8, points, np.zeros(len(points)), STILL, None)
-        assert navigator.has_attitude == (navigator.mode == Mode.TRACK) == (not navigator.reason)
+        estimate = navigator.see(k / 10, Scan.of(points, np.zeros(len(points))))
+        assert bool(estimate) == navigator.measured == (not navigator.report.reason)
         errors.append(None)
-        if navigator.has_attitude:
-            attitude, position = navigator.seen_from_sensor()[:2]
+        if estimate:
+            attitude, position = estimate.pose
             if k == 0:  # Which of the equivalent poses it took.
                 own = turn.inv() * Rotation.from_matrix(attitude)
             offset = own if params.get("target_symmetric") else Rotation.identity()
             wrong_by = Rotation.from_matrix(attitude) * (turn * offset).inv()
             error = np.append(position - place, wrong_by.as_rotvec())
-            errors[-1] = error, error @ np.linalg.solve(navigator.pose_covariance(), error) / 6
+            errors[-1] = error, error @ np.linalg.solve(estimate.covariance, error) / 6
     found = [each for each in errors if each]
     assert max(np.linalg.norm(error[:3]) for error, _ in found) < 0.008  # Half a beam's spacing.
     assert max(np.degrees(np.linalg.norm(error[3:])) for error, _ in found) < 2.5
@@ -218,8 +215,7 @@ def test_a_prior_outlives_a_blocked_scan():
 def test_it_searches_as_far_as_the_scan_shows_the_shape_or_says_why_not():
     model, place, rng = ReferenceModel(MOCKUP), np.array([6.0, 0, 0]), np.random.default_rng(0)
     points = Scanner(MOCKUP).scan(TURN, place, rng, count=600, outliers=0)
-    for params, mode in (({}, Mode.TRACK), ({"search_range_m": 4}, Mode.BEARING)):
-        navigator = LidarNavigator(model, LidarNavigatorParameters(**params).settings())
-        navigator.update(10**9, points, np.zeros(600), STILL, None)
-        assert navigator.mode == mode
-    assert "search_range_m" in navigator.reason
+    scan, near = Scan.of(points, np.zeros(600)), lidar_navigator(model, search_range_m=4)
+    assert lidar_navigator(model).see(0, scan) and not near.see(0, scan)
+    assert np.linalg.norm(near.answer.position - place) < 0.2
+    assert "search_range_m" in near.report.reason

@@ -10,36 +10,36 @@ import numpy as np
 import outsider
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from navigators import Tripod
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, Image
-from sequences import MESHES, WEBCAM, Bench, errors_of, standing
+from sequences import MESHES, WEBCAM, Bench, errors_of
 
 from ros_opnav.api import Camera, InputError, replay_bag
 from ros_opnav.campaign.run import prepare
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.symmetry_search import find_symmetry
 from ros_opnav.graph.messages import poses
-from ros_opnav.navigation.monocular.detections import DetectionNavigator, SegmentNavigator
-from ros_opnav.navigation.monocular.mekf import at_rest
-from ros_opnav.nodes.flight.camera_navigation import FilterParameters
+from ros_opnav.navigation.relative.detections import (
+    DetectedPose,
+    DetectionChannel,
+    Keypoints,
+    SegmentChannel,
+    Segments,
+)
 from ros_opnav.perception.edges.keypoints import from_keypoints
 from ros_opnav.perception.edges.line_normals import from_segments
 from ros_opnav.scenario.load import load_flight, load_scenario
 
-ROOT, SETTINGS = Path(__file__).parents[2], FilterParameters().filter
+ROOT = Path(__file__).parents[2]
 POINTS = MESHES["cubesat"].vertices
 BENT = Camera(640, 480, 550.0, 540.0, 330.0, 230.0, (-0.3, 0.1, 0.0, 0.0, 0.0))
 POSE = Pose(Rotation.from_rotvec([2.6, 0.5, 0.1]).as_matrix(), np.array([0.02, -0.01, 0.5]))
 
 
-def published(navigator):
-    estimate = navigator.estimate()
-    return estimate if estimate and estimate.has_attitude else None
-
-
 @pytest.mark.parametrize("rate", [10, 30])
 def test_keypoints_with_stretched_errors_and_outliers_follow_a_hand(rate):
-    rng, navigator, estimates = np.random.default_rng(0), DetectionNavigator(SETTINGS), []
+    rng, navigator, estimates = np.random.default_rng(0), Tripod(DetectionChannel()), []
     path, times = Bench(MESHES["cubesat"], 0).by_hand(5), np.arange(5 * rate) / rate
     roots = rng.normal(0, 0.6, (8, 2, 2)) + 0.5 * np.eye(2)
     for t in times:
@@ -48,45 +48,40 @@ def test_keypoints_with_stretched_errors_and_outliers_follow_a_hand(rate):
         pixels += (roots @ rng.standard_normal((8, 2, 1)))[..., 0]
         wrong = 8 if 2 <= t < 2.5 else 2
         pixels[rng.permutation(8)[:wrong]] = rng.uniform(100, 400, (wrong, 2))
-        navigator.predict(standing(t))
-        navigator.observe_keypoints(
-            from_keypoints(POINTS, pixels, roots @ roots.swapaxes(1, 2), BENT)
-        )
-        estimates.append(published(navigator))
+        points = from_keypoints(POINTS, pixels, roots @ roots.swapaxes(1, 2), BENT)
+        estimates.append(navigator.see(t, Keypoints(points, BENT)))
     errors, blind = errors_of(estimates, list(map(path, times))), (times >= 2) & (times < 2.5)
     assert np.isnan(errors.nees[blind]).all() and errors.right[~blind].mean() > 0.95
-    assert 0.4 < np.nanmean(errors.nees) < 1.6 and navigator.residuals.used == 6
+    assert 0.4 < np.nanmean(errors.nees) < 1.6 and navigator.report.inliers == 6
 
 
 def test_poses_are_smoothed_kept_on_one_twin_and_gated():
     rng, symmetry = np.random.default_rng(0), find_symmetry(MESHES["cubesat"])
-    navigator, estimates = DetectionNavigator(SETTINGS, symmetry), []
+    navigator, estimates = Tripod(DetectionChannel(symmetry)), []
     path, times = Bench(MESHES["cubesat"], 0).on_turntable(5), np.arange(150) / 30
     sigmas = np.array([0.002, 0.002, 0.01, 0.02, 0.02, 0.02])
     for k, t in enumerate(times):
         pose = path(t).moved(sigmas * rng.standard_normal(6) + 0.3 * (k == 90))
         twin = pose.rotation @ symmetry.turns[rng.integers(8)]
-        navigator.predict(standing(t))
-        navigator.observe_pose(
-            pose.nearest(symmetry, Pose(twin, pose.position)), np.diag(sigmas**2)
-        )
-        estimates.append(published(navigator))
+        seen = pose.nearest(symmetry, Pose(twin, pose.position))
+        estimates.append(navigator.see(t, DetectedPose(seen, np.diag(sigmas**2))))
     errors = errors_of(estimates, list(map(path, times)), symmetry)
-    assert estimates[90] is None and errors.right.sum() >= 147 and navigator.restarts == 0
+    assert estimates[90] is None and errors.right.sum() >= 147
+    assert navigator.navigator.restarts == 0
     assert np.nanmedian(errors.degrees) < 1.4 and 0.4 < np.nanmean(errors.nees) < 1.6
 
 
 def test_segments_of_no_length_are_no_inliers():
-    navigator, edges = SegmentNavigator(SETTINGS), POINTS[[[0, 1], [0, 2], [4, 6], [1, 5], [3, 3]]]
-    navigator.predict(standing(0))
-    navigator.start(at_rest(SETTINGS, standing(0), POSE, 1e-4 * np.eye(6)))
+    navigator, edges = Tripod(SegmentChannel()), POINTS[[[0, 1], [0, 2], [4, 6], [1, 5], [3, 3]]]
+    navigator.predict(0)
+    navigator.hand_over(POSE, 1e-4 * np.eye(6))
     pixels = WEBCAM.project(edges.reshape(-1, 3) @ POSE.rotation.T + POSE.position).reshape(5, 2, 2)
     pixels[4, 1] += 30.0
     pixels[3, 1] = pixels[3, 0]
-    navigator.observe(from_segments(edges, pixels, 1.0, WEBCAM))
-    assert navigator.residuals.used == 6
-    navigator.observe(from_segments(edges[3:], pixels[3:], 1.0, WEBCAM))
-    assert published(navigator) is None and navigator.reason == "there is no segment"
+    assert navigator.see(0, Segments(from_segments(edges, pixels, 1.0, WEBCAM), WEBCAM))
+    assert navigator.report.inliers == 6
+    assert not navigator.see(0, Segments(from_segments(edges[3:], pixels[3:], 1.0, WEBCAM), WEBCAM))
+    assert navigator.report.reason == "there is no segment"
 
 
 def test_a_bag_of_poses_is_filtered_with_no_mounting(tmp_path):

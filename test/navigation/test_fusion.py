@@ -1,5 +1,6 @@
 """The fused navigator's parts, against skies and scans that share no code with it."""
 
+from contextlib import suppress
 from types import SimpleNamespace
 
 import independent_sky as sky
@@ -7,14 +8,17 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from ros_opnav.dynamics.bodies import PLANETS
+from ros_opnav.dynamics.propagator import gravity_of
 from ros_opnav.dynamics.stars import UNDATED
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.small_bodies import sphere
-from ros_opnav.navigation.fusion import bearings, state
-from ros_opnav.navigation.fusion.sight import Mount, Platform, Sight
-from ros_opnav.navigation.lidar.navigator import Mode
+from ros_opnav.navigation.relative import bearings
+from ros_opnav.navigation.relative.settings import Burn, Mount, Platform, RelativeSettings
+from ros_opnav.navigation.relative.sight import Sight
+from ros_opnav.navigation.relative.state import RelativeState
 from ros_opnav.perception.stars.point_target import StarPicture
 from ros_opnav.sensors.point_target import PointTarget
 
@@ -66,20 +70,19 @@ def test_dots_that_are_no_stars_give_no_bearing():
 def test_a_spot_off_the_prediction_is_the_target_only_if_it_stays_while_the_stars_pass(
     monkeypatch, sweep_px_s, found
 ):
-    settings = state.FilterSettings(0, 0, 0, 0, 0, 0, 1e-3, 0, np.zeros(3), 0, np.zeros(6))
-    estimate, stamp, picture = state.State(settings), 1_772_323_200 * 10**9, SimpleNamespace()
-    estimate.start_position(np.array([0.0, 0.0, 3000.0]), 1.0)
-    estimate.mean[state.ORBIT] = 6.9e6, -2e6, -1e6, 0, 7.6e3, 0  # Under the Sun, on that day.
+    stamp, picture = 1_772_323_200 * 10**9, SimpleNamespace()
+    gravity, orbit = gravity_of(PLANETS["earth"], stamp, 0), [6.9e6, -2e6, -1e6, 0, 7.6e3, 0]
+    state = RelativeState(RelativeSettings(0, 0, 0, 1e-3, 0), gravity)
+    state.predict(stamp, Platform(in_space=True), Burn())
+    state.observe_orbit(np.array(orbit), np.zeros((6, 6)))  # Under the Sun, on that day.
+    state.start_position(np.array([0.0, 0.0, 3000.0]), 1.0)
     monkeypatch.setattr(bearings, "StarPicture", lambda *_: picture)
-    channel, modes = bearings.Bearings((0.5, 0.3)), []
+    channel, taken = bearings.Bearings((0.5, 0.3)), []
     for seconds in range(0, 80, 4):
         spot = np.array([[12.0 - sweep_px_s * seconds, 20.0, CAMERA.focal]])
         picture.directions, picture.sigmas = spot / np.linalg.norm(spot), np.array([1e-4])
         picture.stars = picture.pixels = spot[:, :2]
-        sight = Sight(
-            estimate, Platform(np.eye(3), np.zeros(3)), Mount(np.eye(3), np.zeros(3)), False
-        )
-        modes.append(
-            channel.observe(estimate, stamp + seconds * 10**9, sight, None, CAMERA, 0).mode
-        )
-    assert (Mode.BEARING in modes) == found
+        sight = Sight(state, "camera", Mount())
+        with suppress(NotSolved):
+            taken.append(channel.among_stars(stamp + seconds * 10**9, sight, None, CAMERA))
+    assert bool(taken) == found

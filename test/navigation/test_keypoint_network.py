@@ -4,12 +4,14 @@ would give them, so that every right answer has a closed form."""
 import cv2
 import numpy as np
 import pytest
+from navigators import lab_navigator
 from scipy.spatial.transform import Rotation
-from sequences import MESHES, lab_navigator, standing
+from sequences import MESHES
 from views import MANGO, Studio, photographs, pose_miss
 
 from ros_opnav.api import Camera, Detector, NotSolved, load_edge_model, solve_pose
 from ros_opnav.geometry.pose import Pose
+from ros_opnav.navigation.relative.edge_channel import Exposure
 from ros_opnav.perception.detector.crops import (
     HALF_SIZE_PX,
     OUTSIDE,
@@ -150,10 +152,8 @@ def test_a_symmetric_mesh_gives_any_of_its_poses_if_that_is_allowed(name):
 def tracked(navigator, detector, frames, first=0):
     """Each frame is an image, and the poses that the detector sees in it."""
     for index, (image, *detector.poses) in enumerate(frames, first):
-        navigator.predict(standing(0.1 * index))
-        navigator.observe(image, MANGO)
-        estimate = navigator.estimate()
-        yield estimate.pose if estimate and estimate.has_position else None
+        estimate = navigator.see(0.1 * index, Exposure(image, MANGO))
+        yield estimate and estimate.pose
 
 
 def test_a_track_starts_on_the_third_frame_that_agrees():
@@ -169,7 +169,7 @@ def test_keypoints_carry_a_track_while_the_edges_fail():
     frames[-2:] = [(image,) for image, _ in frames[-2:]]  # The edges have taken over again.
     poses = list(tracked(navigator, detector, frames))
     assert all(pose.apart(t)[0] < 0.015 for pose, t in zip(poses[2:], truths[2:], strict=True))
-    assert navigator.restarts == 0
+    assert navigator.navigator.restarts == 0
 
 
 def test_keypoints_that_have_grown_vague_do_not_carry_a_track():
@@ -177,7 +177,7 @@ def test_keypoints_that_have_grown_vague_do_not_carry_a_track():
     assert list(tracked(navigator, detector, [(SMUDGE, TRUTH)] * 3))[-1]
     detector.sigma_px = 7.0
     list(tracked(navigator, detector, [(SMUDGE, TRUTH)], 3))
-    assert navigator.residuals is None and "keypoints" in navigator.reason
+    assert not navigator.measured and "keypoints" in navigator.report.reason
 
 
 def test_an_audit_turns_a_flipped_track_round():

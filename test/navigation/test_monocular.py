@@ -2,21 +2,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from navigators import Tripod
 from scipy.spatial.transform import Rotation
 from views import MANGO, Studio
 
 from ros_opnav.api import Camera, InputError, load_edge_model, run_scenario
+from ros_opnav.estimation.track import SearchSchedule
 from ros_opnav.geometry.pose import Pose
-from ros_opnav.geometry.time import SECOND
-from ros_opnav.navigation.monocular.detections import SegmentNavigator
-from ros_opnav.navigation.monocular.image_navigator import ImageNavigator, ImageSettings
-from ros_opnav.navigation.monocular.mekf import (
-    FilterSettings,
-    Motion,
-    PoseFilter,
-    Servicer,
-    at_rest,
-)
+from ros_opnav.navigation.relative.detections import SegmentChannel, Segments
+from ros_opnav.navigation.relative.edge_channel import EdgeChannel, EdgeSettings, Exposure
+from ros_opnav.navigation.relative.settings import RelativeSettings
 from ros_opnav.perception.edges.line_normals import from_segments
 from ros_opnav.results.tables import read_table
 from ros_opnav.scenario.load import load_scenario
@@ -24,11 +19,7 @@ from ros_opnav.sensors.segments import SegmentSensor
 
 pytestmark = pytest.mark.undrawn
 POSE = Pose(Rotation.from_rotvec([0.5, 0.6, 0.1]).as_matrix(), np.array([0.1, -0.2, 8.0]))
-SETTINGS = FilterSettings(1e-4, 1e-4, 0.02, 0.05, 0.05, (0.0, 0.0, 0.0), 0.0)
-
-
-def on_a_bench(seconds):
-    return Servicer(round(seconds * SECOND), np.eye(3), np.zeros(3), None, np.zeros(3))
+SETTINGS = RelativeSettings(1e-4, 1e-4, 0.02, 0.05, 0.05)
 
 
 def apart(pose, other):
@@ -53,63 +44,61 @@ def test_the_covariance_is_carried_as_finite_differences_carry_the_state():
     settings = replace(
         SETTINGS, acceleration_noise=0, angular_acceleration_noise=0, ratios=(0.3, -0.4, 0.1)
     )
-    before = on_a_bench(0)._replace(orbit=np.array([7e6, 0, 0, 0, 6e3, 6e3]))
-    after = on_a_bench(20)._replace(orbit=np.array([6.998e6, 1.2e5, 1.2e5, -160, 6e3, 6e3]))
 
     def flown(step):
-        pose = POSE.moved(step[:6])
-        motion = Motion(
-            pose.position,
-            pose.rotation,
-            step[6:9],
-            np.add(step[9:], (0.03, -0.02, 0.04)),
-            np.eye(12),
-        )
-        found = PoseFilter(settings, before, motion)
-        found.predict(after)
-        return found.motion()
+        navigator, pose = Tripod(SegmentChannel(), settings), POSE.moved(step[:6])
+        navigator.predict(0, np.array([7e6, 0, 0, 0, 6e3, 6e3]))
+        rate = pose.rotation @ (step[9:] @ POSE.rotation + (0.03, -0.02, 0.04))
+        motion = pose.position, pose.rotation, step[6:9], rate
+        navigator.navigator.take_handover(navigator.channel, motion, 1e-6 * np.eye(12))
+        navigator.predict(20)
+        return navigator.answer
 
     middle, columns = flown(np.zeros(12)), []
     for end in map(flown, 1e-6 * np.eye(12)):
         step = Pose(middle.attitude, middle.position).step_to(Pose(end.attitude, end.position))
-        columns.append(
-            np.concatenate([step, end.velocity - middle.velocity, end.rate - middle.rate]) / 1e-6
-        )
-    expected = np.array(columns).T @ columns
-    scale = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
-    assert np.abs((middle.covariance - expected) / scale).max() < 0.01
+        faster = (end.velocity - middle.velocity) @ middle.attitude
+        rate = end.rate @ end.attitude - middle.rate @ middle.attitude
+        columns.append(np.concatenate([step, faster, rate]) / 1e-6)
+    expected = 1e-6 * np.array(columns).T @ columns
+    twist = middle.twist_covariance
+    for found, own in ((middle.covariance, expected[:6, :6]), (twist, expected[6:, 6:])):
+        assert np.abs((found - own) / np.sqrt(np.outer(*[own.diagonal()] * 2))).max() < 0.01
 
 
 def test_partial_edges_and_outliers_are_survived_and_a_jump_is_noticed():
-    rng, navigator = np.random.default_rng(0), SegmentNavigator(SETTINGS)
+    rng, navigator = np.random.default_rng(0), Tripod(SegmentChannel(), SETTINGS)
     sensor = SegmentSensor(MANGO, load_edge_model("tango").wireframe, 8, 1e-9, rng)
-    navigator.predict(on_a_bench(0))
+    navigator.predict(0)
     start = POSE.moved(np.array([0.5, 0.5, 0.5, 0.1, 0.0, 0.1]))
-    navigator.start(at_rest(SETTINGS, on_a_bench(0), start, np.diag([0.25] * 3 + [0.02] * 3)))
+    navigator.hand_over(start, np.diag([0.25] * 3 + [0.02] * 3))
     for second in range(1, 161):
         truth = POSE if second <= 80 else POSE.moved(np.array([0.2, 0.0, 0.5, 0.4, 0.0, 0.0]))
         edges, pixels = sensor.measure(*truth)
         pixels[:, 1] -= 0.4 * (pixels[:, 1] - pixels[:, 0])
         pixels[0] += 60.0 * (second > 10)
-        navigator.predict(on_a_bench(second))
-        navigator.observe(from_segments(edges, pixels + rng.normal(0, 1, pixels.shape), 1.0, MANGO))
+        points = from_segments(edges, pixels + rng.normal(0, 1, pixels.shape), 1.0, MANGO)
+        estimate = navigator.see(second, Segments(points, MANGO))
         if second % 80 == 0:
-            assert np.less(apart(navigator.estimate().pose, truth), (0.03, 0.6)).all()
-            assert (navigator.restarts > 0) == (second > 80)
+            assert np.less(apart(estimate.pose, truth), (0.03, 0.6)).all()
+            assert (navigator.navigator.restarts > 0) == (second > 80)
 
 
-def test_a_track_that_is_flipped_or_lost_starts_again():
+def test_a_flip_in_free_flight_is_withheld_and_a_lost_track_starts_again():
     camera = Camera.ideal(400, 300, 0.3)
     studio, sun = Studio(camera=camera), np.array([0.36, -0.48, -0.8])
-    navigator = ImageNavigator(SETTINGS, load_edge_model("tango"), ImageSettings(2.0, 4.0, 0.0))
+    channel = EdgeChannel(load_edge_model("tango"), EdgeSettings(SearchSchedule(2.0, 4.0)))
+    navigator = Tripod(channel, SETTINGS)
     flipped = Pose(POSE.rotation @ np.diag([-1.0, -1.0, 1.0]), POSE.position)
     elsewhere = POSE.moved(np.array([0.4, 0.2, -1.0, 0.0, 1.0, 0.0]))
-    for spell, truth in enumerate((POSE, flipped, elsewhere)):
+    for spell, truth in enumerate((POSE, flipped, POSE, elsewhere)):
         for second in range(12 * spell, 12 * spell + 12):
-            navigator.predict(on_a_bench(second))
-            navigator.observe(studio.take(*truth, sun), camera)
-        assert np.less(apart(navigator.estimate().pose, truth), (0.1, 3.0)).all()
-        assert navigator.restarts == spell
+            estimate = navigator.see(second, Exposure(studio.take(*truth, sun), camera))
+        assert navigator.navigator.restarts == spell
+        if truth is flipped:
+            assert estimate is None and "half a rotation" in navigator.answer.objection
+        else:
+            assert np.less(apart(estimate.pose, truth), (0.1, 3.0)).all()
 
 
 STRESSED = {"image_period_s": 10, "step_s": 2, "segment_camera.position_error_m": [1, 1, 1]}

@@ -32,8 +32,5 @@ def test_a_rough_tubes_slipped_roll_is_mostly_undone_by_its_wing_in_one_scan():
     points += position + rng.normal(0.0, 0.002, points.shape)
     slipped = Rotation.from_euler("y", 20, degrees=True).as_matrix()
 
-    def roll_deg(refit):
-        fit = ScanTracker(model, 0.5, refit=refit).fit(points, slipped, position, 0.002)
-        return np.degrees(Rotation.from_matrix(fit.sensor_from_model).magnitude())
-
-    assert roll_deg(refit=True) < 8 and roll_deg(refit=False) > 15
+    fit = ScanTracker(model, 0.5).fit(points, slipped, position, 0.002)
+    assert np.degrees(Rotation.from_matrix(fit.sensor_from_model).magnitude()) < 8

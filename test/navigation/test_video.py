@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+from navigators import lab_navigator
 from scipy.spatial.transform import Rotation
 from sequences import (
     MESHES,
@@ -13,16 +14,14 @@ from sequences import (
     errors_of,
     follow,
     hidden,
-    lab_navigator,
     smeared,
-    standing,
 )
 
 from ros_opnav.api import NotSolved, solve_pose
 from ros_opnav.geometry.mesh import Mesh
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.solids import box
-from ros_opnav.navigation.monocular.background import BackgroundSearch
+from ros_opnav.navigation.relative.background import BackgroundRunner
 from ros_opnav.perception.edges.finder import Finder
 from ros_opnav.perception.edges.model import EdgeModel
 
@@ -94,7 +93,7 @@ def test_it_has_no_pose_while_it_is_lost_and_comes_back_on_the_same_one(film, sp
         images[k] = hidden(images[k], window) if spoil == "card" else smeared(images[k], 40)
     images[12:20] = [DARK] * 8
     estimates = follow(navigator, WEBCAM, times[:12], images[:12])[0]
-    assert navigator.reason.startswith("lost") and not navigator.estimate().has_position
+    assert navigator.report.reason.startswith("lost") and navigator.answer is None
     estimates += follow(navigator, WEBCAM, times[12:], images[12:])[0]
     right = errors_of(estimates, truths).right
     assert estimates[10:20] == [None] * 10 and right[:10].all() and right[20:].all()
@@ -109,7 +108,7 @@ def test_a_quarter_turn_in_the_dark_is_told_by_the_markings_or_not_at_all(paint)
     if paint:
         assert np.less(after.apart(last.pose), 0.03).all()
     else:
-        assert last is None and "target_symmetric" in navigator.reason
+        assert last is None and "target_symmetric" in navigator.report.reason
 
 
 def test_an_audit_does_not_move_the_track_to_a_second_cube():
@@ -147,16 +146,13 @@ def test_a_disc_is_not_the_end_of_a_cylinder():
 def test_a_live_search_blocks_no_frame_and_its_late_answer_is_brought_up_to_date(film, monkeypatch):
     go, find = threading.Event(), Finder.find
     monkeypatch.setattr(Finder, "find", lambda *given: go.wait(60) and find(*given))
-    runner, (times, images, truths) = BackgroundSearch(lab_navigator(CUBE, film[2][0])), film
-    for k in range(12):
-        if k == 11:
-            assert runner.navigator.estimate() is None and runner.navigator.reason == "searching"
-            go.set()
-            runner._search.result(60)
-        runner.predict(standing(times[k]))
-        runner.observe(images[k], WEBCAM)
-    assert truths[0].apart(truths[11])[0] > 0.3
-    assert errors_of([runner.navigator.estimate()], truths[11:12]).right.all()
+    (times, images, truths) = film
+    navigator = lab_navigator(CUBE, truths[0], runner=BackgroundRunner)
+    assert follow(navigator, WEBCAM, times[:11], images[:11])[0] == [None] * 11
+    go.set()
+    navigator.runner._search.result(60)
+    estimates = follow(navigator, WEBCAM, times[11:12], images[11:12])[0]
+    assert truths[0].apart(truths[11])[0] > 0.3 and errors_of(estimates, truths[11:12]).right.all()
 
 
 def test_the_real_cube_video(real_data, opnav):

@@ -14,7 +14,7 @@ from ros_opnav.graph.hardware import ERROR_SOURCES, ErrorParameters
 from ros_opnav.nodes.registry import FLIGHT, node_class
 from ros_opnav.nodes.simulated.lidar import LidarParameters
 from ros_opnav.nodes.simulated.true_camera import exposed, true_lens
-from ros_opnav.perception.lidar.consider import fit_sensitivity
+from ros_opnav.perception.lidar.sensitivity import fit_sensitivity
 from ros_opnav.results.tables import read_table
 from ros_opnav.scenario.load import load_scenario
 from ros_opnav.scenario.run import run_silently

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import fields, is_dataclass
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -13,7 +13,6 @@ from std_srvs.srv import Trigger
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
-from ros_opnav.estimation.innovations import InnovationTest
 from ros_opnav.graph import topics
 from ros_opnav.graph.base import OpnavNode
 from ros_opnav.graph.checks import checked
@@ -30,6 +29,12 @@ _FIXED = (
     *("estimate_frame", "reference_frame", "link_reference"),
 )
 _TUNABLE_SHARED = ("imu_attitude_sigma_deg", "imu_rate_sigma_deg_s")
+
+
+class Tested(Protocol):
+    @property
+    def misfit(self) -> bool:
+        """Whether its innovations have not fitted its model of late."""
 
 
 class FlightNode(OpnavNode[P]):
@@ -62,7 +67,7 @@ class FlightNode(OpnavNode[P]):
         self._tuned.append((settings, make))
         return settings
 
-    def report_fit(self, stamp: int, test: InnovationTest, suspects: str) -> None:
+    def report_fit(self, stamp: int, test: Tested, suspects: str) -> None:
         """Call it after each update. `suspects` are the likely causes of a misfit."""
         if test.misfit == bool(self.misfit):
             return

@@ -1,6 +1,7 @@
 """A camera and a LIDAR to one estimate of the target, at any range."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,35 +9,43 @@ from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, Image, Imu, PointCloud2
 
-from ros_opnav.dynamics.bodies import PLANETS
+from ros_opnav.dynamics.bodies import PLANETS, SUN
+from ros_opnav.dynamics.forces import third_body
+from ros_opnav.dynamics.formation import state_jacobian
+from ros_opnav.dynamics.propagator import gravity_of
 from ros_opnav.dynamics.relative_elements import is_ellipse
-from ros_opnav.errors import InputError
+from ros_opnav.geometry import so3
 from ros_opnav.geometry.rotations import to_matrix
 from ros_opnav.geometry.time import SECOND
+from ros_opnav.geometry.visible_center import visible_center
 from ros_opnav.graph import topics
-from ros_opnav.graph.gate import ONCE
 from ros_opnav.graph.messages import convert, poses
-from ros_opnav.graph.messages.convert import UNKNOWN, make_header
-from ros_opnav.graph.messages.image_messages import image_from_message, image_to_message
-from ros_opnav.graph.messages.scans import ScanReader
-from ros_opnav.msg import ScanCommand
-from ros_opnav.navigation.fusion.motion import Burn
-from ros_opnav.navigation.fusion.navigator import FusedNavigator, FusionSettings
-from ros_opnav.navigation.fusion.overlay import draw_frame
-from ros_opnav.navigation.fusion.sight import Mount, Platform, Report
-from ros_opnav.navigation.lidar.navigator import Mode
-from ros_opnav.nodes.flight import fused_answers as answers
-from ros_opnav.nodes.flight.attitude_errors import attitude_variances
-from ros_opnav.nodes.flight.camera_navigation import OWN_STATE, camera_of, carried
-from ros_opnav.nodes.flight.flight_node import FlightNode
-from ros_opnav.nodes.flight.frames import Frames
+from ros_opnav.graph.messages.convert import make_header
+from ros_opnav.graph.messages.image_messages import image_to_message
+from ros_opnav.graph.messages.relative_messages import alignment_message, fill_status
+from ros_opnav.msg import ScanCommand, TargetStatus
+from ros_opnav.navigation.relative.answer import Answer, answer_of
+from ros_opnav.navigation.relative.bearings import Bearings
+from ros_opnav.navigation.relative.channel import Mode, Report
+from ros_opnav.navigation.relative.lidar_channel import LidarChannel, Scan
+from ros_opnav.navigation.relative.overlay import draw_frame
+from ros_opnav.navigation.relative.rendezvous_camera import RendezvousCamera
+from ros_opnav.navigation.relative.settings import Mount
+from ros_opnav.navigation.relative.trust import DISAGREE
 from ros_opnav.nodes.flight.fusion_settings import FusedNavigatorParameters
+from ros_opnav.nodes.flight.relative_node import OWN_STATE, RelativeNode, exposure_of
+from ros_opnav.nodes.flight.scan_reading import Scans
+from ros_opnav.perception.edges import solve as edges
+from ros_opnav.perception.edges.model import EdgeModel
 
+_LIDAR, _CAMERA = range(2)
+_DEGREE = 20  # Of the gravity field. The filter takes the higher degrees as noise.
 _OLDEST = 86400 * SECOND  # Of the target's first orbit.
+_LEAST_MARGIN, _MARGIN_KEPT = 5e-4, 0.7  # Of the scan's window, for the servicer's own rotation.
 _LIDAR_FROM_OPTICAL = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
 
 
-class FusedNavigatorNode(FlightNode[FusedNavigatorParameters]):
+class FusedNavigatorNode(RelativeNode[FusedNavigatorParameters]):
     """One filter for a camera and a LIDAR, which goes on with either if the other falls silent. On
     a bench it needs only those two. To follow a point among the stars it also needs `attitude`,
     `orbit/odometry`, `thrusters/command`, and the target's inertial state once on `target/orbit`.
@@ -54,10 +63,11 @@ class FusedNavigatorNode(FlightNode[FusedNavigatorParameters]):
     optional = (topics.ORBIT, topics.THRUST, topics.TARGET_ORBIT)
     live_inputs = (topics.DEPTH_INFO,)
     starts_from = (
-        *("orbit_sigmas_m", "tolerance", "alignment_sigma_deg", "depth_scale", "search_period_s"),
-        "depth_is_range",
-        *("inertia_guess_kg_m2", "inertia_sigma", "thrust_alignment_deg"),
+        *RelativeNode.starts_from,
+        *("orbit_sigmas_m", "tolerance", "alignment_sigma_deg", "thrust_alignment_deg"),
+        *("depth_scale", "depth_is_range"),
     )
+    suspects = "a manoeuvre, or a sensor's mount"
 
     @classmethod
     def lens(cls) -> topics.Topic:
@@ -65,36 +75,28 @@ class FusedNavigatorNode(FlightNode[FusedNavigatorParameters]):
 
     def set_up(self) -> None:
         params, mesh = self.params, self.params.target_mesh()
-        tolerance = params.tolerance * float(np.linalg.norm(mesh.vertices, axis=1).max())
-        settings = self.tuned(lambda now: now.filter)
-        self._navigator = FusedNavigator(
-            mesh,
-            FusionSettings(
-                settings,
-                tolerance,
-                not params.lockstep,
-                params.search_period_s,
-                params.target_scale,
-            ),
-        )
-        self._frames = Frames(self, topics.TARGET_ESTIMATE, topics.CHASER_INERTIAL)
+        tolerance = params.tolerance * params.radius_m
+        lidar = LidarChannel(params.reference_model(tolerance), self.tuned(lambda now: now.lidar))
+        edges.warm_up(outline := EdgeModel(mesh, tolerance))
+        bearings = Bearings(visible_center(mesh))
+        camera = RendezvousCamera(outline, self.tuned(lambda now: now.edges), bearings)
+        others = [third_body(body, params.start) for body in (SUN, PLANETS["moon"])]
+        self.start(gravity_of(params.center, params.start, _DEGREE, others), [lidar, camera])
         self._lidar = Mount(params.lidar_mount, np.array(params.lidar_position_m))
-        self._camera = Mount(to_matrix(params.body_from_camera), np.array(params.camera_position_m))
-        self._names, self._reports = [topics.LIDAR, topics.OPTICAL], [Report(), Report()]
-        self._fix: int | None = None
+        self.mount(_LIDAR, *self._lidar)
+        self.mount(_CAMERA, to_matrix(params.body_from_camera), np.array(params.camera_position_m))
+        self._names, self._scans = [topics.LIDAR, topics.OPTICAL], Scans(params, not params.fov_deg)
+        self._span, self._margin, self._viewpoint = 0.0, _LEAST_MARGIN, np.zeros(3)
         self._prior: Odometry | None = None
-        period_s = params.step_s if params.lockstep else None
-        self._scans = ScanReader(params.depth_scale or None, period_s, params.depth_is_range)
-        due = {t: ONCE if t.period == topics.ONCE else params.period(t.period) for t in self.inputs}
         if params.lockstep:
-            self.gather(self._on_step, due, {topics.THRUST: params.step})
+            self.gather(self._on_step, self.periods(), {topics.THRUST: params.step})
             return
         scan, frame = (dict.fromkeys(part, 0) for part in (self.inputs[:1], self.inputs[1:3]))
-        others = dict.fromkeys(self.inputs[3:], 0)
+        own = dict.fromkeys(self.inputs[3:], 0)
         self.gather(
-            lambda at, cloud, *rest: self._on_step(at, cloud, None, None, *rest), scan | others
+            lambda at, cloud, *rest: self._on_step(at, cloud, None, None, *rest), scan | own
         )
-        self.gather(lambda at, *rest: self._on_step(at, None, *rest), frame | others)
+        self.gather(lambda at, *rest: self._on_step(at, None, *rest), frame | own)
         self.listen(topics.DEPTH_INFO, lambda stamp, info: None)
 
     def _on_step(
@@ -108,65 +110,45 @@ class FusedNavigatorNode(FlightNode[FusedNavigatorParameters]):
         thrust: WrenchStamped | None,
         prior: Odometry | None,
     ) -> None:
-        navigator, reports = self._navigator, dict[int, Report]()
-        navigator.predict(stamp, self._platform(stamp, imu), self._burn(thrust))
-        self._take_orbits(orbit, prior)
-        self._mount(cloud, image)
-        for sensor, frame in enumerate((cloud, image)):
-            try:
-                if frame is not None:
-                    reports[sensor] = self._observe(stamp, sensor, frame, info)
-            except InputError as error:
-                reports[sensor] = Report(Mode.NONE, str(error))
-        self._report(stamp, reports)
+        then, before = self.navigator.state.stamp, self.navigator.state.platform
+        self.predict(stamp, imu, thrust, partial(self.received_orbit, stamp, orbit))
+        if then and stamp > then:
+            self._span = (stamp - then) / SECOND
+            expected = before.attitude @ so3.exp(self._span * before.rate)
+            strayed = math.hypot(*so3.log(expected.T @ self.navigator.state.platform.attitude)[1:])
+            self._margin = max(_LEAST_MARGIN, _MARGIN_KEPT * self._margin, 1.5 * strayed)
+        self._take_target_orbit(prior)
+        self._find_mounts(cloud, image)
+        if cloud is not None:
+            self.observe(_LIDAR, stamp, partial(self._read_scan, cloud))
+        if image is not None:
+            frame = self.observe(_CAMERA, stamp, partial(exposure_of, image, info))
+            camera = self.navigator.channels[_CAMERA]
+            if frame and isinstance(camera, RendezvousCamera) and self.out[topics.OVERLAY].heard:
+                drawn = image_to_message(draw_frame(camera, frame), image.header)
+                self.out[topics.OVERLAY].publish(stamp, drawn)
+        self._publish(stamp, [k for k, frame in enumerate((cloud, image)) if frame is not None])
 
-    def _observe(self, stamp: int, sensor: int, frame: Any, info: CameraInfo | None) -> Report:
-        navigator = self._navigator
-        if not sensor:
-            scan = self._scans.read(frame, self.newest(topics.DEPTH_INFO))
-            return navigator.observe_scan(stamp, *scan, self._lidar)
-        pixels, camera = image_from_message(frame), camera_of(info)
-        report = navigator.observe_image(stamp, pixels, camera, self._camera)
-        if self.out[topics.OVERLAY].heard:
-            drawn = draw_frame(navigator, pixels, camera, self._camera, report.reason)
-            self.out[topics.OVERLAY].publish(stamp, image_to_message(drawn, frame.header))
-        return report
+    def _read_scan(self, cloud: PointCloud2 | Image) -> Scan:
+        scan = self._scans.read(cloud, self.newest(topics.DEPTH_INFO))
+        axes, position = self._lidar
+        self._viewpoint = np.array(scan.provenance.viewpoint)
+        self.mount(_LIDAR, axes, position + axes @ self._viewpoint)
+        return scan
 
-    def _platform(self, stamp: int, imu: Imu | None) -> Platform:
-        """Without an attitude, the sensors stand still where they were."""
-        if imu is None or not convert.has_attitude(imu):
-            return self._navigator.platform._replace(rate=np.zeros(3), in_space=False)
-        attitude = to_matrix(convert.attitude_at(imu, stamp))
-        rate = np.array(convert.get_vector(imu.angular_velocity))
-        return Platform(attitude, rate, *attitude_variances(self.params, imu), True)
-
-    def _burn(self, thrust: WrenchStamped | None) -> Burn:
-        params = self.params
-        wrench = poses.wrench_of(thrust) / params.chaser_mass_kg if thrust else np.zeros(6)
-        stray = params.thrust_error * math.hypot(*wrench[3:]) / params.thruster_arm_m
-        return Burn(wrench[:3], self._navigator.platform.attitude, stray)
-
-    def _take_orbits(self, orbit: Odometry | None, prior: Odometry | None) -> None:
-        navigator = self._navigator
-        if not navigator.platform.in_space:
-            self._prior = self._prior or prior
+    def _take_target_orbit(self, prior: Odometry | None) -> None:
+        state, self._prior = self.navigator.state, prior or self._prior
+        if not (self._prior and state.platform.in_space and state.has_orbit) or state.has_position:
             return
-        if orbit and (fixed := convert.get_stamp(orbit.header)) != self._fix:
-            variances = [part.covariance[:15:7].mean() for part in (orbit.pose, orbit.twist)]
-            if max(variances) < UNKNOWN and (own := carried(orbit, navigator.stamp)) is not None:
-                self._fix = fixed
-                navigator.observe_orbit(own, np.diag(np.repeat(variances, 3)))
-        self._prior = prior or self._prior
-        if self._prior and navigator.state.has_orbit and not navigator.state.has_position:
-            given, state = convert.get_stamp(self._prior.header), poses.orbit_of(self._prior)
-            if abs(navigator.stamp - given) < _OLDEST and is_ellipse(state, PLANETS["earth"].mu):
-                navigator.take_target_orbit(state, given)
-            elif self.live:
-                self.live.note(
-                    "target/orbit is ignored: it must be an orbit of the Earth, of today"
-                )
+        given, orbit = convert.get_stamp(self._prior.header), poses.orbit_of(self._prior)
+        if abs(span := state.stamp - given) < _OLDEST and is_ellipse(orbit, self.params.center.mu):
+            orbit = state.propagator.advance(orbit, given, span) if span else orbit
+            spread = state_jacobian(orbit) * np.repeat(self.params.orbit_sigmas_m, [1, 1, 2, 2])
+            self._runner.do(lambda navigator: navigator.take_target_orbit(orbit, spread @ spread.T))
+        elif self.live:
+            self.live.note("target/orbit is ignored: it must be an orbit of the Earth, of today")
 
-    def _mount(self, cloud: Any, image: Any) -> None:
+    def _find_mounts(self, cloud: Any, image: Any) -> None:
         """From /tf_static: each on the body, or else the camera on the LIDAR."""
         for sensor, frame in enumerate((cloud, image)):
             if frame is not None:
@@ -174,53 +156,49 @@ class FusedNavigatorNode(FlightNode[FusedNavigatorParameters]):
         if not self.live:
             return
         frames, params = self.live.frames, self.params
-        if (link := frames.between(params.body_frame, self._names[0])) is not None:
+        if (link := frames.between(params.body_frame, self._names[_LIDAR])) is not None:
             self._lidar = Mount(link[:3, :3], link[:3, 3])
-        axes, place = self._lidar
+        axes, position = self._lidar
         if (link := frames.between(*self._names)) is not None:
-            turned = self.live.optical_from_image
-            turn = link[:3, :3] if turned is None else link[:3, :3] @ turned
-            self._camera = Mount(axes @ turn, place + axes @ link[:3, 3])
+            rectified = self.live.optical_from_image
+            rotation = link[:3, :3] if rectified is None else link[:3, :3] @ rectified
+            self.mount(_CAMERA, axes @ rotation, position + axes @ link[:3, 3])
         elif params.body_from_camera_xyzw == params.lidar_mount_xyzw and cloud is not None:
             optical = np.eye(3) if isinstance(cloud, Image) else _LIDAR_FROM_OPTICAL
-            self._camera = Mount(axes @ optical, np.array(params.camera_position_m))
+            self.mount(_CAMERA, axes @ optical, np.array(params.camera_position_m))
             self.live.note("nothing says how the camera is mounted: it is taken to look ahead")
 
-    def _report(self, stamp: int, reports: dict[int, Report]) -> None:
-        navigator, out, state = self._navigator, self.out, self._navigator.state
-        sights = navigator.sight(self._lidar, True), navigator.sight(self._camera, False)
+    def _publish(self, stamp: int, observed: list[int]) -> None:
+        navigator, state = self.navigator, self.navigator.state
+        sights = [navigator.sight(channel) for channel in navigator.channels]
         for sensor, topic in enumerate((topics.LIDAR_STATUS, topics.CAMERA_STATUS)):
-            if sensor in reports or self.params.lockstep:
-                report = self._reports[sensor] = reports.get(sensor, self._reports[sensor])
-                header = make_header(stamp, self._names[sensor])
-                out[topic].publish(
-                    stamp, answers.status_message(header, report, state, sights[sensor])
-                )
-        stamp = navigator.stamp
-        header, best = make_header(stamp, self._names[0]), self._best(reports)
-        status = answers.status_message(header, best, state, sights[0])
-        status.restarts, pose = navigator.restarts, answers.pose_message(header, state, sights[0])
-        reference = make_header(stamp, self._frames.reference)
-        odometry = answers.odometry_message(reference, self._frames.estimate, state)
+            if sensor in observed or self.params.lockstep:
+                status = TargetStatus(header=make_header(stamp, self._names[sensor]))
+                fill_status(status, navigator.channels[sensor].report, sights[sensor])
+                self.out[topic].publish(stamp, status)
+        lidar, stamp = navigator.channels[_LIDAR], state.stamp
+        answer, header = answer_of(navigator, lidar), make_header(stamp, self._names[_LIDAR])
+        report = self._best(observed, answer)
+        self.publish_answer(stamp, header.frame_id, report, answer, self._viewpoint)
+        assert isinstance(lidar, LidarChannel)
         # A spiral covers its window evenly, as a centroid needs.
         pattern = ScanCommand.LISSAJOUS if state.has_attitude else ScanCommand.SPIRAL
         command = ScanCommand(header=header, pattern=pattern)
-        window = navigator.window(self._lidar)
+        window = lidar.window(state, self._span, self._margin)
         command.azimuth, command.elevation, command.half_width, command.half_height = window
-        for topic, message in zip(self.outputs, (status, pose, odometry, command), strict=False):
-            out[topic].publish(stamp, message)
-        alignment = answers.alignment_message(header, state, *sights, self._lidar.axes)
-        out[topics.ALIGNMENT].publish(stamp, alignment)
-        self.report_fit(stamp, navigator.test, "a manoeuvre, or a sensor's mount")
-        self._frames.send_target(stamp, pose, odometry)
+        self.out[topics.SCAN_COMMAND].publish(stamp, command)
+        self.out[topics.ALIGNMENT].publish(stamp, alignment_message(header, *sights))
 
-    def _best(self, reports: dict[int, Report]) -> Report:
+    def _best(self, observed: list[int], answer: Answer | None) -> Report:
         """Of both sensors. It is in `SEARCH` while it coasts."""
-        reasons = zip(("LIDAR", "camera"), self._reports, strict=True)
+        reports = [channel.report for channel in self.navigator.channels]
+        reasons = zip(("LIDAR", "camera"), reports, strict=True)
         reason = "; ".join(f"{name}: {report.reason}" for name, report in reasons if report.reason)
-        if self._navigator.state.disputed:
-            return Report(Mode.SEARCH, "the camera and the LIDAR disagree on the attitude")
+        if answer and answer.objection:
+            return Report(
+                Mode.SEARCH if answer.objection == DISAGREE else Mode.BEARING, answer.objection
+            )
         for mode in (Mode.TRACK, Mode.BEARING):
-            for report in (report for report in reports.values() if report.mode == mode):
+            for report in (reports[sensor] for sensor in observed if reports[sensor].mode == mode):
                 return report._replace(reason=reason * (mode != Mode.TRACK))
-        return Report(Mode.SEARCH if self._navigator.state.has_position else Mode.NONE, reason)
+        return Report(Mode.SEARCH if answer else Mode.NONE, reason)

@@ -9,17 +9,13 @@ from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
 from ros_opnav.graph.rendezvous_parameters import ModelParameters
 from ros_opnav.msg import Keypoints
-from ros_opnav.navigation.monocular.detections import DetectionNavigator
-from ros_opnav.nodes.flight.camera_navigation import (
-    OWN_STATE,
-    CameraNavigatorNode,
-    FilterParameters,
-    camera_of,
-)
+from ros_opnav.navigation.relative import detections
+from ros_opnav.nodes.flight.camera_navigation import CameraNavigatorNode, CameraParameters
+from ros_opnav.nodes.flight.relative_node import OWN_STATE, camera_of
 from ros_opnav.perception.edges.keypoints import ImagePoints, from_keypoints
 
 
-class KeypointNavigatorParameters(p.CalibratedParameters, FilterParameters, ModelParameters):
+class KeypointNavigatorParameters(p.CalibratedParameters, CameraParameters, ModelParameters):
     pass
 
 
@@ -31,18 +27,18 @@ class KeypointNavigatorNode(CameraNavigatorNode[KeypointNavigatorParameters]):
     model = KeypointNavigatorParameters
     inputs = (topics.KEYPOINTS, topics.CAMERA_INFO, *OWN_STATE)
     essential = (topics.KEYPOINTS, topics.CAMERA_INFO)
+    searches_slowly = False
 
     def set_up(self) -> None:
-        self._navigator = DetectionNavigator(self.filter_settings(), self.params.target_symmetry())
-        self.prepare()
+        self.start_with(detections.DetectionChannel(self.params.target_symmetry()))
 
-    @property
-    def navigator(self) -> DetectionNavigator:
-        return self._navigator
+    def take(self, stamp: int, keypoints: Keypoints | None, info: CameraInfo | None) -> None:
+        def read() -> detections.Keypoints:
+            assert keypoints is not None
+            return detections.Keypoints(_points_of(keypoints, camera := camera_of(info)), camera)
 
-    def observe(self, _stamp: int, keypoints: Keypoints | None, info: CameraInfo | None) -> None:
         if keypoints is not None:
-            self._navigator.observe_keypoints(_points_of(keypoints, camera_of(info)))
+            self.observe(0, stamp, read)
 
 
 def _points_of(message: Keypoints, camera: Camera) -> ImagePoints:

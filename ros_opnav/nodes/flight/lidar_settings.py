@@ -8,35 +8,23 @@ from pydantic import Field, model_validator
 from typing_extensions import Self
 
 from ros_opnav.arrays import Array
+from ros_opnav.estimation.blocks import Role
+from ros_opnav.estimation.track import SearchSchedule
 from ros_opnav.geometry.rotations import to_matrix
 from ros_opnav.graph import parameters as p
-from ros_opnav.graph.hardware import SigmaParameters
-from ros_opnav.graph.rendezvous_parameters import ChaserParameters, PriorPose, TargetParameters
-from ros_opnav.navigation.lidar.motion_filter import MotionNoise
-from ros_opnav.navigation.lidar.settings import LidarSettings
-from ros_opnav.nodes.flight.frames import OdometryFrameParameters
-from ros_opnav.perception.lidar.consider import LidarSigmas
+from ros_opnav.graph.rendezvous_parameters import OrbitParameters, PriorPose
+from ros_opnav.navigation.relative.lidar_channel import LidarSettings
+from ros_opnav.navigation.relative.settings import RelativeSettings
+from ros_opnav.nodes.flight.relative_parameters import LIDAR_ERRORS, RelativeParameters
+from ros_opnav.nodes.flight.scan_reading import ScanParameters
 from ros_opnav.perception.lidar.steering import ScanArea
 
-_SIGMAS = (
-    *("lidar_range_bias", "target_size", "lidar_range_scale"),
-    *("lidar_timing", "lidar_mount", "lidar_lever_arm"),
-)
+_SEARCH_PERIOD_S = 1.0
 
 
-class LidarNavigatorParameters(
-    p.CalibratedParameters,
-    ChaserParameters,
-    TargetParameters,
-    OdometryFrameParameters,
-    SigmaParameters,
-):
+class LidarNavigatorParameters(ScanParameters, RelativeParameters, OrbitParameters):
     body_from_lidar_xyzw: p.UnitQuaternion = [0.0, 0.0, 0.0, 1.0]
     """What it believes of `lidar_mount_xyzw`, which is also the default."""
-    depth_scale: p.NonNegative = 0.0
-    """Metres per unit of a depth image; 0 is 0.001 for integers and 1 for floats, as in REP 118."""
-    depth_is_range: bool = False
-    """A depth image holds the distance along each pixel's ray, and not along the optical axis."""
     pattern: Literal["lissajous", "rosette", "spiral", "raster"] = "lissajous"
     """What it asks the scanner for while it tracks."""
     scan_areas_m: list[float] = []
@@ -97,28 +85,24 @@ class LidarNavigatorParameters(
     def body_from_lidar(self) -> Array:
         return to_matrix(p.as_quaternion(self.body_from_lidar_xyzw))
 
-    def settings(self) -> LidarSettings:
-        noise = MotionNoise(
-            self.acceleration_noise,
-            self.angular_acceleration_noise,
-            self.thrust_error,
-            self.speed_sigma_m_s,
-            math.radians(self.rate_sigma_deg_s),
-            self.adaptive_noise and not self.lockstep,
+    @property
+    def relative(self) -> RelativeSettings:
+        driven = self.adaptive_noise and not self.lockstep
+        return self.settings_with(
+            LIDAR_ERRORS, driven=driven, coast=self.coast_s, hardware_role=Role.CONSIDER
         )
+
+    @property
+    def lidar(self) -> LidarSettings:
+        rows = np.reshape(self.scan_areas_m, (-1, 5))
         return LidarSettings(
-            self.lidar_position_m @ self.body_from_lidar,
-            noise,
-            self.search_range_m,
             self.min_inliers,
-            self.coast_s,
-            tuple(
-                ScanArea(row[0], row[1:4], row[4]) for row in np.reshape(self.scan_areas_m, (-1, 5))
-            ),
-            tuple(self.corridor_axis),
-            math.radians(self.corridor_half_angle_deg),
+            SearchSchedule(_SEARCH_PERIOD_S),
             clutter=not self.lockstep,
+            search_range=self.search_range_m,
             symmetric=self.target_symmetric,
             crop=tuple(self.crop_m),
-            sigmas=LidarSigmas(*map(self.sigma, _SIGMAS)),
+            areas=tuple(ScanArea(row[0], row[1:4], row[4]) for row in rows),
+            corridor_axis=tuple(self.corridor_axis),
+            corridor_half_angle=math.radians(self.corridor_half_angle_deg),
         )

@@ -1,34 +1,28 @@
 """Images to the target's pose and motion."""
 
+from functools import partial
+
 from geometry_msgs.msg import PoseStamped
 from pydantic import Field, field_validator
 from sensor_msgs.msg import CameraInfo, Image
 
 from ros_opnav.errors import InputError
+from ros_opnav.estimation.track import SearchSchedule
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
-from ros_opnav.graph.messages.image_messages import (
-    image_from_message,
-    image_to_message,
-)
+from ros_opnav.graph.messages.image_messages import image_to_message
 from ros_opnav.graph.rendezvous_parameters import ModelParameters, PriorPose, prior_of
-from ros_opnav.navigation.monocular.background import BackgroundSearch
-from ros_opnav.navigation.monocular.image_navigator import ImageNavigator, ImageSettings
-from ros_opnav.navigation.monocular.mekf import Servicer
-from ros_opnav.nodes.flight.camera_navigation import (
-    OWN_STATE,
-    CameraNavigatorNode,
-    FilterParameters,
-    camera_of,
-)
+from ros_opnav.navigation.relative.edge_channel import EdgeChannel, EdgeSettings
+from ros_opnav.nodes.flight.camera_navigation import CameraNavigatorNode, CameraParameters
+from ros_opnav.nodes.flight.relative_node import OWN_STATE, exposure_of
 from ros_opnav.perception.detector.network import load_detector
 from ros_opnav.perception.edges.model import USUAL_TOLERANCE, EdgeModel
 from ros_opnav.perception.edges.overlay import draw_edges
 from ros_opnav.perception.edges.solve import warm_up
 
 
-class MonocularNavigatorParameters(p.CalibratedParameters, FilterParameters, ModelParameters):
+class MonocularNavigatorParameters(p.CalibratedParameters, CameraParameters, ModelParameters):
     prior_pose: PriorPose = []
     """x, y, z, qx, qy, qz, qw of the model in the optical frame, within about 15° and 8% of the
     range. It is kept until a search succeeds."""
@@ -57,15 +51,9 @@ class MonocularNavigatorParameters(p.CalibratedParameters, FilterParameters, Mod
             load_detector(self.detector_file, EdgeModel(self.target_mesh()))
 
     @property
-    def images(self) -> ImageSettings:
-        prior = prior_of(self.prior_pose)
-        return ImageSettings(
-            self.search_period_s,
-            self.audit_period_s,
-            self.correlation_time_s,
-            Pose(*prior) if prior else None,
-            self.target_symmetric,
-        )
+    def edges(self) -> EdgeSettings:
+        schedule = SearchSchedule(self.search_period_s, self.audit_period_s)
+        return EdgeSettings(schedule, self.correlation_time_s, self.target_symmetric)
 
 
 class MonocularNavigatorNode(CameraNavigatorNode[MonocularNavigatorParameters]):
@@ -86,39 +74,27 @@ class MonocularNavigatorNode(CameraNavigatorNode[MonocularNavigatorParameters]):
         model.tolerance = params.tolerance * model.radius
         warm_up(model, search=not params.detector_file)
         detector = load_detector(params.detector_file, model) if params.detector_file else None
-        navigator = ImageNavigator(
-            self.filter_settings(), model, self.tuned(lambda now: now.images), detector
-        )
-        # A replay, which comes over the bus, waits for each search and so is repeatable.
-        self._runner = BackgroundSearch(navigator) if self.live and not self._bus else navigator
-        self.prepare()
+        channel = EdgeChannel(model, self.tuned(lambda now: now.edges), detector)
+        channel.prior = prior_of(params.prior_pose)
+        self.start_with(channel)
 
     def begin(self) -> None:
         self.take_priors(topics.TARGET_PRIOR, self._on_prior)
 
     def _on_prior(self, prior: PoseStamped) -> None:
-        turn, place = self.in_frame(prior, self._pose.header.frame_id)
-        if place[2] <= 0.0:
+        rotation, position = self.in_frame(prior, self._frame)
+        if position[2] <= 0.0:
             raise InputError("it is not in front of the camera: an optical frame's z is forward")
         if self.live and (axes := self.live.optical_from_image) is not None:
-            turn, place = axes.T @ turn, place @ axes
-        if not self.navigator.residuals:  # It would be stale by the time that the track is lost.
-            self.navigator.prior = Pose(turn, place)
+            rotation, position = axes.T @ rotation, position @ axes
+        if not self.navigator.tracking:  # It would be stale by the time that the track is lost.
+            self.set_on_channel(0, "prior", Pose(rotation, position))
 
-    @property
-    def navigator(self) -> ImageNavigator:
-        runner = self._runner
-        return runner.navigator if isinstance(runner, BackgroundSearch) else runner
-
-    def predict(self, servicer: Servicer) -> None:
-        self._runner.predict(servicer)
-
-    def observe(self, stamp: int, image: Image | None, info: CameraInfo | None) -> None:
-        if image is None:
-            return
-        camera, pixels = camera_of(info), image_from_message(image)
-        self._runner.observe(pixels, camera)
-        if self.out[topics.OVERLAY].heard:
-            points, found = self.navigator.marks
-            drawn = draw_edges(pixels, camera.project(points), found, self.navigator.reason)
+    def take(self, stamp: int, image: Image | None, info: CameraInfo | None) -> None:
+        frame = image and self.observe(0, stamp, partial(exposure_of, image, info))
+        (channel,) = self.navigator.channels
+        if image and frame and isinstance(channel, EdgeChannel) and self.out[topics.OVERLAY].heard:
+            points, found = channel.marks
+            pixels = frame.camera.project(points)
+            drawn = draw_edges(frame.image, pixels, found, channel.report.reason)
             self.out[topics.OVERLAY].publish(stamp, image_to_message(drawn, image.header))

@@ -13,15 +13,12 @@ from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages import convert
 from ros_opnav.graph.rendezvous_parameters import ModelParameters
-from ros_opnav.navigation.monocular.detections import DetectionNavigator
-from ros_opnav.nodes.flight.camera_navigation import (
-    OWN_STATE,
-    CameraNavigatorNode,
-    FilterParameters,
-)
+from ros_opnav.navigation.relative import detections
+from ros_opnav.nodes.flight.camera_navigation import CameraNavigatorNode, CameraParameters
+from ros_opnav.nodes.flight.relative_node import OWN_STATE
 
 
-class PoseNavigatorParameters(FilterParameters, ModelParameters):
+class PoseNavigatorParameters(CameraParameters, ModelParameters):
     position_sigma_m: p.NonNegative = 0.0
     """Per axis, for a detector that leaves the covariance at zero."""
     attitude_sigma_deg: p.NonNegative = 0.0
@@ -36,19 +33,19 @@ class PoseNavigatorNode(CameraNavigatorNode[PoseNavigatorParameters]):
     model = PoseNavigatorParameters
     inputs = (topics.DETECTION, *OWN_STATE)
     essential = (topics.DETECTION,)
+    searches_slowly = False
 
     def set_up(self) -> None:
-        self._navigator = DetectionNavigator(self.filter_settings(), self.params.target_symmetry())
-        self.prepare()
+        self.start_with(detections.DetectionChannel(self.params.target_symmetry()))
 
-    @property
-    def navigator(self) -> DetectionNavigator:
-        return self._navigator
-
-    def observe(self, _stamp: int, detection: PoseWithCovarianceStamped | None) -> None:
-        if detection is not None:
+    def take(self, stamp: int, detection: PoseWithCovarianceStamped | None) -> None:
+        def read() -> detections.DetectedPose:
+            assert detection is not None
             covariance = self._covariance_of(detection)
-            self._navigator.observe_pose(_pose_of(detection), covariance)
+            return detections.DetectedPose(_pose_of(detection), covariance)
+
+        if detection is not None:
+            self.observe(0, stamp, read)
 
     def _covariance_of(self, detection: PoseWithCovarianceStamped) -> Array:
         covariance, params = np.reshape(detection.pose.covariance, (6, 6)), self.params

@@ -6,6 +6,7 @@ import numpy as np
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo
 
+from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.rotations import rotated_covariance
@@ -13,18 +14,14 @@ from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages import poses
 from ros_opnav.msg import EdgeSegments
-from ros_opnav.navigation.monocular.detections import SegmentNavigator
-from ros_opnav.navigation.monocular.mekf import Motion
-from ros_opnav.nodes.flight.camera_navigation import (
-    OWN_STATE,
-    CameraNavigatorNode,
-    FilterParameters,
-    camera_of,
-)
+from ros_opnav.navigation.relative import detections
+from ros_opnav.navigation.relative.channel import Mode, Report
+from ros_opnav.nodes.flight.camera_navigation import CameraNavigatorNode, CameraParameters
+from ros_opnav.nodes.flight.relative_node import OWN_STATE, camera_of
 from ros_opnav.perception.edges.line_normals import LinePoints, from_segments
 
 
-class SegmentNavigatorParameters(p.CalibratedParameters, FilterParameters):
+class SegmentNavigatorParameters(p.CalibratedParameters, CameraParameters):
     pass
 
 
@@ -36,31 +33,36 @@ class SegmentNavigatorNode(CameraNavigatorNode[SegmentNavigatorParameters]):
     model = SegmentNavigatorParameters
     inputs = (topics.SEGMENTS, topics.CAMERA_INFO, topics.HANDOVER, *OWN_STATE)
     essential = (topics.SEGMENTS, topics.CAMERA_INFO, topics.HANDOVER)
+    searches_slowly = False
 
     def set_up(self) -> None:
-        self._navigator = SegmentNavigator(self.filter_settings())
         self._handover: Odometry | None = None
-        self.prepare()
+        self._channel = detections.SegmentChannel()
+        self.start_with(self._channel)
 
-    @property
-    def navigator(self) -> SegmentNavigator:
-        return self._navigator
-
-    def observe(
+    def take(
         self,
-        _stamp: int,
+        stamp: int,
         segments: EdgeSegments | None,
         info: CameraInfo | None,
         handover: Odometry | None,
     ) -> None:
+        def read() -> detections.Segments:
+            assert segments is not None
+            return detections.Segments(_points_of(segments, camera := camera_of(info)), camera)
+
         if handover is not None and handover is not self._handover:
             self._handover = handover
-            self._navigator.start(_motion_of(handover))
+            try:
+                self.navigator.take_handover(self._channel, *_motion_of(handover))
+            except InputError as error:
+                self._channel.report = Report(Mode.NONE, str(error))
+                return
         if segments is not None:
-            self._navigator.observe(_points_of(segments, camera_of(info)))
+            self.observe(0, stamp, read)
 
 
-def _motion_of(message: Odometry) -> Motion:
+def _motion_of(message: Odometry) -> tuple[poses.State, Array]:
     state, covariance = poses.state_of(message), np.zeros((12, 12))
     covariance[:6, :6] = np.reshape(message.pose.covariance, (6, 6))
     covariance[6:, 6:] = rotated_covariance(
@@ -73,7 +75,7 @@ def _motion_of(message: Odometry) -> Motion:
         and 0.0 < covariance.diagonal().min() <= covariance.max() < 1e12
     ):
         raise InputError("a handover needs a finite pose and twist, each with a covariance")
-    return Motion(*state, covariance)
+    return state, covariance
 
 
 def _points_of(message: EdgeSegments, camera: Camera) -> LinePoints:

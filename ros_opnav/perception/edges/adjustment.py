@@ -6,7 +6,7 @@ that is near the answer.
 """
 
 import math
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -66,20 +66,3 @@ def adjust(
         covariance = np.linalg.inv(jacobian.T * weights @ jacobian + prior)
         pose = pose.moved(-covariance @ jacobian.T @ (weights * residuals))
     return pose, covariance, math.sqrt(weights @ residuals**2 / weights.sum())
-
-
-class WholePose(NamedTuple):
-    """A measured pose, as six residuals with independent errors."""
-
-    pose: Pose
-    whitening: Array
-    sigmas: Array = np.ones(6)
-    focal: Array = np.full(2, math.inf)  # It has no residual in pixels.
-    bias_variances: float = 0.0
-
-    def linearise(self, pose: Pose) -> tuple[Array, Array]:
-        return self.whitening @ self.pose.step_to(pose), self.whitening
-
-
-def whole_pose(pose: Pose, covariance: Array) -> WholePose:
-    return WholePose(pose, np.linalg.inv(np.linalg.cholesky(covariance)))

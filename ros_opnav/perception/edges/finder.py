@@ -52,13 +52,11 @@ class Finder:
             answer, camera_from_model=pose.rotation, position=pose.position, covariance=covariance
         )
 
-    def confirms(self, picture: Picture, pose: Pose) -> bool:
-        """Whether a target is there too: a bench may hold two alike, and a track keeps its own."""
+    def near(self, picture: Picture, pose: Pose) -> ImagePose | None:
         try:
-            self._solve(picture, pose)
+            return self._solve(picture, pose)
         except NotSolved:
-            return False
-        return True
+            return None
 
     def _solve(self, picture: Picture, prior: Pose | None, symmetric: bool = False) -> ImagePose:
         if self._detector:

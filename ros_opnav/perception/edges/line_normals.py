@@ -5,17 +5,21 @@ compares that plane's normal N (Eq. 24) with the measured line's (Eq. 27 and 28)
 two degrees of freedom, and its errors are strongly correlated. Here they are taken along the rays m
 through two points of the measured line: each residual N · m, scaled to pixels, is that point's
 distance from the predicted line. Its noise is then the point's own, and independent of the other's,
-as sequential scalar updates need. Any two points will do, so a partial edge is as good as a whole.
+as a sum of squares needs. Any two points will do, so a partial edge is as good as a whole.
 An edge that points at the camera has no such plane.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import exact_kernel
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.geometry.kernel_vectors import add, cross, dot, row_of
 from ros_opnav.geometry.pose import Pose
+from ros_opnav.geometry.vectors import Vector
 from ros_opnav.perception.edges.edge_search import SPACING, normals_of
 from ros_opnav.perception.edges.fit import EdgeMatch
 from ros_opnav.perception.edges.model import EdgeModel
@@ -42,21 +46,36 @@ class LinePoints(NamedTuple):
     def linearise(self, pose: Pose) -> tuple[Array, Array]:
         """Each point's distance from its edge's line, in pixels; and the Jacobian of that with
         respect to a step of the pose."""
-        arms = self.edges @ pose.rotation.T
-        start, along = arms[:, 0] + pose.position, arms[:, 1] - arms[:, 0]
-        normals = _cross(start, along)
-        slant = normals * np.append(self.focal**-2.0, 0.0)
-        sizes = np.sqrt(np.maximum((slant * normals).sum(axis=1, keepdims=True), 1e-300))
-        residuals = (normals * self.rays).sum(axis=1, keepdims=True) / sizes
-        by_normal = (self.rays - residuals * slant / sizes) / sizes
-        by_start, by_along = _cross(along, by_normal), _cross(by_normal, start)
-        by_turn = _cross(arms[:, 0], by_start) + _cross(along, by_along)
-        return residuals[:, 0], np.hstack([by_start, by_turn])
+        residuals, jacobian = np.empty(len(self.rays)), np.empty((len(self.rays), 6))
+        arms, (x, y, z) = self.edges.reshape(-1, 3) @ pose.rotation.T, pose.position.tolist()
+        _linearise(
+            arms, (x, y, z), np.ascontiguousarray(self.rays), self.focal, residuals, jacobian
+        )
+        return residuals, jacobian
 
 
-def _cross(a: Array, b: Array) -> Array:
-    """Several times quicker than NumPy's, on so few rows."""
-    return np.asarray(a[:, (1, 2, 0)] * b[:, (2, 0, 1)] - a[:, (2, 0, 1)] * b[:, (1, 2, 0)])
+@exact_kernel
+def _linearise(
+    arms: Array, position: Vector, rays: Array, focal: Array, residuals: Array, jacobian: Array
+) -> None:
+    for k in range(len(rays)):
+        arm, ray = row_of(arms, 2 * k), row_of(rays, k)
+        start, along = add(arm, position, 1.0), add(row_of(arms, 2 * k + 1), arm, -1.0)
+        normal = cross(start, along)
+        slant = normal[0] / (focal[0] * focal[0]), normal[1] / (focal[1] * focal[1]), 0.0
+        size = math.sqrt(max(dot(slant, normal), 1e-300))
+        residuals[k] = dot(normal, ray) / size
+        by_normal = add(ray, slant, -residuals[k] / size)
+        by_start = cross(along, by_normal)
+        by_rotation = add(cross(arm, by_start), cross(along, cross(by_normal, start)), 1.0)
+        for i in range(3):
+            jacobian[k, i], jacobian[k, 3 + i] = by_start[i] / size, by_rotation[i] / size
+
+
+def warm_up() -> None:
+    """Compile now, and not at the first frame."""
+    none = LinePoints(np.empty((0, 2, 3)), np.empty((0, 3)), np.empty(0), np.ones(2))
+    none.linearise(Pose(np.eye(3), np.zeros(3)))
 
 
 def from_segments(edges: Array, pixels: Array, sigma: float, camera: Camera) -> LinePoints:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import cv2
@@ -13,7 +13,7 @@ from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.images import NOISE_MASK, to_grey
 
 _BLUR = 0.7  # In pixels: enough to interpolate between them.
-_BLANK_SHRINK, _BLANK_SIGMAS = 4, 1.5  # So shrunk and filtered, noise spans less of a pixel's σ.
+_BLANK_SHRINK, _BLANK_SIGMAS = 4, 2.5  # So shrunk and filtered, noise spans less of a pixel's σ.
 _SIGMA_PER_MEDIAN = 1.48  # Of a Gaussian's absolute value.
 _DYNAMIC_RANGE = 500.0  # The most that an image is credited with: half a level of 8 bits.
 
@@ -37,9 +37,15 @@ class Picture:
 
     def is_blank(self) -> bool:
         """Whether it holds only noise and lone bright pixels, as in eclipse."""
-        level = self.level(_BLANK_SHRINK)
-        low, high = cv2.minMaxLoc(cv2.medianBlur(level.pixels, 5))[:2]
-        return bool(high - low < _BLANK_SIGMAS * self.noise)
+        return self._span < _BLANK_SIGMAS * self.noise
+
+    @cached_property
+    def _span(self) -> float:
+        """A hot pixel of a deep detector outshines its noise a thousandfold, so those go first."""
+        size = [max(side // _BLANK_SHRINK, 1) for side in self.grey.shape[::-1]]
+        small = cv2.resize(cv2.medianBlur(self.grey, 3), size, interpolation=cv2.INTER_AREA)
+        low, high = cv2.minMaxLoc(cv2.medianBlur(small, 3))[:2]
+        return float(high - low)
 
     def level(self, shrink: int) -> Level:
         """With `shrink` × `shrink` pixels made into one."""

@@ -30,7 +30,7 @@ class ReferenceModel:
 
             return prepare(mesh)
 
-        self._mesh, self._digest, self.scale = mesh, mesh_digest(mesh), scale
+        self.mesh, self._digest, self.scale = mesh, mesh_digest(mesh), scale
         names = ("frame", *Surface._fields, *Field._fields, *Segments._fields)
         arrays = self._cached("model", names, build)
         self.center: Array = arrays["frame"][:3]
@@ -58,7 +58,7 @@ class ReferenceModel:
     @cached_property
     def symmetry(self) -> Symmetry:
         """In the mesh's own frame and units."""
-        return cached_symmetry(self._mesh)
+        return cached_symmetry(self.mesh)
 
     def _cached(
         self, table: str, names: tuple[str, ...], build: Callable[[], dict[str, Array]]

@@ -32,6 +32,7 @@ _CHECK_EVERY = 10  # Scans. The check of shape costs about as much as the fit.
 _MOST, _FITTED = 8192, 700  # Points that are fitted: of the target alone, and among clutter.
 _HELD_SPIN = math.radians(1.0)  # How firmly a free spin is kept where it was.
 _TIGHTEST, _LOOSEST = 0.01, 0.05  # How far off a fit may start, rms, of the model's size.
+_LINEAR_ANGLE = 0.012  # In a scan. Its square is then far below any noise.
 _SLIPPING, _REST = 0.92, 2  # A share of inliers below which a loose start is tried; scans between.
 
 
@@ -39,7 +40,12 @@ def deskew(points: Array, times: Array, position: Array, velocity: Array, rate: 
     """Where points of a moving body are at time zero. Its motion is as the sensor sees it."""
     if not times.any():
         return points
-    return np.asarray(points - times[:, None] * (velocity + (points - position) @ skew(rate).T))
+    back, spin = -times[:, None], skew(rate).T
+    once = (points - position + back * velocity) @ spin
+    if np.abs(angles := back * math.hypot(*rate)).max() < _LINEAR_ANGLE:
+        return np.asarray(points + back * (velocity + once))
+    bent = 0.5 * back * np.sinc(angles / (2.0 * math.pi)) ** 2 * (once @ spin)  # Rodrigues.
+    return np.asarray(points + back * (velocity + np.sinc(angles / math.pi) * once + bent))
 
 
 def without_spin(fit: CloudPose, model: ReferenceModel, before: Array) -> CloudPose:
@@ -55,29 +61,28 @@ def without_spin(fit: CloudPose, model: ReferenceModel, before: Array) -> CloudP
 class ScanTracker:
     """It remembers how tightly scans have been fitting, so as to notice when one does not. With
     `clutter`, a scan may hold other things: then only the beams near the prediction are used.
-    With `refit`, a fit that leaves many points out is tried again from a loose start. Unless
-    `from_origin`, the scans are in a map's frame, and it is not known which faces they can see."""
+    Unless `from_origin`, the scans are in a map's frame, and it is not known which faces they can
+    see."""
 
     def __init__(
         self,
         model: ReferenceModel,
         least_share: float,
         clutter: bool = False,
-        refit: bool = False,
         from_origin: bool = True,
     ) -> None:
         self.from_origin = from_origin
         self._model, self._least_share, self._clutter = model, least_share, clutter
         self._sigma, self._redundancy, self._scans = 0.0, 1.0, 0
-        self._next_refit = 0.0 if refit else math.inf
-        self._methods = [self._fit_alone, self._fit_in_clutter]  # The last to succeed first.
+        self._next_refit = math.inf if clutter else 0.0
+        # The last to succeed first.
+        self._methods = [self._fit_alone, self._fit_in_clutter][: 1 + clutter]
 
     def fit(self, points: Array, rotation: Array, position: Array, slack: float) -> CloudPose:
         """`slack` is about how far the predicted pose may put a point off. Raises NotSolved."""
-        if not self._clutter:
-            return self._fit_alone(points, (rotation, position), slack / self._model.size)
-        # A hand jerks, so a fit that fails is tried again with more slack.
-        reasons, slack = {}, min(slack / self._model.size, _LOOSEST)
+        # A hand jerks and a thruster fires, so a fit that fails is tried again with more slack.
+        reasons, slack = {}, slack / self._model.size
+        slack = min(slack, _LOOSEST) if self._clutter else slack
         for start in (slack, _LOOSEST)[: 1 + (slack < _LOOSEST)]:
             for method in self._methods:
                 try:
@@ -89,6 +94,10 @@ class ScanTracker:
                 return pose
         crowded = isinstance(reasons[self._fit_alone], _Crowded)
         raise reasons[self._fit_in_clutter if crowded else self._fit_alone]
+
+    def forget(self) -> None:
+        """How tightly the scans before have fitted."""
+        self._sigma, self._scans = 0.0, 0
 
     def _fit_alone(self, points: Array, prediction: Pose, slack: float) -> CloudPose:
         rows = returns(points)

@@ -8,16 +8,17 @@ and the same on every axis.
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.estimation.gates import chi_square_gate
 
 # The greatest accelerations, per root hertz: in ranges a second squared, and in rad/s².
 _MAX_LEVELS = np.array([3.0, 10.0])
-_SHARES = np.append(0.0, 0.5 ** np.arange(14))  # Shares of that, which are tried.
+_LEVELS = np.append(0.0, 0.5 ** np.arange(14))  # Shares of that, which are tried,
+_SHARES = np.stack(np.meshgrid(_LEVELS, _LEVELS), axis=-1).reshape(-1, 2)  # in every pair.
 _PENALTY = 3.0  # What a rise must gain in twice the log likelihood, or noise alone would cause it.
 _DECAY = 0.95  # In each frame: a jerk is remembered for some twenty.
 # Noise in one frame, as a share of the measurement's σ, at least. It keeps the filter's memory to a
 # few frames, so that a gentle start, which no test notices, leaves little lag.
 _FLOOR = 0.2
-GATE = 33.0  # Of χ² with six degrees of freedom: passed once in 100,000 frames.
 
 
 class AdaptiveNoise:
@@ -26,18 +27,17 @@ class AdaptiveNoise:
         self._levels = np.zeros(2)
 
     def adapt(
-        self, innovation: Array, predicted: Array, measured: Array, span: float, distance: float
+        self, predicted: Array, measured: Array, innovation: Array, span: float, distance: float
     ) -> Array | None:
         """The density that the last `span` seconds had beyond the predicted one, or None if no
-        motion explains the innovation. The arrays are a pose's step and two covariances."""
+        motion explains the innovation. The arrays are two covariances and a pose's step."""
         per_density = span**3 / 3.0  # The variance that a unit of it adds to a position.
-        shares = np.stack(np.meshgrid(_SHARES, _SHARES), axis=-1).reshape(-1, 2)
-        options = shares * _MAX_LEVELS * (distance, 1.0)
+        options = _SHARES * _MAX_LEVELS * (distance, 1.0)
         added = (per_density * options**2).repeat(3, axis=1)[:, None] * np.eye(6)
         covariances = predicted + measured + added
         squares = np.linalg.solve(covariances, innovation[None, :, None])[..., 0] @ innovation
-        costs = squares + np.linalg.slogdet(covariances)[1] + _PENALTY * (shares > 0.0).sum(axis=1)
-        if squares[best := np.argmin(costs)] > GATE:
+        costs = squares + np.linalg.slogdet(covariances)[1] + _PENALTY * (_SHARES > 0.0).sum(axis=1)
+        if not squares[best := np.argmin(costs)] < chi_square_gate(6):
             return None
         self._levels = _DECAY * np.hypot(self._levels, options[best])
         self.density = _isotropic(self._levels) + _FLOOR**2 / per_density * measured

@@ -1,1 +1,0 @@
-"""Relative navigation from 20 km to contact: a camera and a LIDAR correct one state."""
