@@ -60,8 +60,8 @@
 /**/approach_guidance:
   ros__parameters:
     task: dock
-    standoff_m: 120.0
-    keep_out_m: 60.0
+    standoff_m: 0.0  # These follow from the target's size: 120 m and 60 m for the station.
+    keep_out_m: 0.0
     cruise_speed_m_s: 5.0
     circle_speed_m_s: 0.8
     contact_speed_m_s: 0.04

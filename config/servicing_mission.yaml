@@ -84,7 +84,7 @@
 
 /**/servicing_guidance:
   ros__parameters:
-    standoff_m: 15.0
+    standoff_m: 0.0  # It follows from the target's size: 15 m for this one.
 
 /**/scorer:
   ros__parameters:

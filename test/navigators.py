@@ -1,4 +1,4 @@
-"""The relative navigator with one sensor that stands still, as its nodes configure it."""
+"""The relative navigator with sensors that stand still, as its nodes configure it."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -30,11 +30,11 @@ class Estimate(NamedTuple):
 
 
 class Tripod:
-    def __init__(self, channel, settings=None, runner=Runner):
+    def __init__(self, channel, settings=None, runner=Runner, others=()):
         params = CameraParameters()
         gravity, self.stamp = gravity_of(params.center, START, 2), START
         settings = settings or replace(params.relative, sigmas={})
-        self.runner = runner(RelativeNavigator(settings, gravity, [channel]))
+        self.runner = runner(RelativeNavigator(settings, gravity, [channel, *others]))
 
     @property
     def navigator(self):
@@ -67,10 +67,11 @@ class Tripod:
         motion = pose.position, pose.rotation, still, still
         self.navigator.take_handover(self.channel, motion, spread)
 
-    def see(self, seconds, frame):
+    def see(self, seconds, *frames):
         """The estimate, or None if it is not published as a pose."""
         self.predict(seconds)
-        self.runner.observe(0, self.stamp, frame)
+        for sensor, frame in enumerate(frames):
+            self.runner.observe(sensor, self.stamp, frame)
         answer = self.answer
         has_pose = answer and answer.has_attitude
         return Estimate(answer.pose, answer.pose_covariance) if has_pose else None

@@ -42,14 +42,12 @@ def module_name(path):
 
 
 def imported_by(node):
-    """Imports inside functions count. Those that are only for a type checker do not."""
+    """Imports inside functions count, and so do those that are only for a type checker."""
     if isinstance(node, ast.ImportFrom):
         return {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
     if isinstance(node, ast.Import):
         return {alias.name for alias in node.names}
     if isinstance(node, ast.expr):
-        return set()
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
         return set()
     return set().union(*map(imported_by, ast.iter_child_nodes(node)))
 

@@ -1,8 +1,7 @@
 """Flying an approach on a relative estimate: a wanted velocity and attitude, and their feedback.
 
-Docking goes up the R-bar to a standoff, round to the port's axis, and in along it. The port faces
-along the model's x axis. Past the standoff it moves only on a track: without one it holds, or backs
-away if it is close.
+Docking goes up the R-bar to a standoff, round to the port's axis, and in along it. Past the
+standoff it moves only on a track: without one it holds, or backs away if it is close.
 """
 
 import math
@@ -16,7 +15,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.geometry import so3
 from ros_opnav.geometry.rotations import skew
 
-FACING = np.diag([-1.0, -1.0, 1.0])  # target_from_chaser when docked.
+FACING = np.diag([-1.0, -1.0, 1.0])  # port_from_chaser when docked.
 _POSITION_GAIN, _VELOCITY_GAIN = 0.06, 0.3  # Per second,
 _ATTITUDE_GAIN, _RATE_GAIN = 0.2, 0.8  # as are these.
 _MAX_RATE = math.radians(2.0)
@@ -40,7 +39,8 @@ class ApproachSettings:
     contact_speed: float
     retreat_speed: float
     max_acceleration: float
-    target_port: Array
+    target_port: Array  # In the model's frame.
+    model_from_port: Array  # The port faces along its own x.
     chaser_port: Array
 
 
@@ -78,7 +78,7 @@ class Approach:
             if distance > settings.keep_out:
                 return np.zeros(3)
             if self.phase == Phase.FINAL and target.attitude is not None:
-                outward = target.attitude[:, 0]
+                outward = target.attitude @ settings.model_from_port[:, 0]
             return np.asarray(settings.retreat_speed * outward)
         if self.phase == Phase.APPROACH:
             to_go = (
@@ -90,8 +90,9 @@ class Approach:
             braking = math.sqrt(settings.max_acceleration * left)  # At half of what there is.
             return limited(_POSITION_GAIN * to_go, min(settings.cruise_speed, braking))
         assert target.attitude is not None
+        port = target.attitude @ settings.model_from_port
         if self.phase == Phase.FINAL:
-            return self._final(place @ target.attitude) @ target.attitude.T
+            return np.asarray(self._final(place @ port) @ port.T)
         radial = _POSITION_GAIN * (settings.standoff - distance) * outward
         if settings.task == "circle":
             normal = lvlh[:, 1]
@@ -99,7 +100,7 @@ class Approach:
             return limited(
                 radial - _POSITION_GAIN * (place @ normal) * normal + along, settings.cruise_speed
             )
-        axis = target.attitude[:, 0]
+        axis = port[:, 0]
         across = axis - (axis @ outward) * outward
         arc = distance * math.atan2(math.hypot(*across), axis @ outward)
         if arc < 0.05 * settings.standoff:
@@ -108,9 +109,11 @@ class Approach:
         return np.asarray(radial + speed * across / (math.hypot(*across) + 1e-12))
 
     def _final(self, place: Array) -> Array:
-        """In the model's frame."""
+        """On the port's axes."""
         settings = self._settings
-        gap = place + FACING @ settings.chaser_port - settings.target_port
+        gap = (
+            place + FACING @ settings.chaser_port - settings.target_port @ settings.model_from_port
+        )
         ahead, aside = max(float(gap[0]), 0.0), math.hypot(*gap[1:])
         speed = min(settings.circle_speed, settings.contact_speed + 0.02 * ahead)
         # Slow as it strays from the funnel, and stop at twice that.
@@ -128,7 +131,7 @@ class Approach:
         """On the body's axes. `sight` is toward the target, on inertial ones."""
         wanted, turning = attitude, self._mean_motion * lvlh[:, 1]
         if target and target.attitude is not None and self.phase == Phase.FINAL:
-            wanted = target.attitude @ FACING
+            wanted = target.attitude @ self._settings.model_from_port @ FACING
         elif sight is not None:
             up = skew(lvlh[:, 1]) @ sight
             if up @ up < 0.01:  # Looking along the orbit's normal, which then gives no roll.

@@ -1,6 +1,6 @@
 """The path of a servicing mission: what to push and where to point, in each of its phases.
 
-The port faces along the model's x axis. Near it, the servicer flies in the target's turning frame.
+Near the port, the servicer flies on the port's rotating axes. The port faces along their x.
 """
 
 import math
@@ -24,6 +24,7 @@ from ros_opnav.geometry.vectors import Vector, unit_rows
 _BRAKING_S, _STEERING_S = 120.0, 20.0  # The time constants of the closing, and of all later moves.
 _VELOCITY_GAIN = 0.7  # The share of an error that one step removes.
 _GENTLE = 0.3  # Of the thrust, to speed up with: more would shake the LIDAR off a far target.
+_WHEEL_SHARE = 0.75  # Of their authority, to follow the line of sight. The rest rolls and trims.
 _CIRCLED = math.pi
 _DAY_AHEAD_S = 900.0
 _ON_AXIS, _ALIGNED = 0.03, math.radians(1.5)  # A share of the standoff; and the attitude's error.
@@ -44,8 +45,15 @@ class ServicingSettings:
     circle_speed: float
     contact_speed: float
     max_acceleration: float
-    target_port: Array
+    pointing_authority: float  # The wheels', in rad/s².
+    target_port: Array  # In the model's frame.
+    model_from_port: Array
     chaser_port: Array
+
+    @property
+    def docked(self) -> Array:
+        """The servicer's position at contact, from the target's origin and on the port's axes."""
+        return np.asarray(self.target_port @ self.model_from_port - FACING @ self.chaser_port)
 
 
 class ServicerEstimate(NamedTuple):
@@ -72,7 +80,10 @@ class Servicing:
 
     def progress(self, now: ServicerEstimate, attitude: Array, sun: Vector) -> Progress:
         """Call it first in each step."""
-        settings, self._now = self._settings, now
+        settings = self._settings
+        if now.attitude is not None:  # From here on it is the port's.
+            now = now._replace(attitude=now.attitude @ settings.model_from_port)
+        self._now = now
         target = now.orbit - np.append(now.place, now.velocity)
         self._axes, self.mean_motion = inertial_from_rtn(target), formation.mean_motion(target)
         self._elements = formation.elements_between(target, now.orbit)
@@ -152,7 +163,16 @@ class Servicing:
         correction = _VELOCITY_GAIN / span * error
         if phase == Phase.CLOSING and error @ now.place < 0.0:
             correction = limited(correction, _GENTLE * settings.max_acceleration)
+        if phase in (Phase.FLYAROUND, Phase.ALIGN):
+            outward = unit_rows(now.place)
+            radial = (correction @ outward) * outward
+            correction = radial + limited(correction - radial, self._most_across())
         return limited(steady + correction, settings.max_acceleration)
+
+    def _most_across(self) -> float:
+        """The acceleration across the line of sight with which the wheels can keep up."""
+        settings, distance = self._settings, math.hypot(*self._now.place)
+        return min(_WHEEL_SHARE * settings.pointing_authority * distance, settings.max_acceleration)
 
     def _in_orbit_frame(self, span: float) -> Array:
         settings, place, phase = self._settings, self._now.place, self.mission.phase
@@ -178,10 +198,7 @@ class Servicing:
 
     def _gap(self, attitude: Array) -> Array:
         """From the target's port to where the servicer's is when it faces that one."""
-        settings = self._settings
-        return np.asarray(
-            self._now.place @ attitude + FACING @ settings.chaser_port - settings.target_port
-        )
+        return np.asarray(self._now.place @ attitude - self._settings.docked)
 
     def _in_target_frame(self, attitude: Array) -> Array:
         settings, phase, place = self._settings, self.mission.phase, self._now.place @ attitude
@@ -190,6 +207,7 @@ class Servicing:
         if phase == Phase.FINAL:
             ahead = max(float(gap[0]), 0.0)
             speed = min(settings.circle_speed, settings.contact_speed + _SLOWING * ahead)
+            speed = max(speed, settings.contact_speed)
             # Slow as it strays from the funnel, and stop at twice that.
             strayed = math.hypot(*gap[1:]) / (_FUNNEL_TIP + _FUNNEL * ahead)
             return np.append(-speed * min(max(2.0 - strayed, 0.0), 1.0), sideways)
@@ -199,12 +217,12 @@ class Servicing:
             min(max(back, -settings.circle_speed), settings.circle_speed),
             place / distance,
         )
+        braking = math.sqrt(self._most_across() * math.hypot(*gap[1:]))  # At half of that.
         if outward[0] > math.cos(0.5 * _ROLL_CONE):
-            return np.append(back, sideways)
+            return np.append(back, limited(sideways, braking))
         across = unit_rows(np.array([1.0, 0.0, 1e-3]) - outward[0] * outward)
-        return np.asarray(
-            back * outward + settings.circle_speed * (phase != Phase.RETREAT) * across
-        )
+        speed = min(settings.circle_speed, braking) if outward[0] > 0.0 else settings.circle_speed
+        return np.asarray(back * outward + speed * (phase != Phase.RETREAT) * across)
 
     def pointing(self, attitude: Array) -> tuple[Array, Array]:
         """The attitude that is wanted, and its rate on inertial axes."""
@@ -213,7 +231,9 @@ class Servicing:
         up = self._side * self._axes[:, 2]
         turning = -skew(sight) @ now.velocity / math.hypot(*now.place)
         if now.attitude is not None and phase >= Phase.ALIGN and not self._leaving:
-            off_axis = math.acos(min(max(-float(sight @ now.attitude[:, 0]), -1.0), 1.0))
+            # A port's axis need not pass through the target's origin.
+            aside = math.hypot(*self._gap(now.attitude)[1:])
+            off_axis = math.atan2(aside, now.place @ now.attitude[:, 0])
             if off_axis < 0.2 * _ROLL_CONE:
                 return now.attitude @ FACING, now.rate
             up = now.attitude[:, 2] if off_axis < _ROLL_CONE else attitude[:, 2]

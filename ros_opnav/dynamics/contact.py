@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.geometry.mesh import Mesh, area_vectors
+from ros_opnav.geometry.vectors import unit_rows
 
 if TYPE_CHECKING:
     from ros_opnav.geometry.raycast import RayCaster
@@ -17,6 +18,17 @@ if TYPE_CHECKING:
 _APERTURE_M, _APERTURE_SHARE = 0.8, 0.2
 _FLUSH_SHARE = 0.05  # Of the aperture: how far the face may lie from the port's plane.
 _PROBES = 65  # Rays across the aperture. The count is odd, so that one runs along the axis.
+_MOST_FACES = 12  # The largest ones at a port, whose normals are tried as its axis.
+_X = np.array([1.0, 0.0, 0.0])
+
+
+def port_axes(axis: Array) -> Array:
+    """model_from_port, whose x is that axis. Its z is the model's, as nearly as it can be; along
+    the model's z, its y is the model's."""
+    axis = unit_rows(axis)
+    left = unit_rows(np.cross((0.0, 0.0, 1.0), axis)) if math.hypot(*axis[:2]) > 1e-3 else (0, 1, 0)
+    up = unit_rows(np.cross(axis, left))
+    return np.column_stack([axis, np.cross(up, axis), up])
 
 
 class Hull:
@@ -24,7 +36,9 @@ class Hull:
 
     def __init__(self, mesh: Mesh) -> None:
         self._mesh, self._before = mesh, np.empty((0, 3))
-        self.radius = float(np.linalg.norm(mesh.vertices, axis=1).max())
+        self.radius = mesh.radius
+        self._aperture = min(_APERTURE_M, _APERTURE_SHARE * self.radius)
+        self._flush = _FLUSH_SHARE * self._aperture
 
     @cached_property
     def _caster(self) -> "RayCaster":
@@ -45,21 +59,48 @@ class Hull:
         moved = spans.any(axis=1)
         return bool(self._caster.blocked(starts[moved], spans[moved], 1.0).any())
 
-    def port_fault(self, port: Array) -> str:
-        """Why nothing could dock there, coming in against the x axis; empty if something could."""
-        aperture = min(_APERTURE_M, _APERTURE_SHARE * self.radius)
-        across = np.linspace(-aperture, aperture, _PROBES)
-        y, z = (grid.ravel() for grid in np.meshgrid(across, across))
-        outside = 1.01 * self.radius
-        starts = np.column_stack([np.full(len(y), outside), port[1] + y, port[2] + z])
-        faces = outside - self._caster.distances(starts, np.array([-1.0, 0.0, 0.0]))
-        on_axis, flush = faces[len(faces) // 2], _FLUSH_SHARE * aperture
-        faces = faces[np.hypot(y, z) <= aperture]
-        if on_axis > port[0] + flush:
-            return f"is behind the target's surface, which crosses its axis at x = {on_axis:.4g} m"
-        if np.abs(faces - port[0]).min() <= flush:
+    def port_axis(self, port: Array) -> Array:
+        """The outward normal of the face that fills most of the port's aperture; x if none does."""
+        corners = self._mesh.corners
+        areas = area_vectors(corners)
+        sizes = np.linalg.norm(areas, axis=1)
+        level = np.abs(np.einsum("ij,ij->i", areas, corners[:, 0] - port)) < self._flush * sizes
+        bounds = corners.min(axis=1), corners.max(axis=1)
+        near = np.linalg.norm(np.clip(port, *bounds) - port, axis=1) <= self._aperture
+        normals, sizes = unit_rows(areas[level & near]), sizes[level & near]
+        _, first, group = np.unique(normals.round(3), True, True, axis=0)
+        normals = normals[first[np.argsort(-np.bincount(group.ravel(), sizes))[:_MOST_FACES]]]
+        # Meshes wind either way. Of a thin panel's two sides, the outer one wins.
+        axes = sorted((*normals, *-normals), key=lambda axis: -axis @ port)
+        return max((_X, *axes), key=lambda axis: self._probe(port, axis)[1])
+
+    def port_fault(self, port: Array, axis: Array) -> str:
+        """Why nothing could dock there, coming in against that axis; empty if something could."""
+        ahead, filled = self._probe(port, axis)
+        if filled:
             return ""
-        if math.isfinite(on_axis):
-            return f"is in empty space: the target's surface is at x = {on_axis:.4g} m on its axis"
-        low, high = (np.round(f(self._mesh.vertices, 0), 2).tolist() for f in (np.min, np.max))
-        return f"is in empty space: the target reaches from {low} to {high} m"
+        nearest = self._caster.nearest(port[None])[0][0]
+        if ahead > self._flush:
+            return (
+                f"is behind the target's surface, which crosses its axis at "
+                f"{_point(port + ahead * axis)}; the nearest surface is at {_point(nearest)}"
+            )
+        if math.dist(nearest, port) <= self._flush:
+            return f"has no face across its axis, {np.round(axis, 3).tolist()}"
+        return f"is in empty space: the target's nearest surface is at {_point(nearest)}"
+
+    def _probe(self, port: Array, axis: Array) -> tuple[float, float]:
+        """How far ahead of the port the surface crosses its axis; and the share of its aperture
+        that a face fills, which is zero if the axis is blocked."""
+        across = np.linspace(-self._aperture, self._aperture, _PROBES)
+        y, z = (grid.ravel() for grid in np.meshgrid(across, across))
+        outside = 1.01 * self.radius - port @ axis
+        starts = port + np.column_stack([np.full(len(y), outside), y, z]) @ port_axes(axis).T
+        heights = outside - self._caster.distances(starts, -axis)
+        ahead = float(heights[len(heights) // 2])
+        flush = np.abs(heights[np.hypot(y, z) <= self._aperture]) <= self._flush
+        return ahead, float(flush.mean()) * (ahead <= self._flush)
+
+
+def _point(position: Array) -> str:
+    return f"[{', '.join(f'{round(float(part), 6) + 0.0:.4g}' for part in position)}] m"

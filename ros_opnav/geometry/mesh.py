@@ -19,6 +19,11 @@ class Mesh:
         """M × 3 × 3."""
         return np.asarray(self.vertices[self.triangles], float)
 
+    @property
+    def radius(self) -> float:
+        """About its origin."""
+        return float(np.linalg.norm(self.vertices, axis=1).max())
+
     @classmethod
     def from_corners(cls, corners: Array) -> "Mesh":
         return cls(corners.reshape(-1, 3), np.arange(3 * len(corners)).reshape(-1, 3))

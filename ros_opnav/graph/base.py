@@ -64,7 +64,7 @@ class OpnavNode(Node, Generic[P]):
         self.misfit = ""  # What a filter says while its innovations do not fit its model.
         self.inlets: dict[Topic, Inlet] = {}
         self.live = None if self.params.lockstep else LiveInputs(self)
-        self._health, self._drivers = health.Health(self), list[DriverSubscription]()
+        self._health, self._drivers = health.Health(self, self.live), list[DriverSubscription]()
         diagnostics = topics.DIAGNOSTICS
         self._diagnostics = self.create_publisher(diagnostics.type, diagnostics.name, 10)
         self._next_report = time.monotonic()

@@ -1,7 +1,7 @@
 """What a node says of itself on /diagnostics."""
 
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from nav_msgs.msg import Odometry
@@ -9,12 +9,11 @@ from sensor_msgs.msg import Imu, NavSatFix
 
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.graph import topics
+from ros_opnav.graph.host import Host
 from ros_opnav.graph.inlet import FAULTS, Inlet
+from ros_opnav.graph.live import LiveInputs
 from ros_opnav.graph.messages import convert
 from ros_opnav.msg import AttitudeError, PlanetFix, StarAttitude, TargetStatus
-
-if TYPE_CHECKING:
-    from ros_opnav.graph.base import OpnavNode
 
 PERIOD_S = 1.0
 _PATIENCE_S, _PATIENCE_GAPS = 3.0, 3.0  # An input is silent after the longer of the two.
@@ -41,8 +40,8 @@ def mode_of(answer: Any) -> str:
 
 
 class Health:
-    def __init__(self, node: "OpnavNode[Any]") -> None:
-        self._node, self._since, self._faults = node, time.monotonic(), 0
+    def __init__(self, node: Host, live: LiveInputs | None) -> None:
+        self._node, self._live, self._since, self._faults = node, live, time.monotonic(), 0
         self._before: dict[Inlet, tuple[int, float]] = {}  # Counts and busy times, at `_since`.
         self._latency_s, self._age_s = 0.0, 0.0
 
@@ -64,8 +63,8 @@ class Health:
             "rate_hz": f"{counts[0] / span:.3g}",
             "latency_s": f"{self._latency_s:.3g}",
         }
-        if node.live:
-            values |= {"age_s": f"{self._age_s:.3g}", "resets": str(node.live.resets)}
+        if self._live:
+            values |= {"age_s": f"{self._age_s:.3g}", "resets": str(self._live.resets)}
         for fault in FAULTS:
             values[fault] = str(sum(inlet.skipped[fault] for inlet in inlets))
         for inlet, count in zip(inlets, counts, strict=True):
@@ -89,7 +88,7 @@ class Health:
     def _is_silent(self, inlet: Inlet, now: float) -> bool:
         """An optional input is silent only if it once spoke, and a standing one if it never did."""
         node, topic = self._node, inlet.topic
-        if topic.standing and (inlet.count or inlet.recent or not node.live):
+        if topic.standing and (inlet.count or inlet.recent or not self._live):
             return False
         due = (inlet.count and topic not in topics.COMMANDS) or topic in node.needs(node.params)
         return due and now - inlet.heard_at > max(_PATIENCE_S, _PATIENCE_GAPS * inlet.gap_s)

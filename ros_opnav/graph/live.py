@@ -2,7 +2,7 @@
 
 import math
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -17,6 +17,7 @@ from ros_opnav.geometry.time import SECOND
 from ros_opnav.graph import rectification, topics
 from ros_opnav.graph.checks import checked
 from ros_opnav.graph.hardware import SigmaParameters
+from ros_opnav.graph.host import Host
 from ros_opnav.graph.inlet import LATE, MALFORMED, Inlet, StampOrder
 from ros_opnav.graph.messages.convert import make_header
 from ros_opnav.graph.messages.image_messages import (
@@ -34,9 +35,6 @@ from ros_opnav.msg import (
     SurfaceFeatures,
 )
 
-if TYPE_CHECKING:
-    from ros_opnav.graph.base import OpnavNode
-
 _SIGHTINGS = (
     *(Image, PointCloud2, PlanetFix, StarAttitude, EdgeSegments, RangedFeatures, SurfaceFeatures),
     *(Keypoints, PoseWithCovarianceStamped),  # From a user's own detector.
@@ -50,7 +48,7 @@ def longest_gap(image_period: int) -> int:
 
 
 class LiveInputs:
-    def __init__(self, node: "OpnavNode[Any]") -> None:
+    def __init__(self, node: Host) -> None:
         self._node, self.frames, self.resets = node, StaticFrames(), 0
         self._gap = longest_gap(node.params.image_period)
         self._orders = {topic: StampOrder(self._gap) for topic in node.heard}

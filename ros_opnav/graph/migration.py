@@ -83,6 +83,11 @@ TABLE: list[RenamedNode | Moved | Removed | Changed] = [
     _visualizer("slam_visualizer", 0.0, "observer", "slam"),
     _visualizer("star_visualizer", 0.0, "star_tracker"),
     Changed("visualizer.nodes", ANY),
+    Changed("target_port_axis", [1.0, 0.0, 0.0]),
+    Changed("servicing_guidance.standoff_m", 15.0),
+    Changed("servicing_guidance.circle_speed_m_s", 0.13),
+    Changed("approach_guidance.standoff_m", 120.0),
+    Changed("approach_guidance.keep_out_m", 60.0),
 ]
 
 

@@ -3,9 +3,11 @@
 import math
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import AfterValidator, Field
 
 from ros_opnav.arrays import Array
+from ros_opnav.dynamics.contact import Hull, port_axes
 from ros_opnav.dynamics.rendezvous import CircularOrbit
 from ros_opnav.formats.cache import cached_symmetry
 from ros_opnav.formats.meshes import load_mesh
@@ -101,8 +103,20 @@ class ChaserParameters(MassParameters, OrbitParameters):
     pass
 
 
-class PortParameters(p.Parameters):
+class PortParameters(ModelParameters):
     target_port_m: p.Triple = [24.0, 0.0, 0.0]
-    """The docking port in the model's frame. It faces along x. The default is the station's."""
+    """The docking port in the model's frame, on any of its faces. The default is the station's."""
+    target_port_axis: p.Triple = [0.0, 0.0, 0.0]
+    """The way that it faces, in the model's frame. Zero takes the normal of the mesh there."""
     chaser_port_m: p.Triple = [2.0, 0.0, 0.0]
-    """The chaser's, in the body frame. It faces along x too."""
+    """The chaser's, in the body frame. It faces along x."""
+
+    def model_from_port(self) -> Array:
+        if any(self.target_port_axis):
+            return port_axes(np.array(self.target_port_axis))
+        return port_axes(Hull(self.target_mesh()).port_axis(np.array(self.target_port_m)))
+
+    def standoff_in_radii(self, radii: float) -> float:
+        """That many of the target's, to two digits, but with room for the chaser."""
+        radius, reach = self.target_mesh().radius, math.hypot(*self.chaser_port_m)
+        return float(f"{max(radii * radius, 2.0 * (radius + reach)):.2g}")

@@ -66,6 +66,7 @@ class AttitudeFilter:
         }
         self.known = False  # Until the first measurement, only rotations are.
         self._bias, self._measured_rate = Block("gyro_bias", ZERO), ZERO
+        self.rate: Vector = ZERO
         self._history: deque[tuple[int, Quaternion]] = deque()  # By the gyro alone.
         self.rate_covariance = np.zeros((3, 3))  # Without the gyro's white noise.
         self._start(IDENTITY, 0.0 * _EYE, {}, noise.bias_sigma**2)

@@ -171,7 +171,8 @@ class OrbitFilter:
         if not (np.isfinite(covariance).all() and variances.min() > 0.0):
             return False
         correlation = covariance / np.sqrt(np.outer(variances, variances))
-        return variances[:3].max() < most**2 and np.linalg.eigvalsh(correlation)[0] > -_ROUNDING
+        near = variances[:3].max() < most**2
+        return bool(near and np.linalg.eigvalsh(correlation)[0] > -_ROUNDING)
 
 
 def _likeness(one: Array, other: Array) -> float:

@@ -44,7 +44,7 @@ class Fix(NamedTuple):
     rms: float = 0.0  # Of the fit, in metres.
     age: float = 0.0  # The mean time of a scan's points before its stamp.
     correlated_frames: float = 1.0  # In how many frames the points' biases count once.
-    rate: tuple[Array, Array] | None = None  # The target's, with its covariance, if a search saw it.
+    rate: tuple[Array, Array] | None = None  # The target's and its covariance, from a search.
 
     def solved(self) -> "Fix":
         """With a pose and a covariance of its own."""

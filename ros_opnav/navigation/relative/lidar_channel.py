@@ -55,6 +55,7 @@ _SENSITIVITY_GAIN = 0.2  # It follows the view over about five scans.
 _ACROSS_SHARE, _ALONG_SHARE, _CENTROID_LIFETIME_S = 0.75, 0.4, 300.0
 _WHOLE_SIZES = 3.0  # From nearer than so many sizes it may see only a part.
 _WINDOW_RADIUS, _WINDOW_SIGMAS = 0.65, 3.0  # A search's window holds the model, and its error.
+_RIM = 0.2  # Of the size: the most that a track adds for its error, or too few beams would hit.
 _WHOLE_FIELD_MISSES = 8  # After so many empty scans, every other one is of the whole field.
 
 
@@ -338,6 +339,7 @@ class LidarChannel(Channel[Scan]):
         sight = Sight(state, self.sensor, self.mount, -ahead, platform=platform)
         if state.has_attitude and not (self.track.lost or self._empty >= MAX_MISSES):
             window = steering.on_model(self._keys, *sight.pose, self.settings.areas)
+            margin += min(_WINDOW_SIGMAS * sight.across_sigma(), _RIM * self.size) / sight.range
             return Window(*window[:2], window.half_width + margin, window.half_height + margin)
         radius = _WINDOW_RADIUS * self.size + _WINDOW_SIGMAS * sight.across_sigma()
         return steering.around(sight.pose.position, math.atan2(radius, sight.range) + margin)

@@ -417,7 +417,10 @@ class RelativeNavigator:
             state.filter.add_noise({state.translation: np.eye(6)}, np.diag(variances))
         rate_sigma = math.hypot(state.settings.rate_sigma, DRIVEN_RATE * self.driven)
         loose = np.diag(np.repeat([1.0, rate_sigma], 3) ** 2)
-        (rate, spread), rotation = found.rate or (np.zeros(3), np.zeros((3, 3))), found.pose.rotation
+        (rate, spread), rotation = (
+            found.rate or (np.zeros(3), np.zeros((3, 3))),
+            found.pose.rotation,
+        )
         loose[3:, 3:] += _START_INFLATION * rotation.T @ spread @ rotation
         state.start_tumble(sight.axes @ rotation, rate @ rotation, loose, self.driven)
         prediction = self._prediction(channel, prediction.stamp)

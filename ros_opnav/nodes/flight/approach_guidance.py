@@ -24,6 +24,7 @@ from ros_opnav.msg import TargetStatus
 from ros_opnav.nodes.flight.flight_node import FlightNode
 
 _SURE_SPEED = 0.3  # The velocity's σ, in m/s, above which it does not thrust.
+_STANDOFF_RADII = 3.0  # From there the whole target just fits a field of view of 40°.
 
 
 class ApproachGuidanceParameters(
@@ -31,10 +32,12 @@ class ApproachGuidanceParameters(
 ):
     task: Literal["hold", "circle", "dock"] = "hold"
     """Stay at the standoff, fly round the target in the orbit's plane, or dock."""
-    standoff_m: p.Positive = 5.0
-    """From the target's origin. Docking goes from the R-bar to the port's axis at this distance."""
+    standoff_m: p.NonNegative = 5.0
+    """From the target's origin. Docking goes from the R-bar to the port's axis at this distance.
+    0 is three times the target's radius."""
     keep_out_m: p.NonNegative = 3.0
-    """Without a track, back away to this distance from the origin."""
+    """Without a track, back away to this distance from the origin. 0 is half of the standoff
+    that the target's radius gives."""
     cruise_speed_m_s: p.Positive = 0.1
     """The most, on the way to the standoff."""
     circle_speed_m_s: p.Positive = 0.7
@@ -50,14 +53,15 @@ class ApproachGuidanceParameters(
     def settings(self) -> ApproachSettings:
         return ApproachSettings(
             self.task,
-            self.standoff_m,
-            self.keep_out_m,
+            self.standoff_m or self.standoff_in_radii(_STANDOFF_RADII),
+            self.keep_out_m or 0.5 * self.standoff_in_radii(_STANDOFF_RADII),
             self.cruise_speed_m_s,
             self.circle_speed_m_s,
             self.contact_speed_m_s,
             self.retreat_speed_m_s,
             self.max_acceleration_m_s2,
             np.array(self.target_port_m),
+            self.model_from_port() if self.task == "dock" else np.eye(3),
             np.array(self.chaser_port_m),
         )
 

@@ -27,9 +27,9 @@ from ros_opnav.navigation.relative.channel import Channel, Mode, Report
 from ros_opnav.navigation.relative.edge_channel import Exposure
 from ros_opnav.navigation.relative.navigator import RelativeNavigator
 from ros_opnav.navigation.relative.settings import Burn, Mount, Platform
+from ros_opnav.nodes.flight.attitude_errors import attitude_variances
 from ros_opnav.nodes.flight.flight_node import FlightNode
 from ros_opnav.nodes.flight.frames import Frames
-from ros_opnav.nodes.flight.attitude_errors import attitude_variances
 from ros_opnav.nodes.flight.relative_parameters import RelativeParameters
 
 OWN_STATE = (topics.ATTITUDE, topics.ORBIT, topics.THRUST)

@@ -10,7 +10,7 @@ from sensor_msgs.msg import Imu, JointState
 
 from ros_opnav.arrays import Array
 from ros_opnav.control.mission import Phase, Sensed
-from ros_opnav.control.sampled_attitude import SampledAttitude
+from ros_opnav.control.sampled_attitude import SampledAttitude, pointing_authority
 from ros_opnav.control.servicing import ServicerEstimate, Servicing, ServicingSettings
 from ros_opnav.dynamics.bodies import PLANETS
 from ros_opnav.dynamics.ephemeris import sun_position
@@ -22,28 +22,31 @@ from ros_opnav.graph import parameters as p
 from ros_opnav.graph import topics
 from ros_opnav.graph.messages import convert, poses
 from ros_opnav.graph.messages.convert import UNKNOWN
-from ros_opnav.graph.rendezvous_parameters import MassParameters, ModelParameters, PortParameters
+from ros_opnav.graph.rendezvous_parameters import MassParameters, PortParameters
 from ros_opnav.msg import MissionStatus, TargetStatus
 from ros_opnav.nodes.flight.flight_node import FlightNode
 
 _SETTLED = math.radians(3.0)  # With a larger error of pointing, it takes no long step.
 _SEARCH_RATE = np.radians([0.5, 0.0, 0.0])  # Until the star camera has found the sky.
 _DOCKING_PATIENCE = 10.0  # Near the port it dumps momentum only when it must.
+# Near enough for the camera to fit edges, and far enough to keep the target well inside its view.
+_STANDOFF_RADII = 8.0
+_CIRCLE_RATE = 0.13 / 15.0  # In rad/s: the wheels can follow the line of sight at this rate.
+_CENTRIPETAL_SHARE = 0.25  # Of the thrust, to hold the circle with.
 
 
-class ServicingGuidanceParameters(
-    ModelParameters, PortParameters, MassParameters, p.WheelParameters
-):
+class ServicingGuidanceParameters(PortParameters, MassParameters, p.WheelParameters):
     spiral_end_m: p.Positive = 800.0
     """Along the track: where the spiral comes to rest. The LIDAR must reach that far."""
     least_eccentricity_m: p.Positive = 120.0
     """The spiral's δe at its end, times the semi-major axis. Its δi is 0.6 of its δe."""
-    standoff_m: p.Positive = 15.0
-    """The fly-around's radius, and where the final approach starts."""
+    standoff_m: p.NonNegative = 0.0
+    """The fly-around's radius, and where the final approach starts. 0 is eight times the target's
+    radius."""
     cruise_speed_m_s: p.Positive = 0.8
     """The most, from the spiral to the standoff."""
-    circle_speed_m_s: p.Positive = 0.13
-    """The most, from there on."""
+    circle_speed_m_s: p.NonNegative = 0.0
+    """The most, from there on. 0 goes round at 0.5°/s, or as fast as the thrusters allow."""
     contact_speed_m_s: p.Positive = 0.03
     """At the port."""
     max_acceleration_m_s2: p.Positive = 0.01
@@ -58,21 +61,25 @@ class ServicingGuidanceParameters(
     """The same in burns and round the target. The final approach takes `step_s`."""
 
     def check_mission(self) -> None:
-        radius = float(np.linalg.norm(self.target_mesh().vertices, axis=1).max())
-        if self.standoff_m < (least := 2.0 * radius + math.hypot(*self.chaser_port_m)):
+        least = 2.0 * self.target_mesh().radius + math.hypot(*self.chaser_port_m)
+        if 0.0 < self.standoff_m < least:
             raise InputError(f"standoff_m must be at least {least:.1f}, to fly round this target")
 
     @property
     def settings(self) -> ServicingSettings:
+        standoff = self.standoff_m or self.standoff_in_radii(_STANDOFF_RADII)
+        fastest = math.sqrt(_CENTRIPETAL_SHARE * self.max_acceleration_m_s2 * standoff)
         return ServicingSettings(
             self.spiral_end_m,
             self.least_eccentricity_m,
-            self.standoff_m,
+            standoff,
             self.cruise_speed_m_s,
-            self.circle_speed_m_s,
+            self.circle_speed_m_s or min(_CIRCLE_RATE * standoff, fastest),
             self.contact_speed_m_s,
             self.max_acceleration_m_s2,
+            pointing_authority(np.array(self.chaser_inertia_kg_m2), self.wheels),
             np.array(self.target_port_m),
+            self.model_from_port(),
             np.array(self.chaser_port_m),
         )
 

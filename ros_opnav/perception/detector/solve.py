@@ -7,6 +7,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.gates import chi_square_gate
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.rotations import moved_covariance
 from ros_opnav.perception.detector.detection import LARGEST_SIGMAS, Detection, detect
@@ -40,7 +41,7 @@ _UNRIVALLED = 1.2  # A margin that the edges do not overturn.
 # Of a network's renders. With fewer ties than this, one comes from a poor picture and not from the
 # shape, and a search of several seconds would be in vain.
 _OFTEN_TIED = 0.3
-_GATE = 16.8  # The χ² of six degrees of freedom that is passed once in 100.
+_GATE = chi_square_gate(6, 0.01)
 
 
 def solve_with_detector(

@@ -11,12 +11,15 @@ from typing import Protocol
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.estimation.blocks import Linearisation, PoseBlock
+from ros_opnav.estimation.least_squares import least_squares
+from ros_opnav.estimation.losses import cauchy
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.symmetry import Symmetry
 
 SPIN_SIGMA = 1e-3  # In radians: how firmly a free spin is kept where it is.
 _ITERATIONS = 4  # Its callers start close, so it needs no test of convergence.
-_OUTLIER = 3.0**2  # The squared normalised residual at which a weight is halved.
+_SCALE = 3.0  # The normalised residual at which a weight is halved.
 
 
 class PoseResiduals(Protocol):
@@ -56,13 +59,28 @@ def adjust(
     """The new pose, its covariance, and the rms residual. `constraint` is an information matrix."""
     # A σ of the whole range, and of a radian, keeps what is unobserved finite.
     prior = np.diag(np.repeat([math.hypot(*pose.position), 1.0], 3) ** -2.0) + constraint
-    variance_factor = 1.0  # Residuals larger than expected show a model rougher than its tolerance.
-    for _ in range(_ITERATIONS):
-        residuals, jacobian = points.linearise(pose)
-        squares = (residuals / points.sigmas) ** 2
-        chi_square = float(np.minimum(squares, _OUTLIER * variance_factor).sum())
-        variance_factor = max(1.0, chi_square / max(len(residuals) - 6, 1))
-        weights = 1.0 / (points.sigmas**2 * (variance_factor + squares / _OUTLIER))
-        covariance = np.linalg.inv(jacobian.T * weights @ jacobian + prior)
-        pose = pose.moved(-covariance @ jacobian.T @ (weights * residuals))
-    return pose, covariance, math.sqrt(weights @ residuals**2 / weights.sum())
+    block = PoseBlock("pose", pose)
+    fit = least_squares(
+        [_Rough(points, block)],
+        {block: None},
+        cauchy,
+        _SCALE,
+        damping=prior,
+        iterations=_ITERATIONS,
+    )
+    (residuals,), (weights,) = fit.residuals, fit.weights
+    return block.mean, fit.covariance, math.sqrt(weights @ residuals**2 / weights.sum())
+
+
+class _Rough:
+    """Residuals larger than expected show a model that is rougher than its tolerance."""
+
+    def __init__(self, points: PoseResiduals, pose: PoseBlock) -> None:
+        self._points, self._pose, self._variance_factor = points, pose, 1.0
+
+    def linearise(self) -> Linearisation:
+        residuals, jacobian = self._points.linearise(self._pose.mean)
+        variances = self._points.sigmas**2
+        squares = np.minimum(residuals**2 / variances, _SCALE**2 * self._variance_factor)
+        self._variance_factor = max(1.0, float(squares.sum()) / max(len(residuals) - 6, 1))
+        return Linearisation(-residuals, {self._pose: jacobian}, self._variance_factor * variances)

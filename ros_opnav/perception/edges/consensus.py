@@ -10,13 +10,14 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.gates import chi_square_gate
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.perception.edges.adjustment import adjust
 from ros_opnav.perception.edges.groups import p3p_poses
 from ros_opnav.perception.edges.keypoints import ImagePoints
 
 MIN_POINTS = 4  # Three points fit any image.
-_GATE = 16.0  # Of a point's squared residual over its variance: passed once in 3,000.
+_GATE = chi_square_gate(2, 3.35e-4)  # Of one point.
 _TRIPLES, _REFINED = 40, 8  # With half of them outliers, 40 hold three inliers 199 times in 200.
 # Of the gate, step by step: a pose from three noisy points fits the rest worse than their noise.
 _INFLATIONS = (5.0, 3.0, 1.0)

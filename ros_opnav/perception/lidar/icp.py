@@ -21,6 +21,11 @@ CUT = 5.0  # In standard deviations: where a point's weight reaches zero.
 FINEST = 2e-5  # The least standard deviation, for clouds without noise.
 _STRIDE = 0.02  # About the most that noise may move a pose in one step, where nothing holds it.
 NO_EYE = np.empty(0)
+# The cosine of the incidence below which a face fixes nothing: most of the points that lie near it
+# are then those at the rim of its neighbour, wherever along that neighbour the model has slid.
+_EDGE_ON = 0.04
+# The most of a direction that may rest on one point; and in a sparse cloud, in times the mean.
+_MOST_LEVERAGE, _LEVERAGE_MEANS = 0.3, 8.0
 _GRAZING = 0.2  # Added to cos² of the incidence, for the noise that is not along the beam.
 
 
@@ -30,7 +35,26 @@ class Registration(NamedTuple):
     residuals: Array  # Signed distances from the surface; huge where it is out of reach.
     feet: Array  # The nearest points of the surface,
     gaps: Array  # and the vectors from there.
-    information: Array  # Σ w J Jᵀ / σ², with the facets' own normals.
+    jacobian: Array  # Of the points that count, whitened, with the facets' own normals.
+
+    @property
+    def information(self) -> Array:
+        rows = self.jacobian[corroborated(self.jacobian)]
+        return np.asarray(rows.T @ rows)
+
+
+def corroborated(jacobian: Array) -> Array:
+    """Which rows of a whitened Jacobian to believe. Where a view leaves a direction open, the fit
+    slides until a few outliers lie on some face, and those then seem to hold it. They show by their
+    leverage: the share of a direction's information that rests on one point."""
+    count, unknowns = jacobian.shape
+    kept, rows = np.ones(count, bool), jacobian
+    limit = max(_MOST_LEVERAGE, _LEVERAGE_MEANS * unknowns / max(count, 1))
+    while True:
+        spread = np.linalg.inv(rows.T @ rows + np.eye(unknowns))
+        if not (alone := kept & ((jacobian @ spread * jacobian).sum(axis=1) > limit)).any():
+            return kept
+        rows = jacobian[kept := kept & ~alone]
 
 
 def register(
@@ -38,11 +62,10 @@ def register(
 ) -> Registration:
     """`sigma` is how far off the points may start. With `eye`, the scanner's place in the cloud's
     frame, faces turned away are left out, and noise is taken to lie mostly along the beams."""
-    pose, residuals, normal = pose.copy(), np.empty(len(points)), np.zeros((6, 7))
-    sigma, placed, gaps = _register(surface, points, pose, sigma, eye, steps, residuals, normal)
-    upper = np.triu(normal[:, :6])
-    information = (upper + np.triu(upper, 1).T) / sigma**2
-    return Registration(pose, sigma, residuals, placed - gaps, gaps, information)
+    pose, residuals = pose.copy(), np.empty(len(points))
+    sigma, placed, gaps, rows = _register(surface, points, pose, sigma, eye, steps, residuals)
+    jacobian = (rows[:6] * (np.sqrt(rows[7]) / sigma)).T
+    return Registration(pose, sigma, residuals, placed - gaps, gaps, jacobian)
 
 
 @helper
@@ -104,12 +127,12 @@ def _register(
     eye: Array,
     steps: int,
     residuals: Array,
-    normal: Array,
-) -> tuple[float, Array, Array]:
+) -> tuple[float, Array, Array, Array]:
     count, facets = len(points), surface.facets
     placed, searched, gaps = np.empty((count, 3)), np.empty((count, 3)), np.zeros((count, 3))
     facet, due, rows = np.full(count, -1), np.ones(count, np.bool_), np.empty((8, count))
     viewer, settled = np.empty((len(eye) // 3, 3)), steps == 0
+    normal, used = np.empty((6, 7)), 0
     for step in range(steps + 1):
         _place(pose, points, placed)
         _place(pose, eye.reshape(-1, 3), viewer)
@@ -137,10 +160,13 @@ def _register(
             residuals[n], variance = size + dot(along, shift), 1.0
             for i in range(3 if settled else 0):
                 gaps[n, i] = residuals[n] * along[i]
+            beam = face
             if len(eye):
                 beam = point[0] - viewer[0, 0], point[1] - viewer[0, 1], point[2] - viewer[0, 2]
                 variance = _GRAZING + (1.0 - _GRAZING) * dot(beam, along) ** 2 / dot(beam, beam)
             spare = 1.0 - residuals[n] ** 2 / (variance * (CUT * sigma) ** 2)
+            if settled and len(eye) and dot(beam, face) ** 2 < _EDGE_ON**2 * dot(beam, beam):
+                continue
             if spare > 0.0:
                 along = face if settled else along  # An edge bounds a plate but does not fix it.
                 rows[0, used], rows[1, used], rows[2, used] = _lever(point, center, along)
@@ -148,15 +174,15 @@ def _register(
                 rows[6, used], rows[7, used] = residuals[n], spare * spare / variance
                 squares, total = squares + rows[7, used] * residuals[n] ** 2, total + spare * spare
                 used += 1
-        accumulate(rows, used, normal)
         if settled:
             break
+        accumulate(rows, used, normal)
         fall = take_step(normal, (sigma / _STRIDE) ** 2 + 1e-7 * total, pose)
         # The biweight keeps 85% of a Gaussian's variance.
         wanted = max(math.sqrt(max(squares - fall, 0.0) / (0.85 * max(total - 6.0, 1.0))), FINEST)
         settled = step == steps - 1 or (fall < 2.0 * sigma**2 and wanted > 0.9 * sigma)
         sigma = max(wanted, 0.5 * sigma)
-    return sigma, placed, gaps
+    return sigma, placed, gaps, rows[:, :used]
 
 
 @kernel

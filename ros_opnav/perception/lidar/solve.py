@@ -141,7 +141,7 @@ def _search(
     def alone() -> list[CloudPose]:
         inside, share = rows if allowed is None else rows[allowed[rows]], scope.least_share
         poses = find_isolated(points, inside, model, prior, share, cropped, scope.everywhere)
-        if scope.clutter and not cropped and is_loose(poses[0], model):
+        if not cropped and is_loose(poses[0], model):
             return [held_by_outline(points, model, pose) for pose in poses]
         return poses
 

@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.estimation.blocks import Block
 from ros_opnav.estimation.gates import chi_square_gate
+from ros_opnav.estimation.least_squares import Linear, least_squares
 from ros_opnav.perception.lidar import validation
 from ros_opnav.perception.lidar.acquire import acquire
 from ros_opnav.perception.lidar.cloud import Cloud, Pose
-from ros_opnav.perception.lidar.icp import register
+from ros_opnav.perception.lidar.icp import corroborated, register
 from ros_opnav.perception.lidar.isolated import WIDEST, span_of
 from ros_opnav.perception.lidar.model import ReferenceModel
 from ros_opnav.perception.lidar.surface import normals_near
@@ -23,7 +25,7 @@ from ros_opnav.perception.lidar.tracking import deskew
 _FIRST_POINTS, _MOST_POINTS = 150, 1200  # About the fewest that show a shape; and enough.
 _GROWTH, _ROUNDS = 1.5, 3  # Of the points, at each round; and further rounds with them all.
 _SLACK = 0.02  # Of the model's size: how far off a round's new points may lie.
-_WIDE = np.ones(12)  # Information before anything is known: a size and a radian, and each a second.
+_WIDE = np.ones(12)  # Variances before anything is known: a size and a radian, and each a second.
 _LEAST_SHARE = 0.5  # Of smeared points, that lie on the model.
 _STILL = 1e-4  # How often noise alone may pass for motion.
 
@@ -57,6 +59,7 @@ def fit_sweep(
         found = cloud.answer(fits[0], 1.0)
         start = found.sensor_from_model, found.position
     (rotation, position), twist, rounds = start, np.zeros(6), 0
+    scale = np.repeat([model.size, 1.0], 3)
     while rounds < _ROUNDS:
         rows, rounds = newest[:count], rounds + (count >= len(newest))
         still = deskew(points[rows], times[rows], position, twist[:3], twist[3:])
@@ -68,12 +71,13 @@ def fit_sweep(
         gaps, normals = (fit.gaps[kept] * normals).sum(axis=1), normals @ rotation.T
         by_pose = np.hstack([normals, np.cross((still[kept] - position) / model.size, normals)])
         jacobian = np.hstack([by_pose, times[rows][kept, None] * by_pose]) / fit.sigma
-        covariance = np.linalg.inv(jacobian.T @ jacobian + np.diag(_WIDE))
-        scale = np.repeat([model.size, 1.0], 3)
-        prior = np.append(np.zeros(6), twist / scale) * _WIDE
-        twist = twist + scale * (covariance @ (jacobian.T @ gaps / fit.sigma - prior))[6:]
-        count = int(_GROWTH * count)
-    rate, spread = twist[3:], covariance[9:, 9:] * validation.redundancy(fit)
+        believed = corroborated(jacobian)
+        values = (gaps / fit.sigma + jacobian[:, 6:] @ (twist / scale))[believed]
+        motion = Block("motion", np.zeros(12))
+        smear = Linear(motion, jacobian[believed], values, np.ones(len(values)))
+        solution = least_squares([smear], {motion: _WIDE})
+        twist, count = scale * motion.mean[6:], int(_GROWTH * count)
+    rate, spread = twist[3:], solution.covariance[9:, 9:] * validation.redundancy(fit)
     if rate @ np.linalg.solve(spread, rate) < chi_square_gate(3, _STILL):
         return None
     return Sweep(position, twist[:3], rate, spread)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
-from ros_opnav.geometry.rotations import skew
+from ros_opnav.geometry import so3
 from ros_opnav.perception.lidar import validation
 from ros_opnav.perception.lidar.beams import Beams
 from ros_opnav.perception.lidar.cloud import (
@@ -20,7 +20,7 @@ from ros_opnav.perception.lidar.cloud import (
     is_loose,
     returns,
 )
-from ros_opnav.perception.lidar.clutter import answer, evaluate, to_scene
+from ros_opnav.perception.lidar.clutter import answer, evaluate, held_by_outline, to_scene
 from ros_opnav.perception.lidar.icp import NO_EYE, Registration, register
 from ros_opnav.perception.lidar.isolated import WIDEST, span_of
 from ros_opnav.perception.lidar.model import ReferenceModel
@@ -32,7 +32,6 @@ _CHECK_EVERY = 10  # Scans. The check of shape costs about as much as the fit.
 _MOST, _FITTED = 8192, 700  # Points that are fitted: of the target alone, and among clutter.
 _HELD_SPIN = math.radians(1.0)  # How firmly a free spin is kept where it was.
 _TIGHTEST, _LOOSEST = 0.01, 0.05  # How far off a fit may start, rms, of the model's size.
-_LINEAR_ANGLE = 0.012  # In a scan. Its square is then far below any noise.
 _SLIPPING, _REST = 0.92, 2  # A share of inliers below which a loose start is tried; scans between.
 
 
@@ -40,12 +39,7 @@ def deskew(points: Array, times: Array, position: Array, velocity: Array, rate: 
     """Where points of a moving body are at time zero. Its motion is as the sensor sees it."""
     if not times.any():
         return points
-    back, spin = -times[:, None], skew(rate).T
-    once = (points - position + back * velocity) @ spin
-    if np.abs(angles := back * math.hypot(*rate)).max() < _LINEAR_ANGLE:
-        return np.asarray(points + back * (velocity + once))
-    bent = 0.5 * back * np.sinc(angles / (2.0 * math.pi)) ** 2 * (once @ spin)  # Rodrigues.
-    return np.asarray(points + back * (velocity + np.sinc(angles / math.pi) * once + bent))
+    return position + so3.spun(points - position - times[:, None] * velocity, rate, -times)
 
 
 def without_spin(fit: CloudPose, model: ReferenceModel, before: Array) -> CloudPose:
@@ -121,10 +115,16 @@ class ScanTracker:
         self._scans += 1
         self._sigma = max(fit.sigma, 0.9 * self._sigma)
         found = cloud.answer(fit, self._redundancy * (1.0 + (_SPARSE / kept) ** 2))
-        if self._clutter and is_loose(found, self._model):
+        found = replace(found, systematic=1.0 - 1.0 / self._redundancy)
+        if not is_loose(found, self._model):
+            return found
+        if self._clutter:
             with suppress(NotSolved):
                 return self._fit_in_clutter(points, (found.sensor_from_model, found.position), 0.0)
-        return replace(found, systematic=1.0 - 1.0 / self._redundancy)
+        # The outline costs ten fits, so it waits until the prediction is worse than the points.
+        elif slack > fit.sigma:
+            return held_by_outline(points, self._model, found)
+        return found
 
     def _refitted(self, cloud: Cloud, fit: Registration) -> Registration:
         """A rough mesh's bumps hold a tube's roll where it was, and the points on its wings, which

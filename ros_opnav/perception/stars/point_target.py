@@ -12,6 +12,7 @@ from ros_opnav.arrays import Array
 from ros_opnav.dynamics.stars import Observer, catalogue
 from ros_opnav.errors import NotSolved
 from ros_opnav.estimation.blocks import Block
+from ros_opnav.estimation.gates import chi_square_gate
 from ros_opnav.estimation.least_squares import Linear, least_squares
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.images import to_grey
@@ -21,7 +22,7 @@ from ros_opnav.perception.stars.detect import detect_stars
 _STARS, _FEWEST = 250, 8  # The brightest that are looked for, and the fewest that must be found.
 _MATCH_PX = 1.0  # From where the rest of the stars put it.
 _FLOOR_PX = 0.04  # Of any centroid, however bright.
-_GATE = 16.0  # χ² of a star's two residuals.
+_GATE = chi_square_gate(2, 3.35e-4)  # Of one star.
 _LONE_SHARE = 0.25  # A hot pixel's neighbours hold less than this share of its light.
 
 

@@ -37,6 +37,7 @@ class Contact(Score):
         has_port = params.stop_at_contact or "approach_guidance" in params.nodes
         self._ports = np.array([params.chaser_port_m, params.target_port_m]) * has_port
         self._ports[1] *= params.true_size
+        self._port_axes = params.model_from_port() if params.stop_at_contact else np.eye(3)
         self._hull, self._arrays = Hull(params.true_mesh()), params.true_arrays()
         self._wings = self._arrays and Hull(self._arrays.mesh)
         self._metrics: dict[str, Any] = dict.fromkeys(
@@ -46,18 +47,18 @@ class Contact(Score):
 
     @classmethod
     def check_mission(cls, params: ScoreParameters) -> None:
-        port = params.target_port_m
-        if params.stop_at_contact and (
-            fault := Hull(params.target_mesh()).port_fault(np.array(port))
-        ):
+        if not params.stop_at_contact:
+            return
+        port, axis = params.target_port_m, params.model_from_port()[:, 0]
+        if fault := Hull(params.target_mesh()).port_fault(np.array(port), axis):
             raise InputError(f"target_port_m = {port}: the port {fault}")
 
     def add(self, seconds: float, chaser: Odometry, target: Odometry) -> bool:
         self._seconds = seconds
         if self._metrics and self._docks(state_of(chaser), state_of(target)):
             return True
-        (body, place), (axes, origin) = pose_of(chaser.pose.pose), pose_of(target.pose.pose)
-        ends = (place - origin + [np.zeros(3), body @ self._ports[0]]) @ axes
+        (body, position), (axes, origin) = pose_of(chaser.pose.pose), pose_of(target.pose.pose)
+        ends = (position - origin + [np.zeros(3), body @ self._ports[0]]) @ axes
         if self._collides(ends):
             where = ", ".join(f"{part:.1f}" for part in ends[1])
             part = "port" if self._ports[0].any() else "centre"
@@ -67,10 +68,8 @@ class Contact(Score):
         return bool(self._collision)
 
     def _docks(self, own: State, other: State) -> bool:
-        arms, back = (
-            (own.attitude @ self._ports[0], other.attitude @ self._ports[1]),
-            other.attitude.T,
-        )
+        arms = own.attitude @ self._ports[0], other.attitude @ self._ports[1]
+        back = (other.attitude @ self._port_axes).T
         gap = back @ (arms[0] - arms[1] - (other.position - own.position))
         before, self._ahead, aside = self._ahead, float(gap[0]), math.hypot(*gap[1:])
         if not (before > 0.0 >= self._ahead and aside < _PORT_RADIUS):

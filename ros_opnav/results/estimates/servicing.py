@@ -163,7 +163,7 @@ class ServicingScore(Score):
             clear = metrics["safe_distance_m"] = min(
                 self._forecast, history["range_m"][~flying].min()
             )
-            radius = float(np.linalg.norm(self.params.true_mesh().vertices, axis=1).max())
+            radius = self.params.true_mesh().radius
             fault = f"its safe orbit passes {clear:.1f} m from the target"
             checks.append(
                 required("its safe orbit keeps clear", fault * int(clear < _CLEAR_RADII * radius))
