@@ -1,21 +1,15 @@
 """With no names, run every benchmark and print one table, with their own on standard error. With
-names, or with `--quick` for those that have a peer, print their tables.
+names, or with `--quick` for those that have a peer, print their tables."""
 
-Each table is saved as it comes, and is measured again only once the code has changed.
-"""
-
-import hashlib
 import json
 import os
 import sys
 from importlib import import_module
-from pathlib import Path
 from typing import TextIO
 
+from benchmarks.saved import ROOT, SAVED, fingerprint
 from benchmarks.scorecard import Table, scorecard
 
-ROOT = Path(__file__).resolve().parents[1]
-SAVED = ROOT / "build/benchmarks"
 # The renderers and error measures are the tests' own.
 sys.path.append(str(ROOT / "test"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -27,7 +21,7 @@ BENCHMARKS = (
     *("mars_seeds", "star_seeds", "celestial_seeds", "lidar_seeds"),
     *("monocular_seeds", "monocular_stress", "slam_seeds", "slam_tumbling", "surface_features"),
     *("servicing", "servicing_faults", "servicing_fusion", "star_search", "horizon_seeds"),
-    *("artemis_orbit", "limb_hard"),
+    *("artemis_orbit", "limb_hard", "hard_cases"),
     *("limb_accuracy", "star_identification", "acquisition", "clutter", "image_pose"),
     *("detector", "detector_tracking", "cube_video", "bench_videos", "absent_target"),
     *("robustness", "star_calibration"),
@@ -39,12 +33,6 @@ def show(title: str, table: Table, file: TextIO) -> None:
     print(f"\n## {title}\n", file=file)
     for row in (header, ["---"] * len(header), *rows):
         print("|", " | ".join(row), "|", file=file, flush=True)
-
-
-def fingerprint() -> str:
-    patterns = "ros_opnav/**/*.py", "benchmarks/*.py", "test/*.py", "config/**/*.yaml"
-    paths = sorted(path for pattern in patterns for path in ROOT.glob(pattern))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 def table_of(name: str, code: str) -> Table:

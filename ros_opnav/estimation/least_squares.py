@@ -77,6 +77,7 @@ def least_squares(
     longest_step: float = math.inf,
     iterations: int = 1,
     tolerance: float = 0.0,
+    nuisances: Sequence[Block] = (),
 ) -> Solution:
     """Moves the estimated blocks to the best fit, or raises NotSolved.
 
@@ -84,7 +85,7 @@ def least_squares(
     free. `loss` weights the measurements' independent rows, on a `scale` in their σ, but not the
     `priors`. `damping` is the information matrix of a step: it holds still what nothing shows, and
     bounds its σ, but does not bias the rest. It stops before `iterations` once every unknown
-    moves by less than `tolerance` times its σ.
+    but the `nuisances` moves by less than `tolerance` times its σ.
     """
     columns = layout([block for block in state if block.role is Role.ESTIMATE])
     information, size = _information(state, columns)
@@ -110,7 +111,10 @@ def least_squares(
         root, step = _solve(normal[:, :size], gradient)
         if tolerance:
             variances = dpotrs(root, np.eye(size))[0].diagonal()
-            converged = bool((step**2 < tolerance**2 * variances).all())
+            settled = step**2 < tolerance**2 * variances
+            for block in nuisances:
+                settled[columns[block]] = True
+            converged = bool(settled.all())
         if longest_step < math.inf:
             step /= max(1.0, float(np.abs(step).max()) / longest_step)
         correction += step

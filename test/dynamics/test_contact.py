@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from ros_opnav.api import InputError
 from ros_opnav.dynamics.contact import Hull
@@ -23,7 +24,7 @@ def cube(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("scale", "cause"), [(1.2, "behind .* 28.8 m"), (0.99, "empty .* 23.76 m")]
+    ("scale", "cause"), [(1.2, r"behind .* \[28.8, 0, 0\] m"), (0.99, r"empty .* \[23.76, 0, 0\] m")]
 )
 def test_a_scaled_station_needs_its_port_moved(scale, cause):
     with pytest.raises(InputError, match=cause):
@@ -32,16 +33,26 @@ def test_a_scaled_station_needs_its_port_moved(scale, cause):
 
 
 def test_a_users_mesh_needs_a_port_of_its_own(cube):
-    with pytest.raises(InputError, match=r"empty space: .* x = 4 m"):
+    with pytest.raises(InputError, match=r"empty space: .* \[4, 0, 0\] m"):
         load_scenario("lidar_docking", cube)
-    with pytest.raises(InputError, match="empty space: the target reaches"):
+    with pytest.raises(InputError, match=r"empty space: .* \[4, 4, 0\] m"):
         load_scenario("lidar_docking", cube | {"target_port_m": [4, 9, 0]})
     load_scenario("lidar_docking", cube | {"target_port_m": [4, 1, -2]})
 
 
 def test_a_port_may_be_an_open_ring():
     walls = [box((0.0, y, 0.0), (10.0, 0.2, 1.2)) for y in (-0.5, 0.5)]
-    assert Hull(Mesh.joined(walls)).port_fault(np.array([5.0, 0, 0])) == ""
+    assert Hull(Mesh.joined(walls)).port_fault(np.array([5.0, 0, 0]), np.eye(3)[0]) == ""
+
+
+@pytest.mark.parametrize("axis", [(1, 0, 0), (0, -1, 0), (0, 0, 1)])
+def test_a_port_faces_as_the_surface_does_there(axis):
+    tilt = Rotation.from_rotvec([0.3, -0.2, 0.5])
+    mesh = box((0.0, 0.0, 0.0), (8.0, 8.0, 8.0))
+    hull, port = Hull(Mesh(tilt.apply(mesh.vertices), mesh.triangles)), 4 * tilt.apply(axis)
+    assert hull.port_axis(port) == pytest.approx(tilt.apply(axis))
+    assert hull.port_fault(port, hull.port_axis(port)) == ""
+    assert "behind" in hull.port_fault(port, -tilt.apply(axis))
 
 
 def test_no_step_jumps_a_thin_panel():

@@ -93,6 +93,7 @@ class Refinement:
             longest_step=_LONGEST_STEP,
             iterations=_ITERATIONS,
             tolerance=_SETTLED,
+            nuisances=[self._offsets],  # At a pole, the least step changes north, and so the yaw.
         )
         if not fit.converged:
             raise NotSolved("no position and mount make the attitudes agree with the stars")
