@@ -181,9 +181,9 @@ def test_a_flip_is_never_given_as_the_pose(flight):
         return Pose(pose.rotation @ FLIP, pose.position)
 
     if flight.driven:
-        letters = flight.fly(2, spoilt="outage") + flight.fly(12, lambda k: flipped(truth_at(k)))
+        letters = flight.fly(25, spoilt="outage") + flight.fly(8, lambda k: flipped(truth_at(k)))
     else:
-        letters = flight.fly(8, shown=flipped) + flight.fly(12)
+        letters = flight.fly(8, shown=flipped) + flight.fly(16)
     assert flight.is_back(letters), letters
 
 

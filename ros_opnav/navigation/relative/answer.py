@@ -33,7 +33,9 @@ def answer_of(navigator: RelativeNavigator, channel: Channel[Any]) -> Answer | N
     if not state.has_position or (navigator.driven and state.has_attitude and not tracking):
         return None
     sight, (attitude, rate, _) = navigator.sight(channel, delayed=False), state.tumble.mean
-    added = navigator.systematic + np.outer(navigator.doubt, navigator.doubt)
+    added = navigator.systematic.copy()
+    if doubt := navigator.doubt:
+        added += np.outer(doubt.step, doubt.step) + doubt.covariance
     mounted: Array | float = 0.0
     if not state.models_hardware:
         seen, mounted = (

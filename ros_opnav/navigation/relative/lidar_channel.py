@@ -162,8 +162,8 @@ class LidarChannel(Channel[Scan]):
         if settings.symmetric:
             fit = without_spin(fit, model, sight.pose.rotation)
         fresh = fit.covariance
-        systematic = max(fit.systematic * settings.clutter, settings.least_systematic) * fresh
-        if settings.clutter and not settings.least_systematic:
+        systematic = max(fit.systematic, settings.least_systematic) * fresh
+        if not settings.least_systematic:
             fresh = max(1.0 - fit.systematic, _LEAST_FRESH) * fresh
         pose = Pose(fit.sensor_from_model, scale * fit.position)
         if any(block.role is not Role.FIXED for block in errors):

@@ -11,7 +11,7 @@ too; if the next one agrees with it, the target has manoeuvred, and the filter f
 import copy
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from typing_extensions import Self
@@ -52,7 +52,16 @@ _DRIVEN_SPEED, DRIVEN_RATE = 0.3, 1.0
 _RECHECK_S = {False: 10.0, True: 1.0}
 _SURPRISE = 1e-3  # A part of an innovation as unlikely as this is where a manoeuvre shows.
 JUMPED = "the pose has jumped farther than the target can move"
+_REFUTING = 4.0  # Times the gate: a step that is twice as long as it cannot slip through.
 _FAR = "the fit is far from the prediction"
+
+
+class Doubt(NamedTuple):
+    """A measurement that lay outside the gate, and is not yet explained. On inertial axes."""
+
+    channel: Channel[Any]
+    step: Array  # From the prediction to it,
+    covariance: Array  # and its own error.
 
 
 class RelativeNavigator:
@@ -68,10 +77,11 @@ class RelativeNavigator:
         }
         self._adaptive_noise, self.driven = AdaptiveNoise(), settings.driven is not False
         self._posed = self._placed = 0  # The stamps of the last pose, and of any measurement.
-        # On inertial axes, what the filter's covariance of the pose leaves out: the last fit's
-        # systematic error, and how far off a measurement lies that is not yet explained.
-        self.systematic, self.doubt = np.zeros((6, 6)), np.zeros(6)
+        # On inertial axes, the last fit's systematic error, which the filter's covariance lacks.
+        self.systematic = np.zeros((6, 6))
         self.by_errors: Jacobians = {}  # The last fit's.
+        self.doubt: Doubt | None = None
+        self._fix_errors: dict[Channel[Any], Array] = {}  # Each sensor's last, on inertial axes.
 
     @property
     def misfit(self) -> bool:
@@ -222,7 +232,8 @@ class RelativeNavigator:
                         return True
             except Contradiction as failure:
                 reason = str(failure)
-                if self.trust.contradicted(channel) is Verdict.RESTART:
+                # From a prediction that is in doubt, any pose may fit better.
+                if not self.doubt and self.trust.contradicted(channel) is Verdict.RESTART:
                     self._forget_attitude()
             except NotSolved as failure:
                 reason = str(failure)
@@ -261,7 +272,7 @@ class RelativeNavigator:
             if self.driven or not own.is_consistent():
                 return False, "nothing lies where the filter expects it"
             step = comparison.expected.step_to(own.pose)
-            if not self._is_manoeuvre(channel, sight, step):
+            if not self._is_manoeuvre(channel, sight, step, own.covariance):
                 return False, _FAR
             self._follow_manoeuvre(step, comparison.covariance + own.covariance, sight, unseen)
             measurement, used = comparison.measurement()
@@ -277,7 +288,12 @@ class RelativeNavigator:
         channel.report, channel.search_reason = Report(Mode.TRACK, "", fix.inliers, fix.rms), ""
         self._posed = self._placed = stamp
         self.systematic = rotated_covariance(fix.systematic * (not estimated), sight.axes)
-        self.doubt, self.by_errors = np.zeros(6), dict(fix.by_errors)
+        self.by_errors = dict(fix.by_errors)
+        if len(self.channels) > 1:
+            whole = fix.solved().covariance + fix.systematic
+            self._fix_errors[channel] = rotated_covariance(whole, sight.axes)
+        if self.doubt and (self.doubt.channel is channel or self._refutes(channel, self.doubt)):
+            self.doubt = None
 
     def _update(self, measurement: Measurement, false_alarm: float = FALSE_ALARM) -> bool:
         """With the test of the corrections that it makes to the velocity and to the rate."""
@@ -293,27 +309,44 @@ class RelativeNavigator:
             )
         return innovation.accepted
 
-    def _is_manoeuvre(self, channel: Channel[Any], sight: Sight, step: Array) -> bool:
-        """Of a measurement that was rejected, at that step from the prediction."""
-        again = self.doubt.any() and channel.track.rejections > 0
+    def _is_manoeuvre(
+        self, channel: Channel[Any], sight: Sight, step: Array, covariance: Array | None = None
+    ) -> bool:
+        """Of a measurement that was rejected, at that step from the prediction. A bearing has no
+        `covariance`."""
+        again = self.doubt and channel.track.rejections > 0
         channel.track.reject()
-        if self._others(channel, Mode.TRACK, *[Mode.BEARING] * (not step[3:].any())):
+        own = np.zeros((6, 6)) if covariance is None else rotated_covariance(covariance, sight.axes)
+        doubt = Doubt(channel, (step.reshape(2, 3) @ sight.axes.T).ravel(), own)
+        if covariance is None:
+            refuted = self._others(channel, Mode.TRACK, Mode.BEARING)
+        else:
+            refuted = any(self._refutes(c, doubt) for c in self.channels if c is not channel)
+        if refuted:
             return False  # Then it is this sensor that is wrong.
-        self.doubt = (step.reshape(2, 3) @ sight.axes.T).ravel()
+        self.doubt = doubt
         return bool(again and math.hypot(*step[3:]) < SAME_ATTITUDE)
 
+    def _refutes(self, channel: Channel[Any], doubt: Doubt) -> bool:
+        """Whether a sensor tracks, and is fine enough that it would have seen that step too."""
+        if channel.report.mode != Mode.TRACK:
+            return False
+        score = doubt.step @ np.linalg.solve(self._fix_errors[channel], doubt.step)
+        return bool(score > _REFUTING * chi_square_gate(6))
+
     def _follow_manoeuvre(self, step: Array, spread: Array, sight: Sight, unseen: float) -> None:
-        """Add the white acceleration that explains each surprising half of the step."""
-        span, densities = max(unseen, 1e-3), np.zeros(6)
+        """Add the white acceleration that explains the step. A target that thrusts may rotate too,
+        by less than one frame shows, so both halves count, and only a surprising one alarms."""
+        span = max(unseen, 1e-3)
+        densities = np.repeat(3.0 * (step**2).reshape(2, 3).sum(axis=1) / span**3, 3)
         scores = [
             float(step[part] @ np.linalg.solve(spread[part, part], step[part]))
             if step[part].any()
             else 0.0
             for part in (slice(0, 3), slice(3, 6))
         ]
-        for part, score, test in zip((0, 3), scores, self._tests.values(), strict=True):
+        for score, test in zip(scores, self._tests.values(), strict=True):
             if score >= min(chi_square_gate(3, _SURPRISE), max(scores)):
-                densities[part : part + 3] = 3.0 * (step[part : part + 3] ** 2).sum() / span**3
                 test.alarm()
         self.state.add_motion_noise(np.diag(densities), span, sight.axes)
 
@@ -348,7 +381,7 @@ class RelativeNavigator:
             unseen = max((stamp - self._placed) / SECOND, bearing.least_span)
             self._follow_manoeuvre(step, np.eye(6), sight, unseen)
             self._update(bearing.measurement, 0.0)
-        self._placed, self.doubt = stamp, self.doubt * state.has_attitude * (not bearing.start)
+        self._placed, self.doubt = stamp, self.doubt if state.has_attitude else None
         channel.report = channel.report._replace(mode=Mode.BEARING, inliers=bearing.inliers)
 
     def _judge(self, channel: Channel[Any], frame: Any, found: Fix, prediction: Prediction) -> None:
@@ -438,7 +471,7 @@ class RelativeNavigator:
             other.track.start(stamp)
             other.track.audit_within(0.0)
         self._posed = self._placed = stamp
-        self._adaptive_noise, self.doubt = AdaptiveNoise(), np.zeros(6)
+        self._adaptive_noise, self.doubt = AdaptiveNoise(), None
 
     def _take_up(
         self, channel: Channel[Any], frame: Any, found: Fix, prediction: Prediction
@@ -454,7 +487,7 @@ class RelativeNavigator:
     def _forget_attitude(self, keep_trust: bool = False) -> None:
         self.restarts += self.state.has_attitude
         self.state.forget_attitude()
-        self.systematic, self.doubt = np.zeros((6, 6)), np.zeros(6)
+        self.systematic, self.doubt = np.zeros((6, 6)), None
         if not keep_trust:
             self.trust.lose()
         for channel in self.channels:

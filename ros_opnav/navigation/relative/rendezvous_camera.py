@@ -34,6 +34,7 @@ _FLIP_REACHES = 0.05, 0.02
 _FLIP_MARGIN = 0.25  # The share of its evidence by which a pose must lead its flips.
 _WHOLE_RADII = 3.0  # From nearer than so many radii, too little shows to compare flips.
 _AUDIT, _RETRY = 120 * SECOND, 30 * SECOND  # From a test of the flips that passed; that failed.
+_UNDECIDED = "a flipped pose fits the image about as well"
 
 
 class RendezvousCamera(EdgeChannel):
@@ -81,7 +82,8 @@ class RendezvousCamera(EdgeChannel):
 
     def can_search(self, frame: Exposure, prediction: Prediction, others_track: bool) -> bool:
         shows_edges = self.radius_px(prediction.sight, frame.camera) >= EDGES_PX
-        return shows_edges and prediction.lost and not others_track
+        # Where the image cannot tell a pose from its flip, a search would only guess.
+        return shows_edges and prediction.lost and not others_track and self._doubt != _UNDECIDED
 
     def _convinces(
         self, fit: EdgeMatch, predicted: Pose, frame: Exposure, prediction: Prediction
@@ -110,7 +112,7 @@ class RendezvousCamera(EdgeChannel):
             self._doubt = "a flipped pose fits the image better"
             raise Contradiction(self._doubt)
         if lead < _FLIP_MARGIN * fit.evidence:
-            self._doubt = "a flipped pose fits the image about as well"
+            self._doubt = _UNDECIDED
 
     def _flips(self, pose: Pose) -> list[Pose]:
         """Half rotations about the principal axes, and about the model's own through its origin."""
