@@ -35,10 +35,15 @@ class SampledAttitude:
     def stored(self, speeds: Array) -> Array:
         return np.asarray(self._wheels.inertia * speeds @ self._wheels.axes)
 
-    def check_momentum(self, speeds: Array, patience: float) -> None:
+    def _excess(self, speeds: Array, rate_error: Array) -> Array:
+        """What the wheels will hold once the body has the wanted rate. They get back what a slew
+        has borrowed, so to dump that would only add momentum."""
+        return np.asarray(self.stored(speeds) - self._inertia * rate_error)
+
+    def check_momentum(self, speeds: Array, rate_error: Array, patience: float) -> None:
         """Stored momentum makes the body nod within a long step, so it is kept low: lower than
-        `patience` times the usual limit."""
-        share = math.hypot(*self.stored(speeds)) / self._capacity
+        `patience` times the usual limit. `rate_error` is the wanted rate less the body's."""
+        share = math.hypot(*self._excess(speeds, rate_error)) / self._capacity
         self.dumping = share > patience * (_DUMP_TO if self.dumping else _DUMP_FROM)
 
     def torques(
@@ -54,7 +59,8 @@ class SampledAttitude:
             most = min(_MOST_RATE, math.sqrt(strength * math.hypot(*part)))
             wanted = wanted + limited(_GAIN * part / max(pace, _QUICKEST_S), most)
         stored, middle = self.stored(speeds), 0.5 * (rate + wanted)
-        dump = -limited(stored / span, 0.5 * self._wheels.max_torque) * self.dumping
+        excess = self._excess(speeds, wanted_rate - rate)
+        dump = -limited(excess / span, 0.5 * self._wheels.max_torque) * self.dumping
         torque = self._inertia * (wanted - rate) / span
         torque = torque + skew(middle) @ (self._inertia * middle + stored) - dump
         return self._motors(torque), dump

@@ -136,11 +136,12 @@ class ServicingGuidanceNode(FlightNode[ServicingGuidanceParameters]):
             wanted, turning = path.pointing(attitude)
             error, turning = so3.log(attitude.T @ wanted), turning @ attitude
         docking = mission.phase in (Phase.ALIGN, Phase.FINAL, Phase.HOLD)
-        self._control.check_momentum(speeds, _DOCKING_PATIENCE if docking else 1.0)
-        span, pace = self._step(stamp, bool(estimate) and math.hypot(*error) < _SETTLED)
+        rate = np.array(convert.get_vector(imu.angular_velocity))
+        self._control.check_momentum(speeds, turning - rate, _DOCKING_PATIENCE if docking else 1.0)
+        drift = 0.5 * self.params.far_step_s * math.dist(turning, rate)  # In a long step.
+        span, pace = self._step(stamp, bool(estimate) and math.hypot(*error) + drift < _SETTLED)
         if estimate:
             push = path.acceleration(span) @ attitude
-        rate = np.array(convert.get_vector(imu.angular_velocity))
         motors, torque = self._control.torques(error, turning, rate, speeds, span, pace)
         header = convert.make_header(stamp, self.body)
         thrust = WrenchStamped(header=header)
