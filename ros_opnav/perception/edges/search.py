@@ -5,6 +5,7 @@ the image. The best one's flips are then tried too, so that an ambiguity is not 
 not exhaustive: a target with no whole edge among the image's lines is not found.
 """
 
+import copy
 import itertools
 import math
 from dataclasses import replace
@@ -118,7 +119,16 @@ class Search:
                 first = int(np.argmax(fresh))
                 found[first] = self._refined(found[first])
                 fresh &= ~self._near(poses, poses[first], gate)
-        return sorted(_pruned(found + self._exact_flips(max(found))), reverse=True)
+        if not self._prior and self.symmetry is NONE:
+            found += self._exact_flips(max(found))
+        return sorted(_pruned(found), reverse=True)
+
+    def flip_lead(self, best: Candidate) -> float:
+        """By how much, in radii of edge, the picture alone prefers a flip of a pose."""
+        free = copy.copy(self)
+        free._prior, own = None, self._scorer.candidate(best.fit)
+        flips = (flip.score - own.score for flip in free._exact_flips(own))
+        return max(flips, default=-math.inf) / own.radius
 
     def _hypotheses(self) -> Array:
         corners, anchors = image_corners(self.lines.ends[: 2 * _ANCHORS])
@@ -132,8 +142,6 @@ class Search:
 
     def _exact_flips(self, best: Candidate) -> list[Candidate]:
         """On a mesh with fine detail, only the refined best's flips are near enough to fit."""
-        if self._prior or self.symmetry is not NONE:
-            return []
         starts = map(self._unscaled, self._scaled(best.fit.pose) @ self._model.flips)
         flips = filter(None, (self._candidate(start, _REACH) for start in starts))
         least = _FLIP_EVIDENCE * best.evidence

@@ -118,6 +118,8 @@ def solve_picture(
         raise NotSolved(f"every spin about an axis fits as well{IF_SYMMETRIC}")
     least = WITH_PRIOR if prior else WITHOUT_PRIOR
     margin = max(least.margin, _MARGIN_SIGMAS * candidates[0].fit.scatter)
+    if prior and not model.is_symmetric and search.flip_lead(candidates[0]) > margin:
+        return solve_picture(picture, model, None, symmetric)  # The picture refutes the prior.
     detail = 0.0 if prior else max(each.fit.detail for each in candidates)
     margin += _DETAIL_MARGIN * detail
     try:
