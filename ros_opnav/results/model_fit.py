@@ -12,7 +12,8 @@ from ros_opnav.geometry.raycast import RayCaster
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.results import plots
 
-_SAMPLES, _PASSES, _VIEWS = 10_000, 6, 60
+_SAMPLES, _PASSES, _VIEWS = 10_000, 30, 60
+_CONVERGED = 2e-5  # Of the size. A tube's roll settles slowly.
 _COVERED = 0.02  # Of the size: a point of the true surface this near to the model is in it.
 _STEEPEST = 0.26  # The cosine of 75°. A surface that is only ever grazed was not seen.
 _SIDES = (0.5, 0.5, 0.7), (2.6, 3.4, 0.3), (-1.4, 1.2, 1.9)  # Rotation vectors of the pictures.
@@ -37,6 +38,8 @@ def fit_model(model: Mesh, truth: Mesh, turn: Array, shift: Array, eyes: Array) 
         step = np.linalg.lstsq(rows / np.repeat([1.0, size.max()], 3), gaps, rcond=0.03)[0]
         small = so3.exp(step[3:] / size.max())
         turn, shift = small @ turn, small @ shift + step[:3]
+        if np.abs(step).max() < _CONVERGED * size.max():
+            break
     moved = points @ turn.T + shift
     rms = np.sqrt(((caster.nearest(moved)[0] - moved) ** 2).sum(axis=1).mean()) / size.max()
     seen = (_seen(truth, caster, eyes, rng) - shift) @ turn

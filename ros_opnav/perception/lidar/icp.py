@@ -35,7 +35,7 @@ class Registration(NamedTuple):
     residuals: Array  # Signed distances from the surface; huge where it is out of reach.
     feet: Array  # The nearest points of the surface,
     gaps: Array  # and the vectors from there.
-    jacobian: Array  # Of the points that count, whitened, with the facets' own normals.
+    jacobian: Array  # Of the points that count, whitened, with the surface's smoothed normals.
 
     @property
     def information(self) -> Array:
@@ -168,7 +168,8 @@ def _register(
             if settled and len(eye) and dot(beam, face) ** 2 < _EDGE_ON**2 * dot(beam, beam):
                 continue
             if spare > 0.0:
-                along = face if settled else along  # An edge bounds a plate but does not fix it.
+                if settled:  # An edge bounds a plate but does not fix it.
+                    along = facets[f, 19], facets[f, 20], facets[f, 21]
                 rows[0, used], rows[1, used], rows[2, used] = _lever(point, center, along)
                 rows[3, used], rows[4, used], rows[5, used] = along
                 rows[6, used], rows[7, used] = residuals[n], spare * spare / variance

@@ -16,7 +16,7 @@ from ros_opnav.perception.lidar.samples import Samples, draw_samples
 from ros_opnav.perception.lidar.surface import Surface
 from ros_opnav.perception.lidar.tables import Field, Segments
 
-_VERSION = 1
+_VERSION = 2
 
 
 class ReferenceModel:

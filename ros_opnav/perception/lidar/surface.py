@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
@@ -16,12 +17,15 @@ from ros_opnav.geometry.mesh import area_vectors
 from ros_opnav.geometry.vectors import Vector, unit_rows
 
 _LEAF = 4
+# A bump's width, of the model's size; the most facets in one; and the cosine across a real edge.
+_BUMP, _NEIGHBOURS, _CREASE = 0.03, 32, 0.5
 
 
 class Surface(NamedTuple):
     boxes: Array  # Least and greatest corner of node n, whose children are 2n and 2n + 1.
     starts: Array  # Of each leaf's facets.
-    # A corner, two edges, the normal, the edges' duals, and 1 if seen from behind too.
+    # A corner, two edges, the normal, the edges' duals, 1 if seen from behind too, and the normal
+    # of the surface around it.
     facets: Array
 
 
@@ -52,7 +56,16 @@ def build_surface(corners: Array, two_sided: Array) -> Surface:
     facets = np.column_stack(
         [corners[:, 0], first, second, unit_rows(area), *duals, two_sided[order]]
     )
-    return Surface(boxes, starts, facets)
+    return Surface(boxes, starts, np.hstack([facets, _smoothed(centers[order], area)]))
+
+
+def _smoothed(centers: Array, areas: Array) -> Array:
+    """The mean normal around each facet. A scanned mesh's bumps are not on the real object, so
+    their slopes must not count as holding a pose."""
+    gaps, near = KDTree(centers).query(centers, _NEIGHBOURS, distance_upper_bound=_BUMP)
+    near, normals = np.minimum(near, len(centers) - 1), unit_rows(areas)
+    alike = np.isfinite(gaps) & (np.einsum("nki,ni->nk", normals[near], normals) > _CREASE)
+    return unit_rows(np.einsum("nk,nki->ni", alike, areas[near]) + 1e-6 * areas)
 
 
 @helper

@@ -25,6 +25,7 @@ from ros_opnav.perception.lidar.icp import NO_EYE, Registration, register
 from ros_opnav.perception.lidar.isolated import WIDEST, span_of
 from ros_opnav.perception.lidar.model import ReferenceModel
 from ros_opnav.perception.lidar.scene_fit import fit_surface
+from ros_opnav.perception.lidar.shape_error import ShapeError
 from ros_opnav.perception.lidar.support import find_support
 
 _SPARSE = 50  # With so few points, one on the wrong face can move the pose by its whole σ.
@@ -67,7 +68,7 @@ class ScanTracker:
     ) -> None:
         self.from_origin = from_origin
         self._model, self._least_share, self._clutter = model, least_share, clutter
-        self._sigma, self._redundancy, self._scans = 0.0, 1.0, 0
+        self._sigma, self._scans, self._shape_error = 0.0, 0, ShapeError()
         self._next_refit = math.inf if clutter else 0.0
         # The last to succeed first.
         self._methods = [self._fit_alone, self._fit_in_clutter][: 1 + clutter]
@@ -111,11 +112,11 @@ class ScanTracker:
         if self._scans % _CHECK_EVERY == 0 or self._clutter:
             if reason := validation.rejection(fit, self._least_share, self._model.tolerance):
                 raise NotSolved(reason)
-            self._redundancy = validation.redundancy(fit)
         self._scans += 1
         self._sigma = max(fit.sigma, 0.9 * self._sigma)
-        found = cloud.answer(fit, self._redundancy * (1.0 + (_SPARSE / kept) ** 2))
-        found = replace(found, systematic=1.0 - 1.0 / self._redundancy)
+        redundancy = self._shape_error.redundancy(fit)
+        found = cloud.answer(fit, redundancy * (1.0 + (_SPARSE / kept) ** 2))
+        found = replace(found, systematic=1.0 - 1.0 / redundancy)
         if not is_loose(found, self._model):
             return found
         if self._clutter:
