@@ -6,6 +6,7 @@ stays valid for any gain, so consider blocks need only have their rows of the ga
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,14 +89,12 @@ class Filter:
     def project(self, jacobians: Jacobians) -> Array:
         """The covariance of a quantity that depends on the blocks in that way."""
         matrix = self.stacked(jacobians, len(next(iter(jacobians.values()))))
-        used = self._touched(matrix)
-        return np.asarray(matrix[:, used] @ self.covariance[used][:, used] @ matrix[:, used].T)
-
-    def _touched(self, matrix: Array) -> Array | slice:
-        return np.flatnonzero(matrix.any(axis=0)) if len(self.covariance) > _LARGE else slice(None)
+        return np.asarray(self._times_covariance(matrix).dot(matrix.T))
 
     def _times_covariance(self, matrix: Array) -> Array:
-        used = self._touched(matrix)
+        if len(self.covariance) <= _LARGE:
+            return np.asarray(matrix.dot(self.covariance))
+        used = np.flatnonzero(matrix.any(axis=0))
         return np.asarray(matrix[:, used] @ self.covariance[used])
 
     def predict(self, span: float, inputs: Any = None) -> None:
@@ -205,5 +204,9 @@ def repaired(covariance: Array) -> Array:
 
 def random_walk(density: float, span: float) -> Array:
     """6 × 6, of a vector and its rate, under white acceleration of that density per root hertz."""
-    block = density**2 * span * np.array([[span**2 / 3.0, span / 2.0], [span / 2.0, 1.0]])
-    return np.asarray((block[:, None, :, None] * np.eye(3)[:, None]).reshape(6, 6))
+    return np.asarray(density**2 * _unit_walk(span))
+
+
+@lru_cache(maxsize=8)
+def _unit_walk(span: float) -> Array:
+    return np.kron(span * np.array([[span**2 / 3.0, span / 2.0], [span / 2.0, 1.0]]), np.eye(3))

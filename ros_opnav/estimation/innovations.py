@@ -6,6 +6,7 @@ steady misfit, such as an unmodelled force, long before any single innovation lo
 """
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from ros_opnav.arrays import Array
 
@@ -13,6 +14,7 @@ _KEPT = 0.97  # Of the sum, at each update: it remembers about thirty.
 _LIMIT = 45.0  # For three degrees of freedom. Real errors have longer tails than a Gaussian's.
 _REJECTIONS = 3  # In a row, which are a misfit too.
 _MOST_INFLATION = 30.0
+_FLOOR = 1e-6 * np.eye(3)  # For a direction that no measurement has touched.
 _CALM = 60  # Updates without an alarm, after which the model fits again.
 
 
@@ -33,8 +35,7 @@ class InnovationTest:
         self._rejections, self._calm = 0, self._calm + 1
         if not (size := float(spread.trace())) > 0.0:
             return 1.0
-        # The floor is for a direction that no measurement has touched.
-        score = float(self._sum @ np.linalg.solve(spread + 1e-6 * size * np.eye(3), self._sum))
+        score = float(self._sum @ dgesv(spread + size * _FLOOR, self._sum)[2])
         if not score > _LIMIT:
             return 1.0
         self.alarm()
@@ -49,10 +50,3 @@ class InnovationTest:
         self._rejections += 1
         if self._rejections >= _REJECTIONS:
             self._calm = 0
-
-
-def inflate(covariance: Array, states: slice | list[int], factor: float) -> None:
-    """In place. The states' covariance with the others stays, so it remains a valid one."""
-    if factor > 1.0:
-        rows = np.arange(len(covariance))[states]
-        covariance[np.ix_(rows, rows)] *= factor

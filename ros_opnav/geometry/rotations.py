@@ -89,7 +89,7 @@ def rotated_covariance(covariance: Array, rotation: Array) -> Array:
     """Of two three-vectors, such as a position and a turn, on other axes."""
     both = np.zeros((6, 6))
     both[:3, :3] = both[3:, 3:] = rotation
-    return np.asarray(both @ covariance @ both.T)
+    return np.asarray(both.dot(covariance).dot(both.T))
 
 
 def moved_covariance(covariance: Array, offset: Array) -> Array:
@@ -102,7 +102,7 @@ def moved_covariance(covariance: Array, offset: Array) -> Array:
 def skew(vector: Array) -> Array:
     """The matrix of the cross product with it."""
     x, y, z = vector.tolist()
-    return np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+    return np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0)).reshape(3, 3)
 
 
 def nearest_rotation(matrix: Array) -> Array:

@@ -1,14 +1,11 @@
 """The exponential and the logarithm of rotation matrices."""
 
-import math
-
 import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.rotations import (
     from_matrix,
     from_rotation_vector,
-    skew,
     to_matrix,
     to_rotation_vector,
 )
@@ -22,12 +19,3 @@ def exp(rotation_vector: Array) -> Array:
 def log(matrix: Array) -> Array:
     """Its rotation vector, the short way round."""
     return np.array(to_rotation_vector(from_matrix(matrix)))
-
-
-def spun(vectors: Array, rate: Array, times: Array) -> Array:
-    """Each row, rotated at that rate for its own time: Rodrigues' formula."""
-    if not (speed := math.hypot(*rate)):
-        return vectors
-    across, angles = skew(rate / speed).T, speed * times[:, None]
-    once = vectors @ across
-    return np.asarray(vectors + np.sin(angles) * once + (1.0 - np.cos(angles)) * (once @ across))

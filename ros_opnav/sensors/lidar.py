@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.geometry import so3
 from ros_opnav.geometry.scan_window import Window
+from ros_opnav.geometry.spinning import spun
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.sensors.target import Target
 
@@ -102,7 +102,7 @@ class Lidar:
         # The echo comes from anywhere in the spot, but is reported on the beam's axis.
         rays = beams + 0.25 * model.divergence * rng.standard_normal(beams.shape)
         origins = -seen.position - self._times[:, None] * seen.velocity
-        rays, origins = (so3.spun(each, seen.rate, -self._times) for each in (rays, origins))
+        rays, origins = (spun(each, seen.rate, -self._times) for each in (rays, origins))
         rays, flaws, noisiness = unit_rows(rays) @ seen.rotation, self._flaws, np.ones(len(rays))
         if flaws.grazing or flaws.shiny.any() or (flaws.noisiness != 1.0).any():
             ranges, normals = self._target.hits(seconds, origins @ seen.rotation, rays)

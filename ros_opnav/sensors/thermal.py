@@ -27,7 +27,7 @@ class ThermalImager:
     def take(self, seconds: float, seen: Sighting) -> Array:
         camera, rng = self._camera, self._rng
         size = np.array([camera.width, camera.height])
-        light = np.zeros((camera.height, camera.width))
+        light = np.zeros((camera.height, camera.width), np.float32)
         low, high = np.full(2, -0.5), size - 0.5
         if seen.position[0] > 2.0 * self._target.radius:
             center = camera.project(seen.position[None] @ SENSOR_FROM_OPTICAL)[0]
@@ -40,7 +40,6 @@ class ThermalImager:
             hit = np.isfinite(self._target.distances(seconds, -seen.position @ seen.rotation, rays))
             columns, rows = np.clip(np.rint(pixels[hit]).astype(int), 0, size - 1).T
             np.add.at(light, (rows, columns), math.prod(high - low) / _RAYS**2)
-        light = cv2.GaussianBlur(light, (0, 0), _BLUR_PX) + self._noise * rng.standard_normal(
-            light.shape
-        )
+        noise = rng.standard_normal(light.shape, np.float32)
+        light = cv2.GaussianBlur(light, (0, 0), _BLUR_PX) + self._noise * noise
         return np.asarray(np.clip(_SPACE + _TARGET * light, 0, 65535), np.uint16)

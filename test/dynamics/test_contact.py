@@ -24,7 +24,8 @@ def cube(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("scale", "cause"), [(1.2, r"behind .* \[28.8, 0, 0\] m"), (0.99, r"empty .* \[23.76, 0, 0\] m")]
+    ("scale", "cause"),
+    [(1.2, r"behind .* \[28.8, 0, 0\] m"), (0.99, r"empty .* \[23.76, 0, 0\]")],
 )
 def test_a_scaled_station_needs_its_port_moved(scale, cause):
     with pytest.raises(InputError, match=cause):

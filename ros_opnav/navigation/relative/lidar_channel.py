@@ -295,12 +295,10 @@ class LidarChannel(Channel[Scan]):
     ) -> tuple[list[CloudPose], Sweep | None]:
         """The poses of the cloud as it is or, if it is smeared, as it would be at rest."""
         model, last = self._model, len(self._gathered[-1][1].points)
-        try:
-            poses = self._hints.find_poses(points, model, prior, scope)
-        except NotSolved:
-            if not (scope.everywhere and (sweep := fit_sweep(points, times, last, model, None))):
-                raise
+        # The motion comes first, since a search of a smeared cloud fails only after every polygon.
+        if scope.everywhere and (sweep := fit_sweep(points, times, last, model, None)):
             return self._hints.find_poses(sweep.undo(points, times), model, prior, scope), sweep
+        poses = self._hints.find_poses(points, model, prior, scope)
         start = poses[0].sensor_from_model, poses[0].position
         return poses, fit_sweep(points, times, last, model, start)
 

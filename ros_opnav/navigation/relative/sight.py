@@ -33,19 +33,20 @@ class Sight:
         hardware, attitude, self._age = state.hardware, self.platform.attitude, age
         self._askew, self._arm = hardware[f"{sensor}_mount"], hardware.get(f"{sensor}_lever_arm")
         self._delay, self._delayed = hardware[f"{sensor}_timing"], delayed
-        askew, self.axes = state.attitude_error.mean + self._askew.mean, mount.axes
-        self.axes = attitude @ (so3.exp(askew) @ mount.axes if askew.any() else mount.axes)
-        self.origin = attitude @ (mount.position + self._arm.mean if self._arm else mount.position)
-        center, velocity = state.translation.mean.reshape(2, 3) @ self.axes
-        spin, rotation = self.platform.rate @ mount.axes, self.axes.T @ state.tumble.mean.attitude
-        rate = rotation @ state.tumble.mean.rate
-        self.velocity, self.rate = velocity - skew(spin) @ center, rate - spin
-        position = center - self.origin @ self.axes
+        askew, axes = state.attitude_error.mean + self._askew.mean, mount.axes
+        # On matrices this small, `dot` takes half the time of the operator.
+        self.axes = axes = attitude.dot(so3.exp(askew).dot(axes) if any(askew.tolist()) else axes)
+        self.origin = attitude.dot(mount.position + self._arm.mean if self._arm else mount.position)
+        center, velocity = state.translation.mean.reshape(2, 3).dot(axes)
+        spin, rotation = self.platform.rate.dot(mount.axes), axes.T.dot(state.tumble.mean.attitude)
+        rate = rotation.dot(state.tumble.mean.rate)
+        self.velocity, self.rate = velocity - skew(spin).dot(center), rate - spin
+        position = center - self.origin.dot(axes)
         # The platform is that of the frame's stamp, and the delay moves both craft.
         if (late := float(self._delay.mean[0]) if delayed else 0.0) or age:
             position = position - late * self.velocity - age * velocity
             rotation = so3.exp(-late * self.rate - age * rate) @ rotation
-        self.pose, self.range = Pose(rotation, position), math.hypot(*position)
+        self.pose, self.range = Pose(rotation, position), math.hypot(*position.tolist())
 
     @cached_property
     def jacobians(self) -> dict[Block, Array]:
@@ -95,7 +96,7 @@ class Sight:
     def jitter(self) -> Array:
         """What the white error of the servicer's attitude adds to each frame."""
         variance = self.platform.variance
-        return np.asarray(variance * self._sway @ self._sway.T) if variance else _NONE
+        return np.asarray(variance * self._sway.dot(self._sway.T)) if variance else _NONE
 
     @cached_property
     def covariance(self) -> Array:

@@ -88,7 +88,7 @@ class RelativeState:
 
     def _propagate(self, span: int, burn: Burn) -> None:
         settings, axes, seconds = self.settings, self.platform.attitude, span / SECOND
-        by_push = np.vstack([0.5 * seconds**2 * _EYE, seconds * _EYE])
+        by_push = np.concatenate([0.5 * seconds**2 * _EYE, seconds * _EYE])
         push, by_thrusters, burning = axes @ burn.acceleration, {}, burn.acceleration.any()
         pulses = (settings.thrust_error * burn.acceleration) ** 2
         if burning and self.thrusters in self.filter:
@@ -127,7 +127,7 @@ class RelativeState:
                 return
         self.orbit.mean, self.has_orbit = orbit, True
         self.filter.add(self.orbit, covariance)
-        if self.thrusters not in self.filter:
+        if self.orbit in self.filter and self.thrusters not in self.filter:
             along = np.tile(_EYE, (2, 1)).ravel() > 0.0
             sigmas = np.where(along, self.settings.thrust_error, self.settings.thrust_alignment)
             self.filter.add(self.thrusters, np.diag(sigmas**2))

@@ -35,10 +35,10 @@ class _Candidate:
 
 
 def acquire(
-    model: ReferenceModel, points: Array, eye: Array, least_share: float
+    model: ReferenceModel, points: Array, eye: Array, least_share: float, rivals: bool = True
 ) -> list[Registration]:
     """The unlike poses that fit best, best first. `points` are centred, and in random order.
-    `eye` is where the scanner may have been."""
+    `eye` is where the scanner may have been. Without `rivals`, any pose that fits will do."""
     search, rng = _Search(model, points), np.random.default_rng(0)
     for polygon in range(_POLYGONS):
         corners = large_triangle(_part(search.solid, polygon, rng), rng)
@@ -50,6 +50,9 @@ def acquire(
         search.consider(poses, model.spacing, polygon)
         if _is_confirmed(search.ranked(), polygon + 1, least_share, model.tolerance):
             break
+    if not rivals:
+        best = (candidate.fit for candidate in search.ranked()[:1])
+        return [register(model.surface, points, fit.pose, 2.0 * fit.sigma) for fit in best]
     for slack in (0.08, model.spacing):  # A turn may become the best, with turns of its own.
         for best in search.ranked()[:1]:
             search.consider(_turned(model, best.fit.pose), slack, -1)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError, NotSolved
@@ -75,7 +76,7 @@ class Cloud:
         jacobian = np.zeros((6, 6))
         jacobian[:3, :3], jacobian[:3, 3:] = skew(lever) @ rotation, size * rotation
         jacobian[3:, :3] = rotation
-        covariance = jacobian @ np.linalg.inv(fit.information / redundancy + UNSEEN) @ jacobian.T
+        covariance = jacobian.dot(dgesv(fit.information / redundancy + UNSEEN, jacobian.T)[2])
         inliers, residuals = np.zeros(self._count, bool), fit.residuals[kept]
         inliers[self._rows] = kept
         rms = size * math.sqrt(residuals @ residuals / max(len(residuals), 1))

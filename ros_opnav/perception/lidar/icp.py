@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
@@ -39,21 +40,21 @@ class Registration(NamedTuple):
 
     @property
     def information(self) -> Array:
-        rows = self.jacobian[corroborated(self.jacobian)]
-        return np.asarray(rows.T @ rows)
+        return corroborated(self.jacobian)[1]
 
 
-def corroborated(jacobian: Array) -> Array:
-    """Which rows of a whitened Jacobian to believe. Where a view leaves a direction open, the fit
-    slides until a few outliers lie on some face, and those then seem to hold it. They show by their
-    leverage: the share of a direction's information that rests on one point."""
+def corroborated(jacobian: Array) -> tuple[Array, Array]:
+    """Which rows of a whitened Jacobian to believe, and their information. Where a view leaves a
+    direction open, the fit slides until a few outliers lie on some face, and those then seem to
+    hold it. They show by their leverage: the share of a direction that rests on one point."""
     count, unknowns = jacobian.shape
-    kept, rows = np.ones(count, bool), jacobian
+    kept, rows, identity = np.ones(count, bool), jacobian, np.eye(unknowns)
     limit = max(_MOST_LEVERAGE, _LEVERAGE_MEANS * unknowns / max(count, 1))
     while True:
-        spread = np.linalg.inv(rows.T @ rows + np.eye(unknowns))
+        information = rows.T @ rows
+        spread = dposv(information + identity, identity)[1]
         if not (alone := kept & ((jacobian @ spread * jacobian).sum(axis=1) > limit)).any():
-            return kept
+            return kept, information
         rows = jacobian[kept := kept & ~alone]
 
 

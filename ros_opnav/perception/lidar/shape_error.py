@@ -1,4 +1,4 @@
-"""The part of a fit's residuals that stays with the surface: the mesh's error and the sensor's bias.
+"""The part of a fit's residuals that stays with the surface: the mesh's error, the sensor's bias.
 
 Noise is new in each return, so the mean product of two residuals in one cell of the model is the
 variance of the rest. Over several scans, that shows an error which lies far below the noise.
@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.compiled import kernel
 from ros_opnav.perception.lidar.icp import Registration
 from ros_opnav.perception.lidar.validation import inliers
 
@@ -22,25 +23,33 @@ _SIGNIFICANT = 2.0  # Standard errors that come off the estimate, so that noise 
 
 class ShapeError:
     def __init__(self) -> None:
-        self._sums, self._counts = np.zeros((2, _CELLS**3))
-        self._own_products = self._own_pairs = 0.0  # Of each residual with itself.
+        self._cells, self._products, self._pairs = np.zeros((_CELLS**3, 2)), 0.0, 0.0
+        self.variance = 0.0
 
     def redundancy(self, fit: Registration) -> float:
-        """Takes in another fit, and gives how many of its points say what an independent one would."""
-        kept = inliers(fit)
-        residuals = fit.residuals[kept]
-        cells = _cells(fit.feet[kept])
-        for totals, values in ((self._sums, residuals), (self._counts, 1.0)):
-            totals *= _MEMORY
-            np.add.at(totals, cells, values)
-        self._own_products = _MEMORY**2 * self._own_products + residuals @ residuals
-        self._own_pairs = _MEMORY**2 * self._own_pairs + len(residuals)
-        pairs = max(self._counts @ self._counts - self._own_pairs, 1.0)
-        correlation = (self._sums @ self._sums - self._own_products) / (pairs * fit.sigma**2)
-        correlation -= _SIGNIFICANT * math.sqrt(2.0 / pairs)
-        return 1.0 + min(max(float(correlation), 0.0), 1.0) * len(residuals) / _PIECES
+        """Takes in another fit, and gives how many of its points say what one alone would."""
+        products, pairs, count = _pair_up(self._cells, fit.feet, fit.residuals, inliers(fit))
+        self._products = _MEMORY**2 * self._products + products
+        self._pairs = pairs = max(_MEMORY**2 * self._pairs + pairs, 1.0)
+        doubt = _SIGNIFICANT * fit.sigma**2 / math.sqrt(pairs)
+        self.variance = max(self._products / pairs - doubt, 0.0)
+        return 1.0 + min(self.variance / fit.sigma**2, 1.0) * count / _PIECES
 
 
-def _cells(feet: Array) -> Array:
-    indices = ((feet + 0.5) * _CELLS).astype(int).clip(0, _CELLS - 1)
-    return np.asarray(indices @ (_CELLS**2, _CELLS, 1))
+@kernel
+def _pair_up(cells: Array, feet: Array, residuals: Array, kept: Array) -> tuple[float, float, int]:
+    """Adds residuals to their cells' sums and counts. Gives the sum of each one's products with
+    those before it there, the number of such pairs, and that of the residuals."""
+    flat, products, pairs, count = cells.reshape(-1), 0.0, 0.0, 0
+    for n in range(len(flat)):
+        flat[n] *= _MEMORY
+    for n in range(len(feet)):
+        if kept[n]:
+            cell = 0
+            for i in range(3):
+                cell = cell * _CELLS + min(max(int((feet[n, i] + 0.5) * _CELLS), 0), _CELLS - 1)
+            products, pairs = products + residuals[n] * cells[cell, 0], pairs + cells[cell, 1]
+            cells[cell, 0] += residuals[n]
+            cells[cell, 1] += 1.0
+            count += 1
+    return products, pairs, count

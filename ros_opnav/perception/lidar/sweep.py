@@ -54,7 +54,7 @@ def fit_sweep(
     count = max(_FIRST_POINTS, int((newest < last).sum()))
     if start is None:
         cloud = Cloud(points, newest[:count], model)
-        if not (fits := acquire(model, cloud.points, cloud.origin, _LEAST_SHARE)):
+        if not (fits := acquire(model, cloud.points, cloud.origin, _LEAST_SHARE, rivals=False)):
             return None
         found = cloud.answer(fits[0], 1.0)
         start = found.sensor_from_model, found.position
@@ -71,13 +71,14 @@ def fit_sweep(
         gaps, normals = (fit.gaps[kept] * normals).sum(axis=1), normals @ rotation.T
         by_pose = np.hstack([normals, np.cross((still[kept] - position) / model.size, normals)])
         jacobian = np.hstack([by_pose, times[rows][kept, None] * by_pose]) / fit.sigma
-        believed = corroborated(jacobian)
+        believed = corroborated(jacobian)[0]
         values = (gaps / fit.sigma + jacobian[:, 6:] @ (twist / scale))[believed]
         motion = Block("motion", np.zeros(12))
         smear = Linear(motion, jacobian[believed], values, np.ones(len(values)))
         solution = least_squares([smear], {motion: _WIDE})
         twist, count = scale * motion.mean[6:], int(_GROWTH * count)
     rate, spread = twist[3:], solution.covariance[9:, 9:] * validation.redundancy(fit)
-    if rate @ np.linalg.solve(spread, rate) < chi_square_gate(3, _STILL):
+    is_still = rate @ np.linalg.solve(spread, rate) < chi_square_gate(3, _STILL)
+    if is_still or validation.rejection(fit, _LEAST_SHARE, model.tolerance):
         return None
     return Sweep(position, twist[:3], rate, spread)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
-from ros_opnav.geometry import so3
+from ros_opnav.geometry.spinning import spun
 from ros_opnav.perception.lidar import validation
 from ros_opnav.perception.lidar.beams import Beams
 from ros_opnav.perception.lidar.cloud import (
@@ -40,7 +40,7 @@ def deskew(points: Array, times: Array, position: Array, velocity: Array, rate: 
     """Where points of a moving body are at time zero. Its motion is as the sensor sees it."""
     if not times.any():
         return points
-    return position + so3.spun(points - position - times[:, None] * velocity, rate, -times)
+    return position + spun(points - position - times[:, None] * velocity, rate, -times)
 
 
 def without_spin(fit: CloudPose, model: ReferenceModel, before: Array) -> CloudPose:
@@ -110,7 +110,9 @@ class ScanTracker:
         self._check_noise(fit.sigma)
         # Outside a simulator, anything may take the target's place between two scans.
         if self._scans % _CHECK_EVERY == 0 or self._clutter:
-            if reason := validation.rejection(fit, self._least_share, self._model.tolerance):
+            shared = None if self._clutter or not self._scans else self._shape_error.variance
+            reason = validation.rejection(fit, self._least_share, self._model.tolerance, shared)
+            if reason:
                 raise NotSolved(reason)
         self._scans += 1
         self._sigma = max(fit.sigma, 0.9 * self._sigma)

@@ -56,9 +56,11 @@ def redundancy(fit: Registration) -> float:
     return 1.0 + min(max(correlation, 0.0), 1.0) * count / _PATCHES
 
 
-def rejection(fit: Registration, least_share: float, tolerance: float) -> str:
+def rejection(
+    fit: Registration, least_share: float, tolerance: float, shared: float | None = None
+) -> str:
     """Why this is not a cloud of the model; empty if it is. The real object's surface may lie
-    `tolerance` from the model's, rms."""
+    `tolerance` from the model's, rms. `shared` is the variance of that, if it is known."""
     kept = inliers(fit)
     if kept.mean() < least_share or kept.sum() < 12:
         return f"only {kept.mean():.0%} of the points lie on the model"
@@ -66,7 +68,7 @@ def rejection(fit: Registration, least_share: float, tolerance: float) -> str:
     extent = min(1.0, 6.0 * math.sqrt(fit.feet[kept].var(axis=0).sum()))
     if fit.sigma > max(NOISIEST * extent, 2.0 * tolerance):
         return f"the points are {fit.sigma:.2%} of the model's size off its surface"
-    shared = _shared_variance(fit)
+    shared = _shared_variance(fit) if shared is None else shared
     if shared > max(max(_MISSHAPEN * extent, tolerance) ** 2, 0.25 * fit.sigma**2):
         return f"the cloud's shape differs from the model's by {math.sqrt(shared):.2%} of its size"
     return ""

@@ -11,6 +11,7 @@ from ros_opnav.perception.lidar.icp import register, register_roughly
 from ros_opnav.perception.lidar.model import ReferenceModel
 from ros_opnav.perception.lidar.polygons import match_polygon
 from ros_opnav.perception.lidar.rays import cast
+from ros_opnav.perception.lidar.shape_error import ShapeError
 from ros_opnav.perception.lidar.tables import farthest_points
 
 
@@ -18,7 +19,8 @@ def warm_up(model: ReferenceModel) -> None:
     keys, pose = model.segments.keys[:50].copy(), np.eye(3, 4)
     poses = match_polygon(model.segments, model.field, keys[:3], keys[:9], 0.1 * model.spacing, 1)
     register_roughly(model.field, keys, poses, 0.01, 1)
-    register(model.surface, keys[farthest_points(keys, 30)], pose, 0.01, steps=1)
+    fit = register(model.surface, keys[farthest_points(keys, 30)], pose, 0.01, steps=1)
+    ShapeError().redundancy(fit)
     cast(model.surface, keys, keys)
     Beams(keys, np.ones(3), 1.0)
 
