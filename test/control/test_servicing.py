@@ -2,12 +2,17 @@
 
 import numpy as np
 import pytest
+from flown import fly_to_port
+from scans import write_mesh
 from scipy.integrate import solve_ivp
 
 from ros_opnav.control import spiral
 from ros_opnav.control.mission import Mission, Phase, Progress, Sensed
+from ros_opnav.control.sampled_attitude import SampledAttitude
 from ros_opnav.dynamics import formation
 from ros_opnav.dynamics.relative_elements import inertial_from_rtn
+from ros_opnav.geometry.solids import box
+from ros_opnav.scenario.load import load_scenario
 
 MU, RADIUS, J2, ORBIT_S = 3.986004418e14, 6378137.0, 1.08263e-3, 5677.0
 CHIEF = np.array([6878e3, 0, 0, 0, *7612.7 * np.array([np.cos(0.9), np.sin(0.9)])])
@@ -93,3 +98,33 @@ def test_far_off_it_stops_drifting_and_then_gives_up_without_a_bearing():
     assert fly(seen, (0.4 * ORBIT_S, NOTHING, NOTHING))[0].may_drift  # An eclipse.
     assert not fly(seen, (ORBIT_S, NOTHING, NOTHING))[0].may_drift
     assert fly(seen, (2 * ORBIT_S, NOTHING, NOTHING))[0].phase == Phase.RETREAT
+
+
+def guidance(tmp_path, scale, port):
+    mesh = write_mesh(box((0, 0, 0), (2.0, 1.6, 2.4)), tmp_path / "box.stl")
+    settings = {"target_mesh_file": str(mesh), "target_scale": scale, "target_port_m": port}
+    return load_scenario("servicing_mission", settings).nodes["servicing_guidance"]
+
+
+@pytest.mark.parametrize(
+    ("scale", "port"), [(1, [1, 0, 0]), (1, [0.3, -0.8, 0]), (1, [0, 0, 1.2]), (3, [-3, 0, 1])]
+)
+def test_it_docks_at_a_port_on_any_face_from_a_standoff_that_suits_the_size(tmp_path, scale, port):
+    params = guidance(tmp_path, scale, port)
+    assert params.settings.standoff == pytest.approx(8 * scale * np.hypot(1.28, 1.2), rel=0.04)
+    gap, facing, off_axis, _ = fly_to_port(params, seed=0)
+    outward = np.trunc(1.001 * np.divide(port, scale) / (1.0, 0.8, 1.2))
+    assert np.linalg.norm(np.cross(gap, outward)) < 0.01 and -0.1 < gap @ outward <= 0
+    assert facing @ outward < -np.cos(np.radians(1))
+    assert off_axis < 10  # The target stays in the sensors' view.
+
+
+def test_momentum_that_a_slew_has_only_borrowed_is_not_dumped(tmp_path):
+    params = guidance(tmp_path, 1, [1, 0, 0])
+    inertia, wheels = np.array(params.chaser_inertia_kg_m2), params.wheels
+    control, rate = SampledAttitude(inertia, wheels), np.radians([0.0, 1.0, 0.0])
+    speeds = np.linalg.pinv(wheels.axes.T) @ (-inertia * rate) / wheels.inertia
+    control.check_momentum(speeds, -rate, patience=1.0)
+    assert not control.dumping
+    control.check_momentum(speeds, 0 * rate, patience=1.0)
+    assert control.dumping

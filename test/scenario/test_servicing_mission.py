@@ -10,6 +10,7 @@ from views import Studio
 
 from ros_opnav.api import Camera, InputError, replay_bag, run_scenario
 from ros_opnav.formats.meshes import load_mesh
+from ros_opnav.msg import TargetStatus
 from ros_opnav.results.tables import read_table
 from ros_opnav.scenario.load import load_scenario
 
@@ -36,7 +37,9 @@ def test_angles_and_burns_give_the_range_and_the_bag_replays(tmp_path):
 
 
 def test_it_docks_on_the_camera_when_the_lidar_flips_on_the_way_in(tmp_path):
-    summary = run_scenario("servicing_mission", tmp_path, NEAR | {"lidar.flips_s": [330, 1e6]})
+    """With this seed, 71% of one flipped scan lies on the model, and the port is far round."""
+    flipped = NEAR | {"lidar.flips_s": [330, 1e6], "seed": 2}
+    summary = run_scenario("servicing_mission", tmp_path, flipped)
     metrics, history = summary["metrics"], read_table(tmp_path / "history.csv")
     assert metrics["lateral_error_m"] < 0.01 and metrics["attitude_error_deg"] < 0.5
     assert metrics["closing_speed_m_s"] == pytest.approx(0.03, abs=0.005)
@@ -46,14 +49,16 @@ def test_it_docks_on_the_camera_when_the_lidar_flips_on_the_way_in(tmp_path):
     assert Image.open(tmp_path / "mission.gif").n_frames > 20
 
 
-def test_a_flipped_scan_that_mostly_fits_is_not_taken_up(tmp_path):
-    """With this seed, 71% of one lies on the model. A slew also takes the target out of the
-    camera's view, so rounding decides whether it docks or backs away."""
-    flipped = NEAR | {"lidar.flips_s": [330, 1e6], "seed": 2, "duration_s": 600}
-    summary = run_scenario("servicing_mission", tmp_path, flipped)
+@pytest.mark.undrawn
+@pytest.mark.parametrize("along_m", [-400, -60])
+def test_the_camera_gives_a_bearing_of_a_target_that_is_neither_a_point_nor_a_shape(
+    tmp_path, along_m
+):
+    settings = {"servicing.relative_elements_m": [0, along_m, 0, 0, 0, 0], "duration_s": 200}
+    run_scenario("servicing_mission", tmp_path, NEAR | settings | {"lidar.outages_s": [0, 1e6]})
     history = read_table(tmp_path / "history.csv")
-    assert 3 not in history["lidar_mode"][history["time_s"] > 330]
-    assert 0.2 < summary["metrics"]["pose_nees"] < 3
+    assert (history["camera_mode"][history["time_s"] > 100] == TargetStatus.BEARING).all()
+    assert history["across_error_m"][-1] < 3 * history["across_sigma_m"][-1] < 5
 
 
 def test_a_standoff_inside_the_target_is_refused():

@@ -13,7 +13,7 @@ from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.navigation.relative.bearings import Bearings
-from ros_opnav.navigation.relative.channel import Bearing, Contradiction, Prediction
+from ros_opnav.navigation.relative.channel import Bearing, Contradiction, Prediction, Unseen
 from ros_opnav.navigation.relative.edge_channel import (
     NO_MARKS,
     EdgeChannel,
@@ -27,8 +27,9 @@ from ros_opnav.perception.edges.fit import EdgeMatch, apparent_radius, fit_pose
 from ros_opnav.perception.edges.model import EdgeModel
 from ros_opnav.perception.edges.picture import Picture
 
-# The model's apparent radius up to which it is a point of light, and from which it shows edges.
-_POINT_PX, EDGES_PX = 3.0, 40.0
+# The model's apparent radius from which it is wider than a star, up to which it is measured among
+# the stars, and from which it shows edges.
+_BLOB_PX, _POINT_PX, EDGES_PX = 1.0, 3.0, 40.0
 _LEAST_SHARE = 0.2  # Of the edges in view.
 _FLIP_REACHES = 0.05, 0.02
 _FLIP_MARGIN = 0.25  # The share of its evidence by which a pose must lead its flips.
@@ -74,9 +75,14 @@ class RendezvousCamera(EdgeChannel):
 
     def bearing(self, frame: Exposure, prediction: Prediction) -> Bearing | None:
         sight, camera = prediction.sight, frame.camera
+        radius = self.radius_px(sight, camera)
         if self.sees_a_point(sight, camera):
-            return self.bearings.among_stars(prediction.stamp, sight, frame.image, camera)
-        if (radius := self.radius_px(sight, camera)) < EDGES_PX:
+            try:
+                return self.bearings.among_stars(prediction.stamp, sight, frame.image, camera)
+            except Unseen:  # An exposure that suits a near target may show no stars.
+                if radius < _BLOB_PX:
+                    raise
+        if radius < EDGES_PX:
             return self.bearings.of_blob(prediction.stamp, sight, frame.image, camera, radius)
         return None
 

@@ -18,8 +18,10 @@ from ros_opnav.perception.edges.model import EdgeModel
 from ros_opnav.perception.edges.picture import Picture
 from ros_opnav.perception.edges.shader import FINE_PX, ROUGH_PX, Shaded, Shader
 
-_HOPELESS, _PROMISING = 0.3, 0.03  # Misfits of the first, rough fits.
-_EXPLAINED, _SETTLED = 0.018, 0.006  # And of the fine ones. Below the last it looks no further.
+# The misfit of the first, rough fits above which no finer one is tried to explain the picture; and
+# that up to which one is likely enough to be worth its seconds, where the search is not thorough.
+_MOST_ROUGH_MISFIT, _MOST_QUICK_MISFIT = 0.3, 0.03
+_EXPLAINED, _SETTLED = 0.018, 0.006  # Of the fine fits. Below the last it looks no further.
 _LEAST_RATIO = 1.6  # Of any other pose's misfit to the best's.
 _OTHER = math.radians(8.0), 0.04  # A pose this far from the best is another.
 _ROLLS, _FINISHED = 12, 3  # Starts round an axis; and those that are fitted finely.
@@ -39,7 +41,7 @@ def settled(
     than the sky behind the target."""
     shader = Shader(picture, model, (best, rival), cluttered)
     found = [shader.fitted(pose, ROUGH_PX) for pose in (best, rival)]
-    if min(map(_misfit, found)) > (_HOPELESS if thorough else _PROMISING):
+    if min(map(_misfit, found)) > (_MOST_ROUGH_MISFIT if thorough else _MOST_QUICK_MISFIT):
         return None
     found = [shader.fitted(each.pose, FINE_PX) for each in found]
     least = min(found, key=_misfit)

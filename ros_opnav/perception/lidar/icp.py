@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dposv, dsygv
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
@@ -27,6 +27,7 @@ NO_EYE = np.empty(0)
 _EDGE_ON = 0.04
 # The most of a direction that may rest on one point; and in a sparse cloud, in times the mean.
 _MOST_LEVERAGE, _LEVERAGE_MEANS = 0.3, 8.0
+_UNIT, _LEAST_STIFFNESS = np.eye(6), 0.3  # The second keeps a few points from taking all of it.
 _GRAZING = 0.2  # Added to cos² of the incidence, for the noise that is not along the beam.
 
 
@@ -36,11 +37,20 @@ class Registration(NamedTuple):
     residuals: Array  # Signed distances from the surface; huge where it is out of reach.
     feet: Array  # The nearest points of the surface,
     gaps: Array  # and the vectors from there.
-    jacobian: Array  # Of the points that count, whitened, with the surface's smoothed normals.
+    jacobian: Array  # Of the points that count, whitened, with the surface's smoothed normals,
+    scores: Array  # their whitened residuals, and the loss's curvature there over its weight.
 
     @property
     def information(self) -> Array:
-        return corroborated(self.jacobian)[1]
+        """Less in any direction that rests on noisier points than the rest, as an attitude does on
+        far ones: the sandwich estimator, where that is the wider."""
+        kept, information = corroborated(self.jacobian)
+        residuals, curvatures = self.scores * kept
+        pulls = self.jacobian.T * residuals
+        ratios, axes, _ = dsygv(pulls.dot(pulls.T), information + _UNIT)
+        stiffness = np.maximum(curvatures.dot(self.jacobian.dot(axes) ** 2), _LEAST_STIFFNESS)
+        rows, excess = axes.T.dot(information), 1.0 - 1.0 / np.maximum(ratios / stiffness**2, 1.0)
+        return np.asarray(information - (rows.T * excess).dot(rows))
 
 
 def corroborated(jacobian: Array) -> tuple[Array, Array]:
@@ -65,8 +75,8 @@ def register(
     frame, faces turned away are left out, and noise is taken to lie mostly along the beams."""
     pose, residuals = pose.copy(), np.empty(len(points))
     sigma, placed, gaps, rows = _register(surface, points, pose, sigma, eye, steps, residuals)
-    jacobian = (rows[:6] * (np.sqrt(rows[7]) / sigma)).T
-    return Registration(pose, sigma, residuals, placed - gaps, gaps, jacobian)
+    rows[:7] *= np.sqrt(rows[7]) / sigma
+    return Registration(pose, sigma, residuals, placed - gaps, gaps, rows[:6].T, rows[6::2])
 
 
 @helper
@@ -131,7 +141,7 @@ def _register(
 ) -> tuple[float, Array, Array, Array]:
     count, facets = len(points), surface.facets
     placed, searched, gaps = np.empty((count, 3)), np.empty((count, 3)), np.zeros((count, 3))
-    facet, due, rows = np.full(count, -1), np.ones(count, np.bool_), np.empty((8, count))
+    facet, due, rows = np.full(count, -1), np.ones(count, np.bool_), np.empty((9, count))
     viewer, settled = np.empty((len(eye) // 3, 3)), steps == 0
     normal, used = np.empty((6, 7)), 0
     for step in range(steps + 1):
@@ -174,6 +184,7 @@ def _register(
                 rows[0, used], rows[1, used], rows[2, used] = _lever(point, center, along)
                 rows[3, used], rows[4, used], rows[5, used] = along
                 rows[6, used], rows[7, used] = residuals[n], spare * spare / variance
+                rows[8, used] = 5.0 - 4.0 / spare
                 squares, total = squares + rows[7, used] * residuals[n] ** 2, total + spare * spare
                 used += 1
         if settled:

@@ -119,5 +119,6 @@ def _refine(cloud: Cloud, model: ReferenceModel, fit: Registration) -> CloudPose
     whole = fit = register(model.surface, cloud.points[:_FITTED], fit.pose, 1.5 * fit.sigma, eye)
     if len(cloud.points) > _FITTED:
         whole = register(model.surface, cloud.points, fit.pose, fit.sigma, eye, steps=0)
-    pose = cloud.answer(whole._replace(jacobian=fit.jacobian), validation.redundancy(fit))
+    whole = whole._replace(jacobian=fit.jacobian, scores=fit.scores)
+    pose = cloud.answer(whole, validation.redundancy(fit))
     return replace(pose, from_origin=bool(len(eye)))

@@ -17,7 +17,7 @@ _CELLS = 24  # Along the model's longest side.
 _MEMORY = 0.95  # Of each scan's weight, in the next: the view changes.
 # The independent pieces of that error in one view. With so many, the LIDAR's poses on meshes from
 # SLAM have a mean NEES near 1.
-_PIECES = 8.0
+_PIECES = 6.0
 _SIGNIFICANT = 2.0  # Standard errors that come off the estimate, so that noise alone shows none.
 
 
