@@ -54,7 +54,7 @@ def _trials(meshes: list[Mesh], index: int) -> tuple[Counter[str], list[list[flo
                 counts["ambiguous"] += present and str(failure).startswith("ambiguous")
                 continue
             seconds, truth = time.perf_counter() - began, (room.rotation.as_matrix(), room.position)
-            turn, place = model.symmetry.nearest(*truth, pose.sensor_from_model)
+            turn, place = model.near_symmetry.nearest(*truth, pose.sensor_from_model)
             error = pose_error(pose, Rotation.from_matrix(turn), place)
             moved, turned = np.linalg.norm(error.reshape(2, 3), axis=1)
             right = present and moved < 0.05 * model.size and np.degrees(turned) < 5.0

@@ -31,8 +31,7 @@ def tracked() -> list[str]:
     navigator, verdicts = lidar_navigator(model, frames[0].truth), []
     for pair in frames:
         points = points_from_depth(read_depth(DATA / pair.depth), camera)
-        seconds = int(pair.depth[-7:-4]) / 30.0
-        estimate = navigator.see(seconds, Scan.of(points, np.zeros(len(points)), camera))
+        estimate = navigator.see(pair.seconds, Scan.of(points, np.zeros(len(points)), camera))
         right = estimate and np.less(pair.truth.apart(estimate.pose), RIGHT).all()
         verdicts.append("right" if right else "wrong" if estimate else "refused")
     return verdicts
@@ -49,5 +48,7 @@ def measure() -> list[list[str]]:
         cases = [(kind, index) for index in range(len(pairs_of(kind)))]
         outcomes = [Outcome(*each) for each in resumed("real_depth", outcome, cases)]
         for part, held_out in (("tuning", False), ("held out", True)):
-            rows.append(_row(f"{kind}, {part}", [o.verdict for o in outcomes if o.held_out == held_out]))
+            rows.append(
+                _row(f"{kind}, {part}", [o.verdict for o in outcomes if o.held_out == held_out])
+            )
     return [*rows, _row("the video", tracked())] if DATA.is_dir() else rows

@@ -30,6 +30,7 @@ class Pair(NamedTuple):
     mesh: str
     truth: Pose | None = None
     symmetric: bool = False
+    seconds: float = 0.0  # In the video.
 
     @property
     def held_out(self) -> bool:
@@ -37,7 +38,9 @@ class Pair(NamedTuple):
 
 
 def _pose(position: list, quaternion: list) -> Pose:
-    return Pose(Rotation.from_quat(np.array(quaternion, float)).as_matrix(), np.array(position, float))
+    return Pose(
+        Rotation.from_quat(np.array(quaternion, float)).as_matrix(), np.array(position, float)
+    )
 
 
 @cache
@@ -50,6 +53,7 @@ def listed(table: str) -> list[Pair]:
             if "x" in row:
                 truth = _pose([row[k] for k in "xyz"], [row[f"q{k}"] for k in "xyzw"])
                 pair = pair._replace(truth=truth, symmetric=row["symmetric"] == "yes")
+                pair = pair._replace(seconds=float(row["time_s"] or 0.0))
             pairs.append(pair)
     return pairs
 
@@ -76,7 +80,9 @@ def model_of(mesh: str, change: str = "") -> ReferenceModel:
     return ReferenceModel(poses.mesh_after(whole, change, 1.03))
 
 
-def _altered(shot: pictures.Shot, change: str, scale: float, rng: np.random.Generator) -> pictures.Shot:
+def _altered(
+    shot: pictures.Shot, change: str, scale: float, rng: np.random.Generator
+) -> pictures.Shot:
     depth, (low, high) = shot.image, np.percentile(shot.subject, [0, 100], axis=0)
     if change == "crop":
         size = rng.uniform(1.2, 4.0, 2) * (high - low)
@@ -86,7 +92,9 @@ def _altered(shot: pictures.Shot, change: str, scale: float, rng: np.random.Gene
     if change == "mirror":
         return pictures.mirrored(shot)
     if change == "occlusion":
-        depth = np.where(pictures.strut(shot, rng), 0.6 * np.percentile(depth[depth > 0], 10), depth)
+        depth = np.where(
+            pictures.strut(shot, rng), 0.6 * np.percentile(depth[depth > 0], 10), depth
+        )
     elif change == "noise":  # 2 mm at a metre.
         depth = depth + 0.002 * scale * depth.astype(float) ** 2 * rng.standard_normal(depth.shape)
     return shot._replace(image=np.rint(depth).clip(0, 65535).astype(np.uint16))
@@ -107,9 +115,11 @@ def trial_of(pair: Pair, changes: list[str], kind: str, rng: np.random.Generator
     def solve() -> CloudPose:
         return solve_cloud(points, model, prior, symmetric=pair.symmetric, camera=shot.camera)
 
+    symmetry = model.near_symmetry if pair.symmetric else model.symmetry
+
     def errors(answer: CloudPose) -> Errors:
         pose, some = Pose(answer.sensor_from_model, answer.position), model.mesh.vertices
-        steps, spread = poses.pose_errors(pose, answer.covariance, truth, model.symmetry, LABEL_SIGMAS)
+        steps, spread = poses.pose_errors(pose, answer.covariance, truth, symmetry, LABEL_SIGMAS)
         # The labels' own measure of a symmetric object, which does not ask the solver what that is.
         gaps = KDTree(truth.apply(some)).query(pose.apply(some))[0]
         if pair.symmetric and np.percentile(gaps, 95) < 0.04 * model.size + LABEL_SIGMAS[0]:

@@ -73,7 +73,9 @@ def trial(seed: int, detector: Callable[[], Detector] | None = None) -> Trial:
         return solve_pose(shot.image, shot.camera, model, prior, detector=detector and detector())
 
     def errors(answer: ImagePose) -> Errors:
-        return poses.pose_errors(answer.pose, answer.covariance, truth, model.symmetry, LABEL_SIGMAS)
+        return poses.pose_errors(
+            answer.pose, answer.covariance, truth, model.symmetry, LABEL_SIGMAS
+        )
 
     absent = "wrong mesh" in changes or "nothing there" in changes
     held_out = name in (*HELD_OUT, "img010000.jpg", "img026000.jpg")

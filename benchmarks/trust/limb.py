@@ -41,9 +41,10 @@ def _without_limb(shot: pictures.Shot, truth: PlanetFix, rng: np.random.Generato
     while True:
         size = rng.uniform(0.08, 0.4, 2) * frame.min()
         corner = rng.uniform(0, frame - size)
-        if (np.abs(truth.outline_px - corner - 0.5 * size) > 0.5 * size + 20).any(axis=1).all():
-            if not 0.0 < np.linalg.norm(corner + 0.5 * size - truth.center_px) < size.max():
-                return pictures.cropped(shot, corner, size)
+        middle = corner + 0.5 * size
+        clear = (np.abs(truth.outline_px - middle) > 0.5 * size + 20).any(axis=1).all()
+        if clear and not np.linalg.norm(middle - truth.center_px) < size.max():
+            return pictures.cropped(shot, corner, size)
 
 
 def trial(seed: int) -> Trial:

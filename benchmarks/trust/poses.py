@@ -41,7 +41,11 @@ def in_mirror(pose: Pose) -> Pose:
 
 
 def pose_errors(
-    answer: Pose, covariance: np.ndarray, truth: Pose, symmetry: Symmetry, sigmas: tuple[float, float]
+    answer: Pose,
+    covariance: np.ndarray,
+    truth: Pose,
+    symmetry: Symmetry,
+    sigmas: tuple[float, float],
 ) -> Errors:
     """`sigmas` are the label's, in metres and degrees."""
     own = np.repeat([sigmas[0], np.radians(sigmas[1])], 3) ** 2

@@ -90,12 +90,13 @@ class CloudSolver:
         return widen_cloud_pose(pose, data, self._model, self._camera)
 
     def fields(self, answer: CloudPose) -> dict[str, Any]:
-        own = {"inliers": int(answer.inliers.sum()), "rms_m": answer.rms}
+        own: dict[str, Any] = {"inliers": int(answer.inliers.sum()), "rms_m": answer.rms}
+        own |= {"note": answer.note} if answer.note else {}
         return pose_fields(answer.position, answer.quaternion_xyzw, answer.covariance) | own
 
     def cells(self, fields: dict[str, Any]) -> dict[str, str]:
         own = {"inliers": str(fields["inliers"]), "rms [m]": f"{fields['rms_m']:.2g}"}
-        return pose_cells(fields) | own
+        return pose_cells(fields) | own | ({"note": fields["note"]} if "note" in fields else {})
 
     def draw(self, data: Array, answer: CloudPose | None, reason: str) -> Array:
         caption = f"rms {answer.rms:.2g} m" if answer else f"not solved: {reason}"

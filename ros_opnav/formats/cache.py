@@ -50,11 +50,11 @@ def mesh_digest(mesh: Mesh) -> str:
     return hashlib.sha256(mesh.corners.tobytes()).hexdigest()[:32]
 
 
-def cached_symmetry(mesh: Mesh) -> Symmetry:
+def cached_symmetry(mesh: Mesh, near: bool = False) -> Symmetry:
     from ros_opnav.geometry.symmetry_search import find_symmetry  # SciPy slows every node's start.
 
-    name, keys = f"symmetry-{mesh_digest(mesh)}-1", ("center", "turns", "axes")
-    return Symmetry(**cached_arrays(name, keys, lambda: vars(find_symmetry(mesh))))
+    name, keys = f"{'near-' * near}symmetry-{mesh_digest(mesh)}-1", ("center", "turns", "axes")
+    return Symmetry(**cached_arrays(name, keys, lambda: vars(find_symmetry(mesh, near))))
 
 
 def _store(path: Path, arrays: dict[str, Array]) -> None:

@@ -15,15 +15,19 @@ from ros_opnav.arrays import Array
 from ros_opnav.geometry.mesh import Mesh, area_vectors, sample_surface
 from ros_opnav.geometry.symmetry import NONE, Symmetry
 
-# Of the model's size. A cylinder of 16 sides is round by this, and a scanned box is a box.
-TOLERANCE = 0.015
+TOLERANCE = 0.015  # Of the model's size. A cylinder of 16 sides is round by this.
+_ROUGHEST = 0.05  # A mesh that no half turn maps on itself to within this has no near symmetry.
 _EQUAL_MOMENTS = 0.85  # The ratio above which two are searched as if they were equal.
 _SAME_TURN = math.radians(8.0)
 
 
-def find_symmetry(mesh: Mesh) -> Symmetry:
-    """It takes a second or two."""
-    return _Search(mesh).symmetry()
+def find_symmetry(mesh: Mesh, near: bool = False) -> Symmetry:
+    """It takes a second or two. A scan of a box or a can is only `near` to symmetric: its best half
+    turn then shows its own error, and any turn that errs by less than twice that counts."""
+    search = _Search(mesh)
+    if near and (own := search.least_error()) < _ROUGHEST:
+        search.tolerance = max(TOLERANCE, 2.0 * own)
+    return search.symmetry()
 
 
 class _Search:
@@ -43,6 +47,13 @@ class _Search:
         vertices = rng.permutation(np.unique(corners.reshape(-1, 3), axis=0))[:1500]
         self._even = rng.permutation(sample_surface(corners, 1500, rng)[0])
         self._points = np.vstack([self._even, vertices])
+        self.tolerance = TOLERANCE
+
+    def least_error(self) -> float:
+        turns = Rotation.from_rotvec(math.pi * self._principal.T).as_matrix()
+        return float(
+            self._largest_errors(self._refined(turns, self._even[:300], 5), self._points).min()
+        )
 
     def symmetry(self) -> Symmetry:
         equal = self._moments[:2] > _EQUAL_MOMENTS * self._moments[1:]
@@ -51,7 +62,7 @@ class _Search:
         starts = self._starts(equal)
         turns = self._refined(starts, self._even[:80], 8)
         errors = self._largest_errors(turns, self._even[80:200])
-        turns = turns[np.argsort(errors)[: (errors < 2.0 * TOLERANCE).sum()]]
+        turns = turns[np.argsort(errors)[: (errors < 2.0 * self.tolerance).sum()]]
         axes, kept = self._free_axis(turns), [np.eye(3)]
 
         def is_new(turn: Array) -> bool:
@@ -108,4 +119,4 @@ class _Search:
         return np.asarray(gaps.max(axis=1))
 
     def _holds(self, turns: Array) -> Array:
-        return self._largest_errors(turns, self._points) < TOLERANCE
+        return self._largest_errors(turns, self._points) < self.tolerance

@@ -53,7 +53,7 @@ class ModelParameters(p.Parameters):
 
     def target_symmetry(self) -> Symmetry:
         """The poses that the user lets count as one."""
-        return cached_symmetry(self.target_mesh()) if self.target_symmetric else NONE
+        return cached_symmetry(self.target_mesh(), near=True) if self.target_symmetric else NONE
 
 
 class LidarMountParameters(p.Parameters):

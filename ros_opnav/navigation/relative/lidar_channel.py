@@ -95,7 +95,7 @@ class LidarChannel(Channel[Scan]):
         super().__init__()
         self._model, self.settings, self.schedule = model, settings, settings.schedule
         self.size, self._hints = model.size, HintedSearch(settings.clutter)
-        self.symmetry = model.symmetry if settings.symmetric else self.symmetry
+        self.symmetry = model.near_symmetry if settings.symmetric else self.symmetry
         self._keys = model.segments.keys[:100] * model.size + model.center
         self._echo_center = GaussMarkov("echo_center", 3, 1.0, _CENTROID_LIFETIME_S)
         self._gathered: deque[tuple[int, Scan, Sight]] = deque(maxlen=settings.gathered_scans)
@@ -283,7 +283,7 @@ class LidarChannel(Channel[Scan]):
             raise NotSolved("the pose that fits puts the chaser outside the approach corridor")
         found = choose(inside, model, prior, settings.symmetric)
         if settings.symmetric and (before := self._expected(prediction) or self._last):
-            found = found if self.prior else equivalent_near(found, model, before.rotation)
+            found = found if self.prior else equivalent_near(found, self.symmetry, before.rotation)
         self._found_from_origin = found.from_origin or not settings.clutter
         sigmas = _FOUND_SIGMA * np.repeat([max(self.size, 0.3 * self.reach(sight.range)), 1.0], 3)
         pose = Pose(found.sensor_from_model, scale * found.position)

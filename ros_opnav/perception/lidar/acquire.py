@@ -70,7 +70,7 @@ def _is_confirmed(
     return (
         (len(best.polygons) >= _CONFIRMATIONS or symmetric)
         and polygons >= 25.0 * (1.0 - validation.inliers(best.fit).mean())
-        and not validation.rejection(best.fit, least_share, tolerance)
+        and not validation.rejection(best.fit, least_share, tolerance, mesh_error=_UNSETTLED)
     )
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import cv2
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import exact_kernel
@@ -23,6 +24,7 @@ _AROUND = 0.15  # How far beyond the model's radius beams are kept.
 _WIDEST = 1.5  # The tangent of the widest half-angle, for a sensor that is close.
 _GRAZING = 0.45  # The least cosine of incidence, for noise that is not along the beam.
 _PATCH = 0.04  # The standard deviation of the window in which noise averages out.
+_SCENE_POINTS = 1000
 _SHUFFLED = np.random.default_rng(0).permutation(_MOST)
 
 
@@ -55,6 +57,7 @@ class Beams:
         self.directions = self.points / self.ranges[:, None]
         self.places = self.project(self.points)
         self.pixels = tuple(np.clip(np.rint(self.places), 0, PIXELS - 1).astype(int).T)
+        self._scene = cloud[:: 1 + len(cloud) // _SCENE_POINTS]
         self._last = np.empty(0), np.empty(0)  # A pose and its residuals. Threads may share it.
 
     def project(self, points: Array) -> Array:
@@ -72,32 +75,45 @@ class Beams:
             rays / np.sqrt(1.0 + steps[:, None] ** 2 + steps**2)[..., None] @ self.axes
         )
 
+    @cached_property
+    def field(self) -> Array:
+        """The pixels that lie among the whole cloud's returns, and so are in the sensor's view."""
+        ahead = self._scene[self._scene @ self.axes[0] > 0.0]
+        places = np.vstack([self.project(ahead).clip(-1e4, 1e4), self.places[:_SCENE_POINTS]])
+        hull = cv2.convexHull(places[:, ::-1].astype(np.int32))
+        return cv2.fillConvexPoly(np.zeros((PIXELS, PIXELS), np.uint8), hull, 1).view(bool)
+
     def residuals(self, model: ReferenceModel, pose: Array, count: int = _MOST) -> Array:
         """How far behind the model's surface each return is: MISS if its beam does not meet it.
         Those of the last pose are kept, since a pose is scored and then reported."""
         last, known = self._last
         known = known if pose is last else np.empty(0)
-        rest = slice(len(known), count)
-        eye, directions = -pose[:, 3] @ pose[:, :3], self.directions[rest] @ pose[:, :3]
-        ranges, normals = cast(model.surface, eye[None], directions)
-        cosines = np.maximum(np.abs(np.einsum("ni,ni->n", normals, directions)), _GRAZING)
-        new = np.where(ranges < MISS, (self.ranges[rest] - ranges) * cosines, MISS)
+        new = self.residuals_of(model, pose, slice(len(known), count))
         self._last = pose, (known := np.append(known, new))
         return known[:count]
 
+    def residuals_of(self, model: ReferenceModel, pose: Array, which: Array | slice) -> Array:
+        eye, directions = -pose[:, 3] @ pose[:, :3], self.directions[which] @ pose[:, :3]
+        ranges, normals = cast(model.surface, eye[None], directions)
+        cosines = np.maximum(np.abs(np.einsum("ni,ni->n", normals, directions)), _GRAZING)
+        return np.where(ranges < MISS, (self.ranges[which] - ranges) * cosines, MISS)
+
     def costs(self, model: ReferenceModel, pose: Array, sigma: float, foreground: Array) -> Array:
-        """For each beam: -1 if it ends on the model, 1 if it goes through, and 0 if it ends short
+        """For each beam: 0 if it ends on the model, 2 if it goes through, and 1 if it ends short
         or passes by. Like a negative log-likelihood, it compares poses that meet different beams.
         One that ends on a table, and not in the `foreground`, supports no pose."""
         residuals = self.residuals(model, pose)
         scaled = np.clip(residuals / (INLIER * sigma), -1.0, math.sqrt(2.0))
-        costs = np.where(residuals < MISS, scaled**2 - 1.0, 0.0)
-        return np.where(foreground, costs, np.maximum(costs, 0.0))
+        costs = np.where(residuals < MISS, scaled**2, 1.0)
+        return np.where(foreground, costs, np.maximum(costs, 1.0))
 
-    def holes(self, which: Array) -> Array:
-        """How far each pixel is from one of those beams."""
-        empty = (self._image(which, np.ones(len(which))) == 0).astype(np.uint8)
-        return np.asarray(cv2.distanceTransform(empty, cv2.DIST_L2, 3) * self.pixel)
+    @cached_property
+    def nearest(self) -> tuple[Array, Array]:
+        """For each pixel, how many pixels off its nearest beam is, and which that is."""
+        image = np.full((PIXELS, PIXELS), -1)
+        image[self.pixels] = np.arange(len(self.rows))
+        holes, sources = distance_transform_edt(image < 0, return_indices=True)
+        return holes, image[tuple(sources)]
 
     def split_errors(self, which: Array, errors: Array) -> tuple[float, float]:
         """Of those beams: the part that neighbours share, and the rest, rms. Two random halves

@@ -10,6 +10,7 @@ from scipy.linalg.lapack import dgesv
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.geometry.rotations import Quaternion, from_matrix, moved_covariance, skew
+from ros_opnav.geometry.symmetry import Symmetry
 from ros_opnav.perception.lidar import validation
 from ros_opnav.perception.lidar.icp import Registration
 from ros_opnav.perception.lidar.model import ReferenceModel
@@ -18,6 +19,7 @@ Pose: TypeAlias = tuple[Array, Array]  # A sensor_from_model and a position.
 
 FEWEST = 20
 _LOOSE = 0.006  # How far a pose may move the model's points, rms, of its size.
+_PRIOR_ANGLE = math.radians(45.0)  # Half of the least turn between a box's poses.
 UNSEEN = np.diag(np.array([math.pi] * 3 + [1.0] * 3) ** -2)  # Where the cloud says nothing.
 
 
@@ -32,6 +34,7 @@ class CloudPose:
     rms: float  # Of their distances from it.
     systematic: float = 0.0  # The share of the covariance that more scans would not average out.
     from_origin: bool = True  # False if the sensor cannot have been where it was taken to be.
+    note: str = ""  # What a user should know of this answer.
 
     @property
     def quaternion_xyzw(self) -> Quaternion:
@@ -83,11 +86,20 @@ class Cloud:
         return CloudPose(rotation, self._center - lever, covariance, inliers, rms)
 
 
-def equivalent_near(pose: CloudPose, model: ReferenceModel, attitude: Array) -> CloudPose:
-    """Of those that the model's symmetry cannot tell from it."""
-    rotation, position = model.symmetry.nearest(pose.sensor_from_model, pose.position, attitude)
+def equivalent_near(pose: CloudPose, symmetry: Symmetry, attitude: Array) -> CloudPose:
+    """Of those that the symmetry cannot tell from it."""
+    rotation, position = symmetry.nearest(pose.sensor_from_model, pose.position, attitude)
     covariance = moved_covariance(pose.covariance, position - pose.position)
     return replace(pose, sensor_from_model=rotation, position=position, covariance=covariance)
+
+
+def is_expected(pose: CloudPose, prior: Pose | None, model: ReferenceModel) -> bool:
+    """Whether a rough prior may have meant it."""
+    if prior is None:
+        return False
+    change = pose.sensor_from_model - prior[0]
+    shift = (pose.position - prior[1] + change @ model.center) / model.size
+    return bool((change**2).sum() < 4.0 * (1.0 - math.cos(_PRIOR_ANGLE)) and shift @ shift < 1.0)
 
 
 def is_loose(pose: CloudPose, model: ReferenceModel) -> bool:

@@ -8,14 +8,15 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.cores import in_parallel
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.decision import Hypothesis, beats_chance
 from ros_opnav.geometry import so3
 from ros_opnav.geometry.rotations import skew
-from ros_opnav.perception.lidar import presence
 from ros_opnav.perception.lidar.beams import INLIER, PIXELS, Beams
-from ros_opnav.perception.lidar.cloud import FEWEST, CloudPose, Pose, equivalent_near
+from ros_opnav.perception.lidar.cloud import FEWEST, CloudPose, Pose, equivalent_near, is_expected
 from ros_opnav.perception.lidar.evidence import weigh_evidence
 from ros_opnav.perception.lidar.model import ReferenceModel
 from ros_opnav.perception.lidar.rays import MISS
+from ros_opnav.perception.lidar.rivals import lead
 from ros_opnav.perception.lidar.scene_fit import NOISIEST, SceneFit, fit_outline, fit_surface
 from ros_opnav.perception.lidar.scene_search import PLACE, SceneSearch
 from ros_opnav.perception.lidar.support import Support, find_support
@@ -24,31 +25,26 @@ _ROUGH_SIGMA, _PRIOR_SIGMA = 0.025, 0.05  # How far off a search's pose and a pr
 _ROUGH_POINTS, _FINE_POINTS = 400, 2000
 _POSES, _POSES_A_PLACE, _ALTERNATIVES, _PLACES = 24, 3, 10, 3
 _NEARBY = 0.6  # How far from a prior the model is looked for, before it is everywhere.
-_NEARLY = 3.0  # A place with less discrepancy may hold the object in another pose.
+TRIALS = 60.0  # The independent poses that a search of a room amounts to.
+HELD_FALSE_ALARM = 0.05  # For an object that was at that pose a moment ago.
+_PROMISING = -5.0  # A place with more evidence may hold the object in another pose.
+_CERTAIN = 22.0  # More evidence does not say which of two such objects is meant.
 _MAX_THROUGH = 0.3  # With this share of the beams passing through, a pose is dropped at once.
-_TIE = 0.2  # Another object fits as well if its discrepancy is within this.
-_WORSE = 0.4  # A pose that costs more, and has this much more discrepancy, is no alternative.
 _SYMMETRY_NOISE = 0.003  # With more noise, what passes for a symmetry is never told apart.
-_MAX_ATTITUDE_SIGMA = math.radians(5.0)  # Beyond it, a smooth shape's fit is no longer linear.
 _SAME = 0.04  # Poses are one when they move the model's points by less, rms.
-_SIGNIFICANT = 2.5  # Standard errors by which one pose must beat another.
 _PATCH = 8  # In pixels: about the width over which a depth camera's errors are shared.
 
 
 class Candidate(NamedTuple):
     fit: SceneFit
     beams: Beams
-    discrepancy: float
+    evidence: float
     reason: str
 
 
-def evaluate(
-    model: ReferenceModel, beams: Beams, support: Support, fit: SceneFit, held: bool = False
-) -> Candidate:
+def evaluate(model: ReferenceModel, beams: Beams, support: Support, fit: SceneFit) -> Candidate:
     fit = fit_outline(model, beams, fit)
-    seen = weigh_evidence(model, fit.pose, beams, support.foreground, fit.sigma)
-    seen = seen._replace(penetration=support.penetration(model, beams, fit.pose))
-    return Candidate(fit, beams, *presence.discrepancy(seen, fit.sigma, model.tolerance, held))
+    return Candidate(fit, beams, *weigh_evidence(model, fit.pose, beams, support, fit.sigma)[:2])
 
 
 def to_scene(model: ReferenceModel, rotation: Array, position: Array) -> Array:
@@ -82,7 +78,7 @@ def held_by_outline(points: Array, model: ReferenceModel, found: CloudPose) -> C
     foreground = np.ones(len(beams.rows), bool)
     if fit := fit_surface(model, beams, foreground, pose, _ROUGH_SIGMA, _FINE_POINTS, rounds=5):
         candidate = evaluate(model, beams, Support(foreground), fit)
-        if candidate.discrepancy < 1.0:
+        if beats_chance(candidate.evidence):
             return answer(model, candidate.fit, beams, beams.rows, len(points))
     return found
 
@@ -94,10 +90,10 @@ def find_in_clutter(
     prior: Pose | None,
     allowed: Array | None,
     everywhere: bool = True,
-) -> list[CloudPose]:
-    """The best pose, then those that fit about as well; or raise NotSolved. `rows` are the
-    returns. Only those that are `allowed` are searched, but all are evidence. Unless `everywhere`,
-    only near the prior."""
+) -> list[Hypothesis[CloudPose]]:
+    """The poses that fit best, or raise NotSolved if none beats chance. `rows` are the returns.
+    Only those that are `allowed` are searched, but all are evidence. Unless `everywhere`, only
+    near the prior."""
     if prior and not everywhere:
         rows = Beams(points, to_scene(model, *prior)[:, 3], model.radius + _NEARBY, model.size).rows
         if len(rows) < FEWEST:
@@ -105,28 +101,31 @@ def find_in_clutter(
     search = _Search(model, points[rows] / model.size, None if allowed is None else allowed[rows])
     if prior:
         search.near(to_scene(model, *prior))
-    if everywhere and not search.accepted():
+    if everywhere:
         search.everywhere()
-    if not (accepted := search.accepted()):
-        nearest = min(search.candidates, key=lambda c: c.discrepancy, default=None)
+    hypotheses: list[Hypothesis[CloudPose]] = []
+    for leader in search.leaders()[:_PLACES]:
+        if leader.evidence > 0.0 and (not hypotheses or beats_chance(leader.evidence, TRIALS)):
+            for candidate, evidence in search.rivals(leader):
+                own = rows[candidate.beams.rows]
+                pose = answer(model, candidate.fit, candidate.beams, own, len(points))
+                poses = _equivalents(pose, model) if candidate.fit.sigma > _SYMMETRY_NOISE else []
+                hypotheses += [
+                    Hypothesis(each, evidence, is_expected(each, prior, model))
+                    for each in (pose, *poses)
+                ]
+    if not any(beats_chance(h.evidence, 1.0 if h.expected else TRIALS) for h in hypotheses):
+        nearest = max(search.candidates, key=lambda c: c.evidence, default=None)
         where = "cloud" if allowed is None else "crop box"
         why = f": where it fits best, {nearest.reason}" if nearest else ""
         raise NotSolved(f"the model was not found in the {where}{why}")
-    others = [c for c in accepted[1:] if c.discrepancy < accepted[0].discrepancy + _TIE]
-    found = [*search.unrejected(accepted[0]), *others]
-    poses = [answer(model, c.fit, c.beams, rows[c.beams.rows], len(points)) for c in found]
-    if not prior and (sigma := _attitude_sigma(poses[0], model)) > _MAX_ATTITUDE_SIGMA:
-        raise NotSolved(
-            "at this noise, the model's shape fixes its attitude only to "
-            f"{math.degrees(sigma):.0f}°: move closer, or give a prior"
-        )
-    if found[0].fit.sigma > _SYMMETRY_NOISE and len(poses) == 1:
-        symmetry, rotation = model.symmetry, poses[0].sensor_from_model
-        spins = [so3.exp(axis) for axis in symmetry.axes]
-        poses += [
-            equivalent_near(poses[0], model, rotation @ t) for t in (*symmetry.turns[1:], *spins)
-        ]
-    return poses
+    return hypotheses
+
+
+def _equivalents(pose: CloudPose, model: ReferenceModel) -> list[CloudPose]:
+    symmetry, rotation = model.symmetry, pose.sensor_from_model
+    turns = (*symmetry.turns[1:], *(so3.exp(axis) for axis in symmetry.axes))
+    return [equivalent_near(pose, symmetry, rotation @ turn) for turn in turns]
 
 
 class _Search:
@@ -144,16 +143,16 @@ class _Search:
 
     def everywhere(self) -> None:
         for suggest in (self._poses.everywhere, self._poses.sparse_objects):
-            if not self.accepted():
+            if not self._is_found():
                 self._try(suggest(_POSES, _POSES_A_PLACE))
                 self._search_places()
 
-    def accepted(self) -> list[Candidate]:
-        """The best at each place where the object is, best first."""
-        return [leader for leader in self._leaders() if leader.discrepancy < 1.0]
+    def _is_found(self) -> bool:
+        return any(beats_chance(each.evidence, TRIALS) for each in self.candidates)
 
-    def unrejected(self, leader: Candidate) -> list[Candidate]:
-        """The poses at its place that the beams do not clearly reject, best first."""
+    def rivals(self, leader: Candidate) -> list[tuple[Candidate, float]]:
+        """The distinct poses at its place, each with its evidence: the best one's, less the lead
+        that it has over each when they are compared beam by beam."""
         model, beams = self._model, leader.beams
         foreground = find_support(model, beams, leader.fit.pose).foreground
 
@@ -161,17 +160,21 @@ class _Search:
             return beams.costs(model, candidate.fit.pose, leader.fit.sigma, foreground)
 
         self._try(self._poses.lookalikes(leader.fit.pose)[1:], leader.fit.sigma)
-        alike = [c for c in self.candidates if _same_place(c, leader) and c.discrepancy < _NEARLY]
-        totals = in_parallel(lambda candidate: cost(candidate).sum(), alike)
-        unlike = self._refined([alike[k] for k in np.argsort(totals, kind="stable")])
+        least = 0.5 * leader.evidence + _PROMISING
+        alike = [c for c in self.candidates if _same_place(c, leader) and c.evidence > least]
+        unlike = self._refined(sorted(alike, key=lambda c: -c.evidence)) or [leader]
         costs = in_parallel(cost, unlike)
-        order = np.argsort([each.sum() for each in costs])
-        kept = [unlike[k] for k in order if not _is_significant(costs[k] - costs[order[0]], beams)]
-        kept = [c for c in kept if c.discrepancy < kept[0].discrepancy + _WORSE]
-        if min((c.discrepancy for c in kept), default=1.0) >= 1.0:
-            why = (kept or [leader])[0].reason
-            raise NotSolved(f"the model was not found for certain: where it fits best, {why}")
-        return kept
+        best = int(np.argmin([each.sum() for each in costs]))
+        patches = beams.pixels[0] // _PATCH * PIXELS + beams.pixels[1] // _PATCH
+        evidence = max(leader.evidence, *(candidate.evidence for candidate in unlike))
+        # The beams' costs know nothing of outlines and tables, so both measures have a say.
+        leads = [
+            max(lead(costs[best], each, patches, unlike[best].fit.correlation), 0.0)
+            + 0.5 * (unlike[best].evidence - candidate.evidence)
+            for candidate, each in zip(unlike, costs, strict=True)
+        ]
+        top = min(evidence, _CERTAIN) + min(leads)
+        return [(candidate, top - each) for candidate, each in zip(unlike, leads, strict=True)]
 
     def _refined(self, rough: list[Candidate]) -> list[Candidate]:
         """Fine fits of the first few that differ. Those likely to be needed are made together."""
@@ -197,18 +200,19 @@ class _Search:
                     unlike.append(fine)
         return unlike
 
-    def _leaders(self) -> list[Candidate]:
+    def leaders(self) -> list[Candidate]:
+        """The best at each place, best first."""
         leaders: list[Candidate] = []
-        for candidate in sorted(self.candidates, key=lambda c: c.discrepancy):
+        for candidate in sorted(self.candidates, key=lambda c: -c.evidence):
             if not any(_same_place(candidate, leader) for leader in leaders):
                 leaders.append(candidate)
         return leaders
 
     def _search_places(self) -> None:
-        for leader in self._leaders()[:_PLACES]:
-            enough = 1.0 if self.accepted() else _NEARLY
-            done = any(_same_place(leader, other) for other in self._searched)
-            if leader.discrepancy < enough and not (done and leader.discrepancy >= 1.0):
+        for leader in self.leaders()[:_PLACES]:
+            promising = leader.evidence > _PROMISING and not self._is_found()
+            promising &= not any(_same_place(leader, other) for other in self._searched)
+            if promising or beats_chance(leader.evidence, TRIALS):
                 self._searched.append(leader)
                 self._try(self._poses.around(leader.fit.pose, _ALTERNATIVES))
 
@@ -236,21 +240,5 @@ class _Search:
         return bool((moves**2).sum(axis=1).mean() > _SAME**2)
 
 
-def _attitude_sigma(pose: CloudPose, model: ReferenceModel) -> float:
-    """In three dimensions, without a free spin."""
-    axes = pose.sensor_from_model @ model.symmetry.axes.T
-    across = np.eye(3) - axes @ axes.T
-    return math.sqrt(max(np.trace(across @ pose.covariance[3:, 3:] @ across), 0.0))
-
-
 def _same_place(one: Candidate, other: Candidate) -> bool:
     return math.dist(one.fit.pose[:, 3], other.fit.pose[:, 3]) < PLACE
-
-
-def _is_significant(lead: Array, beams: Beams) -> bool:
-    """Whether each beam's `lead` adds up to more than chance. The patches that favour the loser
-    measure what noise can do."""
-    patches = np.bincount(beams.pixels[0] // _PATCH * PIXELS + beams.pixels[1] // _PATCH, lead)
-    least = 1.5 + 0.0008 * len(lead)  # A few ragged pixels decide nothing.
-    sigma = math.sqrt(2.0 * (patches[patches < 0] ** 2).sum() + least**2)
-    return bool(lead.sum() > _SIGNIFICANT * sigma)

@@ -1,108 +1,177 @@
-"""What the sensor saw where a pose puts the model.
+"""How much likelier the beams are if the object is at a pose than if a search laid it on something
+else: a log-likelihood ratio, summed over independent pieces of its surface and of its outline.
 
-A real object stops the beams that meet it, and ends at its outline. A model that is laid on
-something else has beams passing through it, or is sunk into a surface that goes on.
+A real object stops the beams that meet it, to within the errors of its mesh and of the sensor, and
+its returns end at its outline. What is hidden, or gives no returns, says little either way. The
+densities are from real depth frames and generated rooms; `benchmarks/trust` measures the result.
+Lengths are in units of the model's size.
 """
 
 import math
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.perception.lidar.beams import INLIER, Beams
+from ros_opnav.perception.lidar.beams import INLIER, PIXELS, Beams
 from ros_opnav.perception.lidar.model import ReferenceModel
 from ros_opnav.perception.lidar.rays import MISS
 from ros_opnav.perception.lidar.silhouette import Silhouette
+from ros_opnav.perception.lidar.support import Support
 
-_BLUR = 0.02, 0.035  # The least and the most by which a sensor is taken to move an outline.
-_RIM = 0.05  # The width of the band outside the outline.
-_TOUCHING = 0.1  # What is no farther from the model is no separate thing.
-_SHADOW = 0.06  # A depth camera may lose this much beside an edge.
-_VOID = 0.8  # Where fewer of the band's beams return, it is in shadow or has nothing behind.
-_FLAT = 1.5  # In standard deviations.
-_BURIED = 0.3  # A plane farther in front may be a screen.
-_FEW = 15  # Beams that say little.
-_WEIGHED = 6000
+# The width of an independent piece of surface, and the length of one of outline.
+_SURFACE_PIECE, _OUTLINE_PIECE = 0.2, 0.15
+# The σ of a surface and of an outline: the mesh's part, and a depth camera's as a share of the range.
+_SURFACE_ERROR, _OUTLINE_ERROR = (0.006, 0.0008), (0.008, 0.0013)
+_NOISE_WIDTH = 0.025  # Of the window in which noise is averaged out.
+# Of the object, and of chance: the share of beams that end near the surface, and their densities
+# far in front of it and far behind. Chance's near ones have a Laplace distribution of this width.
+_OBJECT, _CHANCE, _CHANCE_WIDTH = (0.85, 0.18, 0.02), (0.6, 0.5, 0.3), 0.03
+# Along a normal of the outline: how far the returns' end is sought, the density of chance ends, and
+# how much earlier a grazing surface may stop giving returns.
+_REACH, _CHANCE_ENDS, _DROPOUT = 0.11, 6.0, 0.02
+# A piece's evidence if it has no returns of its own, runs on into something, or lets beams through.
+_UNSEEN, _FLUSH, _THROUGH = -0.25, -1.4, -3.0
+_GIVE = 0.05  # The σ by which a table's and a pose's errors may put the one in the other.
+_ALONE = 0.8  # If this share of the beams meets the model, the cloud ends where the object does.
 
 
 class Evidence(NamedTuple):
-    returns: int = 0  # On the model.
-    seen: float = 0.0  # The share of the model's image that has them.
-    missing: float = 0.0  # The share that has no returns at all,
-    blank: float = 0.0  # and that is far from any.
-    # Shares of the beams that meet the model:
-    through: float = 0.0
-    touching: float = 0.0  # They end just short of it.
-    sunk: float = 0.0  # They end on a table or a wall as much as on it.
-    buried: float = 0.0  # They end on one a little in front of it.
-    # Shares of the band outside its outline:
-    clear: float = 0.0  # The beams end well behind it.
-    spilt: float = 0.0  # They end beside it, and not on a table or a wall.
-    filled: float = 0.0  # The same, of the hollows in its outline.
-    # The returns' distances from the surface, rms:
-    misfit: float = 0.0  # What neighbours share,
-    noise: float = 0.0  # and what they do not.
-    concavity: float = 0.0  # Of the model's outline. Convex ones are common among other things.
-    penetration: float = 0.0  # How far it reaches through a table, where no beam shows it.
+    log_ratio: float
+    reason: str  # What speaks most against the pose.
+    seen: float = 0.0  # The share of the model's image that has returns on it,
+    through: float = 1.0  # and that beams pass through.
+    spilt: float = 0.0  # The share of its outline that the surface runs on past.
+
+
+class _View(NamedTuple):
+    """Images, in which each pixel has its nearest beam."""
+
+    ranges: Array
+    residuals: Array
+    returned: Array  # Whether that beam is near enough to stand for the pixel,
+    foreground: Array  # does not end on a table or a wall,
+    on: Array  # and ends on the model.
 
 
 def weigh_evidence(
-    model: ReferenceModel, pose: Array, beams: Beams, foreground: Array, sigma: float
+    model: ReferenceModel, pose: Array, beams: Beams, support: Support, sigma: float
 ) -> Evidence:
-    """`foreground` tells, for each beam, that it does not end on a table or a wall."""
-    view, reach = Silhouette(model, pose, beams), INLIER * sigma
-    residuals, ranges = beams.residuals(model, pose, _WEIGHED), beams.ranges[:_WEIGHED]
-    pixels = beams.pixels[0][:_WEIGHED], beams.pixels[1][:_WEIGHED]
-    on, meets, foreground = np.abs(residuals) < reach, residuals < MISS, foreground[:_WEIGHED]
-    if on.sum() < 3 or not view.inside.any():
-        return Evidence(through=float(meets.any()))
-    thinning = beams.thinning * len(beams.rows) / len(ranges)
-    spacing = beams.pixel * math.sqrt(view.inside.sum() / meets.sum())
-    blur = float(np.clip(1.5 * spacing / math.sqrt(thinning), *_BLUR))
-    least, greatest = (image[pixels] for image in view.extremes(blur))
-    through, short = meets & ~on & (ranges > greatest + reach), meets & (ranges < least - reach)
-    touching = short & (ranges > least - reach - _TOUCHING)
-    buried = short & (ranges > least - reach - _BURIED)
-    counted = int((on | through | short).sum())
+    """`sigma` is that of the returns about the surface."""
+    silhouette, (holes, nearest) = Silhouette(model, pose, beams), beams.nearest
+    inside, covered = silhouette.inside, int(silhouette.inside[beams.pixels].sum())
+    if covered < 3:
+        return Evidence(-math.inf, "no beams meet it")
+    spacing = beams.pixel * math.sqrt(inside.sum() / covered / beams.thinning)
+    surface_sigma, outline_sigma = _sigmas(model, beams, sigma, spacing)
+    meeting, residuals = np.unique(nearest[inside]), np.full(len(beams.rows), MISS)
+    residuals[meeting] = beams.residuals_of(model, pose, meeting)
+    widest = max(1.5, 3.2 * float(np.median(np.minimum(holes[inside & (holes < 6.0)], 6.0))))
+    residuals, returned = np.where(inside, residuals[nearest], MISS), holes <= widest
+    reach = INLIER * max(sigma, surface_sigma)
+    on = returned & (np.abs(residuals) < reach)
+    view = _View(beams.ranges[nearest], residuals, returned, support.foreground[nearest], on)
 
-    gaps, beside = (image[pixels] for image in view.surroundings)
-    width = max(_RIM, spacing)
-    rim = ~meets & (gaps > blur) & (gaps < blur + width)
-    behind = (ranges - beside)[rim] / (_TOUCHING + gaps[rim])
-    # A sensor fattens things a little, so the band's inner side counts for less.
-    outer = 2.0 * (gaps[rim] - blur) / width
-    clear, spilt = behind > 1.0, outer * ((np.abs(behind) <= 1.0) & foreground[rim])
-    # Beams that found nothing behind the object do not come back.
-    around = view.surroundings[0]
-    expected = ((around > blur) & (around < blur + width)).sum() * (beams.pixel / spacing) ** 2
-    void = max(_VOID * expected - rim.sum(), 0.0)
-    band = max(rim.sum() + void, 1.0)
-    # But so it is around a patch that was cut from a table.
-    thickness = np.linalg.eigvalsh(np.cov(beams.points[:_WEIGHED][on].T, ddof=0))[0]
-    if thickness < (_FLAT * sigma) ** 2:
-        void = min(void, 2.0 * clear.sum())
-
-    hollows = view.hollows()
-    in_hollows = hollows[pixels] & ~meets & (gaps > blur)
-    filled = in_hollows & foreground & (np.abs(ranges - beside) < _TOUCHING + gaps)
-
-    hole = max(1.5 * spacing, _BLUR[0])
-    to_own, to_any = (beams.holes(np.flatnonzero(each))[view.inside] for each in (on, ranges > 0))
-    misfit, noise = beams.split_errors(np.flatnonzero(on), residuals[on])
-    return Evidence(
-        returns=round(on.sum() * thinning),
-        seen=float((to_own <= hole).mean()),
-        missing=float((to_any > hole).mean()),
-        blank=float((to_any > max(2.0 * spacing, _SHADOW)).mean()),
-        through=int(through.sum()) / counted,
-        touching=int(touching.sum()) / counted,
-        sunk=int((on & ~foreground).sum()) / counted,
-        buried=int((buried & ~foreground).sum()) / counted,
-        clear=float(clear.sum() + void) / band,
-        spilt=float(spilt.sum()) / band,
-        filled=int(filled.sum()) / max(int(in_hollows.sum()), _FEW),
-        misfit=misfit,
-        noise=noise,
-        concavity=int(hollows.sum()) / int((hollows | view.inside).sum()),
+    # Near a step in range, an error of the outline is not one of the surface.
+    least, greatest = silhouette.extremes(2.2 * outline_sigma)
+    meets = returned & (residuals < MISS) & ~on
+    hidden, through = (
+        meets & (view.ranges < least - reach),
+        meets & (view.ranges > greatest + reach),
     )
+    pieces = _surface(view, on | hidden | through, surface_sigma, beams.pixel)
+    pieces[inside & ~returned] = _UNSEEN
+    pieces *= (beams.pixel / _SURFACE_PIECE) ** 2
+    alone = covered > _ALONE * len(beams.rows)
+    rim, past = _outline(view, silhouette, beams, alone, sigma, outline_sigma)
+    rim *= beams.pixel / _OUTLINE_PIECE
+    sunk = max(support.penetration(model, beams, pose) / _GIVE - 1.0, 0.0)
+
+    seen, passed = (float(mask.sum() / inside.sum()) for mask in (on & view.foreground, through))
+    spilt, misfit = float(past.mean()) if len(past) else 0.0, _rms(residuals[on])
+    losses = {
+        f"only {seen:.0%} of it shows, which could be something else": 10.0 * (1.0 - seen) ** 2,
+        f"its surface or its outline differs, by {misfit:.1%} of its size": -pieces[on].sum() + 2.0,
+        "beams pass through it": -pieces[through].sum() - rim[rim < 0.0][~past[rim < 0.0]].sum(),
+        f"the surface goes on past {spilt:.0%} of its outline": -rim[past].sum(),
+        "it would reach through the table": 0.5 * sunk**2,
+    }
+    total = float(pieces.sum() + rim.sum()) - 0.5 * sunk**2
+    return Evidence(total, max(losses, key=losses.__getitem__), seen, passed, spilt)
+
+
+def _sigmas(
+    model: ReferenceModel, beams: Beams, sigma: float, spacing: float
+) -> tuple[float, float]:
+    """Of the surface and of the outline. A sensor errs by no more than its returns show."""
+    noise = sigma * min(spacing / (3.5 * _NOISE_WIDTH), 1.0)
+    bias, blur = (beams.range * share for _, share in (_SURFACE_ERROR, _OUTLINE_ERROR))
+    return (
+        math.hypot(_SURFACE_ERROR[0], model.tolerance, min(bias, sigma), noise),
+        math.hypot(_OUTLINE_ERROR[0], model.tolerance, min(blur, 1.5 * spacing), 0.4 * spacing),
+    )
+
+
+def _surface(view: _View, used: Array, sigma: float, pixel: float) -> Array:
+    """Each pixel's evidence, were it a whole piece."""
+    sums, counts = (
+        cv2.GaussianBlur(image.astype(np.float32), (0, 0), _NOISE_WIDTH / pixel)[used]
+        for image in (np.where(view.on, view.residuals, 0.0), view.on)
+    )
+    errors = np.where(view.on[used], sums / (counts + 1e-9), view.residuals[used])
+    width, behind = max(_CHANCE_WIDTH, 2.0 * sigma), errors > 0.0
+    of_object = _OBJECT[0] * _normal(errors, sigma) + np.where(behind, _OBJECT[2], _OBJECT[1])
+    by_chance = _CHANCE[0] * np.exp(-np.abs(errors) / width) / (2.0 * width)
+    ratios = np.log(of_object / (by_chance + np.where(behind, _CHANCE[2], _CHANCE[1])))
+    pieces = np.zeros(used.shape)
+    pieces[used] = np.where(view.foreground[used], ratios, np.minimum(ratios, _UNSEEN))
+    return pieces
+
+
+def _outline(
+    view: _View, silhouette: Silhouette, beams: Beams, alone: bool, noise: float, sigma: float
+) -> tuple[Array, Array]:
+    """For each pixel of it: its evidence, were it a whole piece; and whether the surface runs on."""
+    edge, outward = silhouette.edge
+    half, pixel, rows = max(round(_REACH / beams.pixel), 4), beams.pixel, np.arange(len(outward))
+    offsets = np.arange(-half, half + 1)
+    places = np.rint(np.argwhere(edge)[:, None] + offsets[:, None] * outward[:, None])
+    lines = places.clip(0, PIXELS - 1).astype(int) @ (PIXELS, 1)
+    ranges, _, returned, foreground, on = (image.take(lines) for image in view)
+
+    # The object's own returns, and those that continue them without a step.
+    own = on & foreground & (offsets <= 0)
+    found, last = own.any(axis=1), 2 * half - own[:, ::-1].argmax(axis=1)
+    steps, rise = np.arange(2 * half + 1) - last[:, None], ranges - ranges[rows, last, None]
+    slack = 2.0 * noise + 0.02 + 1.5 * pixel * steps
+    ended = (steps > 0) & ~(returned & foreground & (np.abs(rise) < slack))
+    flush, end = ~ended.any(axis=1), ended.argmax(axis=1)
+    beyond = returned & (steps >= steps[rows, end, None])
+    hidden = (foreground & (rise < -slack))[rows, beyond.argmax(axis=1)] & beyond.any(axis=1)
+    void, gaps = ~returned[rows, end], (offsets[end] - 1) * pixel
+    # A sensor fattens everything, or thins it, by a little.
+    clear = found & ~flush & ~hidden
+    gaps -= np.clip(np.median(gaps[clear]), -0.8 * sigma, 0.8 * sigma) if clear.any() else 0.0
+
+    early = (void | (on & ~foreground)[rows, end]) & (gaps < 0.0)
+    density = _normal(gaps, np.where(early, math.hypot(sigma, _DROPOUT), sigma))
+    ratios = np.log(density / _CHANCE_ENDS + math.exp(_FLUSH))
+    ratios = np.where(hidden, np.minimum(ratios, 0.0) * (gaps > 0.0), ratios)
+    ratios = np.where(flush, _FLUSH, np.where(early, np.maximum(ratios, _UNSEEN), ratios))
+    if not alone:  # The returns of anything end at the edge of the sensor's field.
+        cut = void & ~beams.field.take(lines[rows, np.minimum(end + 1, 2 * half)])
+        ratios = np.where(cut, np.minimum(ratios, 0.0), ratios)
+    residuals, missed = view.residuals[edge], view.returned[edge] & ~view.on[edge]
+    ratios = np.where(found, ratios, np.where(missed & (residuals < 0.0), 0.4, 1.0) * _UNSEEN)
+    short = ~found | (~flush & (gaps < -2.0 * sigma))
+    ratios[missed & short & (residuals > 0.0) & (residuals < MISS)] = _THROUGH
+    return ratios, found & (flush | (~hidden & (gaps > max(3.0 * sigma, 0.5 * _REACH))))
+
+
+def _normal(values: Array, sigma: Array | float) -> Array:
+    return np.asarray(np.exp(-0.5 * (values / sigma) ** 2) / (math.sqrt(math.tau) * sigma))
+
+
+def _rms(values: Array) -> float:
+    return math.sqrt(values @ values / max(len(values), 1))

@@ -1,26 +1,30 @@
 """A known object in a cloud that holds little else. The scanner may have been anywhere."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.decision import ODDS, PRIOR_ODDS, Hypothesis
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.perception.lidar import validation
 from ros_opnav.perception.lidar.acquire import acquire
 from ros_opnav.perception.lidar.beams import Beams
-from ros_opnav.perception.lidar.cloud import Cloud, CloudPose, Pose
+from ros_opnav.perception.lidar.cloud import Cloud, CloudPose, Pose, is_expected
 from ros_opnav.perception.lidar.evidence import weigh_evidence
 from ros_opnav.perception.lidar.icp import CUT, NO_EYE, Registration, register
 from ros_opnav.perception.lidar.model import ReferenceModel
 from ros_opnav.perception.lidar.planes import planes_needed
+from ros_opnav.perception.lidar.support import Support
 from ros_opnav.perception.lidar.tables import CELL
 
 WIDEST = 2.0  # A cloud that spans more of the model's size holds other things too.
 SMALLEST = 0.02  # And one that spans less fits anywhere.
 FARTHEST = 1e5  # In sizes. No sensor shows a shape from so far, so such an origin is a map's.
 _SEARCHED, _FITTED = 1500, 20_000
+_PRESENT = 100.0  # The evidence of a cloud that has passed those tests: any large number.
 _PRIOR_SLACK = 0.03  # Of the model's size.
 _MOST_THROUGH = 0.3  # More beams than outliers can account for.
 # A few planes fit a table or any box too, unless they end where the model does. By their number:
@@ -46,8 +50,8 @@ def find_isolated(
     least_share: float,
     cropped: bool = False,
     everywhere: bool = True,
-) -> list[CloudPose]:
-    """The best pose for those `rows`, then those that fit about as well; or raise NotSolved. A
+) -> list[Hypothesis[CloudPose]]:
+    """The poses that fit those `rows` best, or raise NotSolved if the cloud is of something else. A
     `cropped` cloud's ends are not the object's. Unless `everywhere`, only the prior is tried."""
     cloud = Cloud(points, np.random.default_rng(0).permutation(rows), model)
     some, span = cloud.points[:_SEARCHED], span_of(cloud.points)
@@ -63,16 +67,20 @@ def find_isolated(
         mostly_on = validation.inliers(fits[0]).mean() >= least_share
         misshapen = mostly_on and fits[0].sigma < validation.NOISIEST
         raise (Misshapen if misshapen else NotSolved)(reason)
-    fits = [fits[0], *validation.alternatives(fits)]
-    reasons = [_rejection(cloud, model, fit, cropped) for fit in fits]
-    if all(reasons):
+    leads = validation.leads(fits)
+    close = [k for k, each in enumerate(leads) if each < math.log(ODDS * PRIOR_ODDS)]
+    reasons = [_rejection(cloud, model, fits[k], cropped) for k in close]
+    if all(reason for k, reason in zip(close, reasons, strict=True) if leads[k] < math.log(ODDS)):
         raise NotSolved(reasons[0])
-    # A rejected alternative still makes the answer ambiguous, but is no prior's choice.
-    return [
-        _refine(cloud, model, fit)
-        for fit, reason in sorted(zip(fits, reasons, strict=True), key=lambda pair: bool(pair[1]))
-        if not (reason and prior)
-    ]
+    # Nothing else is in view, so chance has had its say in those tests. A pose that fails them
+    # still makes the answer ambiguous, but is no prior's choice.
+    hypotheses = []
+    for k, reason in sorted(zip(close, reasons, strict=True), key=lambda pair: bool(pair[1])):
+        if (prior and not reason) or leads[k] < math.log(ODDS):
+            pose = _refine(cloud, model, fits[k])
+            expected = not reason and is_expected(pose, prior, model)
+            hypotheses.append(Hypothesis(pose, _PRESENT - leads[k] - bool(reason), expected))
+    return hypotheses
 
 
 def _eye(cloud: Cloud, model: ReferenceModel, fit: Registration) -> Array:
@@ -100,7 +108,7 @@ def _rejection(cloud: Cloud, model: ReferenceModel, fit: Registration, cropped: 
         eye = center + 5.0 * unit_rows(rotation @ _mean_normal(model, fit.feet[kept]) + 1e-30)
     beams = Beams(points - eye, center - eye, model.radius)
     pose = np.column_stack([rotation, center - eye])
-    seen = weigh_evidence(model, pose, beams, np.ones(len(beams.rows), bool), 2.0 * sigma)
+    seen = weigh_evidence(model, pose, beams, Support(np.ones(len(beams.rows), bool)), sigma)
     if from_origin and seen.through > _MOST_THROUGH:
         return f"{seen.through:.0%} of the beams pass through the model"
     if plain and (seen.seen < _ENDS[planes][0] or seen.spilt > _ENDS[planes][1]):

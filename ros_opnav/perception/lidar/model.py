@@ -60,6 +60,11 @@ class ReferenceModel:
         """In the mesh's own frame and units."""
         return cached_symmetry(self.mesh)
 
+    @cached_property
+    def near_symmetry(self) -> Symmetry:
+        """What a user means who calls a scanned box or can symmetric."""
+        return cached_symmetry(self.mesh, near=True)
+
     def _cached(
         self, table: str, names: tuple[str, ...], build: Callable[[], dict[str, Array]]
     ) -> dict[str, Array]:

@@ -7,7 +7,6 @@ and a depth camera knows a step's direction better than a surface's range.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 from scipy.spatial import KDTree
 
 from ros_opnav.arrays import Array
@@ -16,7 +15,7 @@ from ros_opnav.estimation.least_squares import Graduated, least_squares
 from ros_opnav.estimation.losses import tukey
 from ros_opnav.geometry import so3
 from ros_opnav.geometry.vectors import unit_rows
-from ros_opnav.perception.lidar.beams import INLIER, PIXELS, Beams
+from ros_opnav.perception.lidar.beams import INLIER, Beams
 from ros_opnav.perception.lidar.silhouette import Silhouette
 
 _STEP = 0.12  # The least, in range, beyond what noise and a slope make.
@@ -61,14 +60,12 @@ def _against_nothing(beams: Beams, nearest: Array, holes: Array, widest: float) 
 
 class RangeSteps:
     def __init__(self, beams: Beams, view: Silhouette, sigma: float) -> None:
-        self._beams, self._view, image = beams, view, np.full((PIXELS, PIXELS), -1)
-        image[beams.pixels] = np.arange(len(beams.rows))
-        holes, sources = distance_transform_edt(image < 0, return_indices=True)
+        self._beams, self._view, (holes, nearest) = beams, view, beams.nearest
         if view.inside[beams.pixels].mean() > _ALONE:
             widest = 1.0 + float(np.percentile(holes[view.inside], 90))
-            steps = _against_nothing(beams, image[tuple(sources)], holes, widest)
+            steps = _against_nothing(beams, nearest, holes, widest)
         else:
-            steps = _between_beams(beams, image[tuple(sources)], sigma)
+            steps = _between_beams(beams, nearest, sigma)
         self._places, self._variances = steps.places, _FINEST**2 + steps.variances
         self._tree = KDTree(self._keys(*steps[:3]))
 

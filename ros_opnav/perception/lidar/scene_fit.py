@@ -27,6 +27,7 @@ class SceneFit(NamedTuple):
     sigma: float  # Of the returns, along their beams.
     information: Array  # Of a turn about the model's centre, then a shift, on the sensor's axes.
     systematic: float  # The share of its error that the next scan will have too.
+    correlation: float  # The share of the returns' variance that neighbours have in common.
 
 
 def fit_surface(
@@ -55,10 +56,11 @@ def fit_surface(
     rotation, sigma = to_model[:, :3].T, max(fit.sigma, _FINEST)
     shared, own = beams.split_errors(which[chosen], np.clip(fit.residuals, -3 * sigma, 3 * sigma))
     correlation = shared**2 / (shared**2 + own**2 + 1e-30) - 1.0 / math.sqrt(len(chosen))
-    redundancy = 1.0 + max(correlation, 0.0) * len(chosen) / _PIECES
+    redundancy = 1.0 + (correlation := max(correlation, 0.0)) * len(chosen) / _PIECES
     information = rotated_covariance(fit.information, rotation) * (fit.sigma / sigma) ** 2
     pose = np.column_stack([rotation, center - rotation @ to_model[:, 3]])
-    return SceneFit(pose, sigma, information / redundancy + UNSEEN, 1.0 - 1.0 / redundancy)
+    information = information / redundancy + UNSEEN
+    return SceneFit(pose, sigma, information, 1.0 - 1.0 / redundancy, correlation)
 
 
 def fit_outline(model: ReferenceModel, beams: Beams, fit: SceneFit) -> SceneFit:

@@ -11,13 +11,11 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import kernel
 from ros_opnav.perception.lidar.icp import Registration
+from ros_opnav.perception.lidar.rivals import PIECES
 from ros_opnav.perception.lidar.validation import inliers
 
 _CELLS = 24  # Along the model's longest side.
 _MEMORY = 0.95  # Of each scan's weight, in the next: the view changes.
-# The independent pieces of that error in one view. With so many, the LIDAR's poses on meshes from
-# SLAM have a mean NEES near 1.
-_PIECES = 6.0
 _SIGNIFICANT = 2.0  # Standard errors that come off the estimate, so that noise alone shows none.
 
 
@@ -33,7 +31,7 @@ class ShapeError:
         self._pairs = pairs = max(_MEMORY**2 * self._pairs + pairs, 1.0)
         doubt = _SIGNIFICANT * fit.sigma**2 / math.sqrt(pairs)
         self.variance = max(self._products / pairs - doubt, 0.0)
-        return 1.0 + min(self.variance / fit.sigma**2, 1.0) * count / _PIECES
+        return 1.0 + min(self.variance / fit.sigma**2, 1.0) * count / PIECES
 
 
 @kernel

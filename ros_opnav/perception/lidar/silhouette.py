@@ -4,7 +4,6 @@ from functools import cached_property
 
 import cv2
 import numpy as np
-from scipy.ndimage import distance_transform_edt
 
 from ros_opnav.arrays import Array
 from ros_opnav.geometry.vectors import unit_rows
@@ -22,31 +21,22 @@ class Silhouette:
         self.ranges = cast(model.surface, eye[None], rays)[0].reshape(PIXELS, PIXELS)
         self.inside = self.ranges < MISS
 
-    @cached_property
-    def surroundings(self) -> tuple[Array, Array]:
-        """For each pixel, how far it is from the model across the beams, and the range there."""
-        gaps, nearest = distance_transform_edt(~self.inside, return_indices=True)
-        return gaps * self._beams.pixel, self.ranges[tuple(nearest)]
-
     def extremes(self, radius: float) -> tuple[Array, Array]:
         """The least and the greatest range within that distance across the beams."""
         width = 2 * max(round(radius / self._beams.pixel), 1) + 1
         disc = cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (width, width))
         return cv2.erode(self.ranges, disc), cv2.dilate(self.ranges, disc)
 
-    def hollows(self) -> Array:
-        """What it leaves empty of its convex hull, without its parts that are too thin to see."""
-        solid = cv2.morphologyEx(self.inside.astype(np.uint8), cv2.MORPH_OPEN, np.ones((3, 3)))
-        if not solid.any():
-            return np.zeros_like(self.inside)
-        hull = cv2.fillConvexPoly(solid.copy(), cv2.convexHull(cv2.findNonZero(solid)), 1)
-        return np.asarray(hull > solid)
-
-    def outline(self) -> tuple[Array, Array]:
-        """Its points, and the way out from each, in rows and columns."""
+    @cached_property
+    def edge(self) -> tuple[Array, Array]:
+        """The mask of its outline, and the way out from each pixel there, in rows and columns."""
         mask = self.inside.astype(np.float32)
         slopes = np.gradient(cv2.GaussianBlur(mask, (0, 0), 1.2))
         edge = self.inside & (cv2.erode(mask, _CROSS) == 0) & (np.hypot(*slopes) > 0.1)
-        outward = -unit_rows(np.column_stack([slope[edge] for slope in slopes]))
+        return edge, -unit_rows(np.column_stack([slope[edge] for slope in slopes]))
+
+    def outline(self) -> tuple[Array, Array]:
+        """Its points, and the way out from each."""
+        edge, outward = self.edge
         points = self._beams.pixel_rays[edge] * self.ranges[edge][:, None]
         return points + 0.5 * self._beams.pixel * outward @ self._beams.axes[1:], outward

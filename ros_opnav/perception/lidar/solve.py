@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError, NotSolved
+from ros_opnav.estimation import decision
 from ros_opnav.geometry import so3
 from ros_opnav.geometry.points import Provenance, from_sensor, provenance_of
+from ros_opnav.geometry.symmetry import NONE, Symmetry
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.perception.lidar.cloud import (
     FEWEST,
@@ -19,16 +21,22 @@ from ros_opnav.perception.lidar.cloud import (
     Pose,
     as_cloud,
     equivalent_near,
+    is_expected,
     is_loose,
     returns,
 )
-from ros_opnav.perception.lidar.clutter import find_in_clutter, held_by_outline
+from ros_opnav.perception.lidar.clutter import TRIALS, find_in_clutter, held_by_outline
 from ros_opnav.perception.lidar.hints import PARTIAL, PYTHON, Diagnosis, Options, gaps
 from ros_opnav.perception.lidar.isolated import WIDEST, Misshapen, find_isolated, span_of
 from ros_opnav.perception.lidar.model import ReferenceModel
+from ros_opnav.perception.lidar.scale import allowing_for_scale
+from ros_opnav.perception.lidar.tables import distances_to
 
 LEAST_SHARE = 0.6
-_SAME_TURN, _SAME_PLACE = math.radians(3.0), 0.03  # Of the model's size, as are the next.
+# Poses that tie within this angle, and this share of the model's size, are one answer with a wider σ.
+_SAME_TURN, _SAME_PLACE = math.radians(12.0), 0.12
+# Of the size too: the rms and the most by which a nearly symmetric model leaves its own surface.
+_NEAR_RMS, _NEAR_MOST = 0.03, 0.08
 _SAME_WITHIN = 4.0  # Standard deviations, within which two fits are also one pose.
 _EVEN = 0.3  # The spread of the gaps between beams. It is 0.52 for random ones, and 0 for a grid.
 
@@ -95,8 +103,8 @@ def solve_cloud(
     scope = Scope(least_share, box, options=options, provenance=provenance)
     poses = find_poses(points, model, prior and (prior[0], prior[1] - eye), scope)
     poses = [replace(pose, position=pose.position + eye) for pose in poses]
-    pose = choose(poses, model, prior, symmetric)
-    spin = model.symmetry.spin_covariance(pose.sensor_from_model) if symmetric else 0.0
+    pose = allowing_for_scale(choose(poses, model, prior, symmetric), points + eye, model)
+    spin = model.near_symmetry.spin_covariance(pose.sensor_from_model) if symmetric else 0.0
     return replace(pose, covariance=pose.covariance + spin)
 
 
@@ -140,13 +148,14 @@ def _search(
 
     def alone() -> list[CloudPose]:
         inside, share = rows if allowed is None else rows[allowed[rows]], scope.least_share
-        poses = find_isolated(points, inside, model, prior, share, cropped, scope.everywhere)
+        found = find_isolated(points, inside, model, prior, share, cropped, scope.everywhere)
+        poses = _decided(found)
         if not cropped and is_loose(poses[0], model):
             return [held_by_outline(points, model, pose) for pose in poses]
         return poses
 
     def among_things() -> list[CloudPose]:
-        return find_in_clutter(points, rows, model, prior, allowed, scope.everywhere)
+        return _decided(find_in_clutter(points, rows, model, prior, allowed, scope.everywhere))
 
     # A box's contents alone come second: they serve a cloud that is not in a sensor's frame.
     crowded = scope.clutter and (cropped or span >= WIDEST)
@@ -164,20 +173,37 @@ def _search(
         raise
 
 
+def _decided(hypotheses: list[decision.Hypothesis[CloudPose]]) -> list[CloudPose]:
+    match decision.decide(hypotheses, TRIALS):
+        case decision.Accepted(pose):
+            return [pose]
+        case decision.Ambiguous(poses):
+            return poses
+    raise NotSolved("the model was not found in the cloud: its best pose could be chance")
+
+
 def choose(
     poses: list[CloudPose], model: ReferenceModel, prior: Pose | None, symmetric: bool
 ) -> CloudPose:
-    """One of several that fit equally, or raise Ambiguous."""
-    if prior:
-        best = min(poses, key=lambda pose: _distance(pose, prior, model))
-        return equivalent_near(best, model, prior[0]) if symmetric else best
-    if len(poses) > 1:
-        others = [pose for pose in poses[1:] if not _is_equivalent(pose, poses[0], model)]
-        if others:
-            raise Ambiguous([poses[0], *others] if symmetric else poses)
-        if not symmetric:
-            raise Ambiguous(poses, "; the model is symmetric: say so, or give a prior")
-    return poses[0]
+    """One of several that fit about as well, with a covariance that covers those which are no
+    other answer; or raise Ambiguous."""
+    symmetry = model.near_symmetry if symmetric else NONE
+    if prior and all(is_expected(pose, prior, model) for pose in poses):
+        poses = sorted(poses, key=lambda pose: _distance(pose, prior, model))
+    elif others := [
+        pose
+        for pose in poses[1:]
+        if not _is_same(pose, poses[0], model, symmetry)
+        and not (symmetric and _looks_same(pose, poses[0], model))
+    ]:
+        advice = "; the cloud favours the one, and the prior the other" * bool(prior)
+        if not prior and all(_looks_same(pose, poses[0], model) for pose in others):
+            advice = "; the model is symmetric, or nearly: say so, or give a prior"
+        raise Ambiguous([poses[0], *others], advice)
+    steps = np.array([_step(poses[0], pose, symmetry) for pose in poses])
+    steps = steps[np.linalg.norm(steps[:, 3:], axis=1) < math.pi / 4.0]
+    best = replace(poses[0], covariance=poses[0].covariance + steps.T @ steps / len(steps))
+    return equivalent_near(best, symmetry, prior[0]) if prior else best
 
 
 def inside_box(points: Array, box: ArrayLike) -> Array:
@@ -198,13 +224,26 @@ def _distance(pose: CloudPose, other: Pose, model: ReferenceModel) -> float:
     return math.hypot(*change.ravel(), *shift)
 
 
-def _is_equivalent(one: CloudPose, other: CloudPose, model: ReferenceModel) -> bool:
-    one = equivalent_near(one, model, other.sensor_from_model)
-    turn = so3.log(one.sensor_from_model @ other.sensor_from_model.T)
-    error = np.append(one.position - other.position, turn)
-    slack = np.diag(np.repeat([_SAME_PLACE * model.size, _SAME_TURN], 3) ** 2)
-    spread = slack + _SAME_WITHIN**2 * (one.covariance + other.covariance)
-    return bool(error @ np.linalg.solve(spread, error) < 1.0)
+def _step(pose: CloudPose, to: CloudPose, symmetry: Symmetry) -> Array:
+    rotation, position = symmetry.nearest(to.sensor_from_model, to.position, pose.sensor_from_model)
+    return np.append(position - pose.position, so3.log(rotation @ pose.sensor_from_model.T))
+
+
+def _is_same(one: CloudPose, other: CloudPose, model: ReferenceModel, symmetry: Symmetry) -> bool:
+    """Whether they lie on one peak, as far as their covariances reach."""
+    step, slack = _step(other, one, symmetry), np.repeat([_SAME_PLACE * model.size, _SAME_TURN], 3)
+    spread = np.diag(slack**2) + _SAME_WITHIN**2 * (one.covariance + other.covariance)
+    return bool(
+        step @ np.linalg.solve(spread, step) < 1.0 and math.hypot(*step[3:]) < math.pi / 4.0
+    )
+
+
+def _looks_same(one: CloudPose, other: CloudPose, model: ReferenceModel) -> bool:
+    """Whether the model's surface lies on itself."""
+    placed = (model.segments.keys * model.size + model.center) @ one.sensor_from_model.T
+    back = (placed + one.position - other.position) @ other.sensor_from_model
+    gaps = distances_to(model.field, (back - model.center) / model.size)
+    return bool(gaps.max() < _NEAR_MOST and gaps @ gaps < len(gaps) * _NEAR_RMS**2)
 
 
 def _is_grid(points: Array) -> bool:

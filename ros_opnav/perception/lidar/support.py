@@ -44,6 +44,7 @@ def find_support(model: ReferenceModel, beams: Beams, pose: Array) -> Support:
     around = near[distances_to(model.field, near @ pose[:, :3]) > _OWN] + pose[:, 3]
     if len(around) > FEWEST:
         plane = largest_plane(around[:400], _FLATTEST, np.random.default_rng(0))
-        if plane.holds(around).sum() > max(_LEAST_SHARE * len(near), FEWEST):
+        in_front = pose[:, 3] @ plane.normal + plane.distance > -_FLATTEST
+        if in_front and plane.holds(around).sum() > max(_LEAST_SHARE * len(near), FEWEST):
             return Support(~plane.holds(beams.points), plane)
     return Support(np.ones(len(beams.rows), bool))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.decision import beats_chance
 from ros_opnav.geometry.spinning import spun
 from ros_opnav.perception.lidar import validation
 from ros_opnav.perception.lidar.beams import Beams
@@ -20,7 +21,13 @@ from ros_opnav.perception.lidar.cloud import (
     is_loose,
     returns,
 )
-from ros_opnav.perception.lidar.clutter import answer, evaluate, held_by_outline, to_scene
+from ros_opnav.perception.lidar.clutter import (
+    HELD_FALSE_ALARM,
+    answer,
+    evaluate,
+    held_by_outline,
+    to_scene,
+)
 from ros_opnav.perception.lidar.icp import NO_EYE, Registration, register
 from ros_opnav.perception.lidar.isolated import WIDEST, span_of
 from ros_opnav.perception.lidar.model import ReferenceModel
@@ -33,6 +40,7 @@ _CHECK_EVERY = 10  # Scans. The check of shape costs about as much as the fit.
 _MOST, _FITTED = 8192, 700  # Points that are fitted: of the target alone, and among clutter.
 _HELD_SPIN = math.radians(1.0)  # How firmly a free spin is kept where it was.
 _TIGHTEST, _LOOSEST = 0.01, 0.05  # How far off a fit may start, rms, of the model's size.
+_BETTER = 3.0  # The evidence by which a fit from a loose start must lead, to be taken.
 _SLIPPING, _REST = 0.92, 2  # A share of inliers below which a loose start is tried; scans between.
 
 
@@ -45,8 +53,8 @@ def deskew(points: Array, times: Array, position: Array, velocity: Array, rate: 
 
 def without_spin(fit: CloudPose, model: ReferenceModel, before: Array) -> CloudPose:
     """The equivalent pose nearest to that `before`. What no scan can measure stays as it was."""
-    fit = equivalent_near(fit, model, before)
-    motions = model.symmetry.spin_motions(fit.sensor_from_model)
+    fit = equivalent_near(fit, model.near_symmetry, before)
+    motions = model.near_symmetry.spin_motions(fit.sensor_from_model)
     axes = motions[3:]
     across = np.eye(6) - motions @ np.vstack([0.0 * axes, axes]).T
     covariance = across @ fit.covariance @ across.T + _HELD_SPIN**2 * motions @ motions.T
@@ -133,7 +141,7 @@ class ScanTracker:
         """A rough mesh's bumps hold a tube's roll where it was, and the points on its wings, which
         show the roll, then pass for outliers."""
         loose = register(self._model.surface, cloud.points, fit.pose, _LOOSEST, cloud.origin)
-        if not validation.alternatives([loose, fit]):
+        if validation.leads([loose, fit])[1] > _BETTER:
             return loose
         self._next_refit = self._scans + 1 + _REST
         return fit
@@ -145,8 +153,8 @@ class ScanTracker:
         support = find_support(model, beams, pose)
         if not (fit := fit_surface(model, beams, support.foreground, pose, start, _FITTED, rounds)):
             raise NotSolved("there are no points where the target should be")
-        candidate = evaluate(model, beams, support, fit, held=True)
-        if candidate.discrepancy >= 1.0:
+        candidate = evaluate(model, beams, support, fit)
+        if not beats_chance(candidate.evidence, false_alarm=HELD_FALSE_ALARM):
             raise NotSolved(f"where the target should be, {candidate.reason}")
         self._check_noise(fit.sigma / 2.0)  # It has a floor, which the other method's has not.
         self._sigma = max(fit.sigma, 0.9 * self._sigma)

@@ -7,13 +7,14 @@ from scipy.spatial import KDTree
 
 from ros_opnav.arrays import Array
 from ros_opnav.perception.lidar.icp import Registration
+from ros_opnav.perception.lidar.rivals import PIECES, lead
 
 _INLIER = 3.5  # In standard deviations.
 NOISIEST = 0.012  # Of the model's size, as is the next.
-_MISSHAPEN = 0.0015
-_PATCHES = 30  # The independent pieces of which a shape's error is taken to consist.
+MESH_ERROR = (
+    0.008  # Up to which the surface may differ from the mesh, as it does from a scanned one.
+)
 _REPEATS = 16
-_SIGNIFICANT = 2.5  # Standard errors by which one pose must beat another.
 
 
 def inliers(fit: Registration) -> Array:
@@ -51,13 +52,20 @@ def _shared_variance(fit: Registration) -> float:
 
 def redundancy(fit: Registration) -> float:
     """How many points it takes to say what one independent point would."""
-    count = max(int(inliers(fit).sum()), 1)
-    correlation = _shared_variance(fit) / fit.sigma**2 - 3.0 / math.sqrt(count)
-    return 1.0 + min(max(correlation, 0.0), 1.0) * count / _PATCHES
+    return 1.0 + _correlation(fit) * int(inliers(fit).sum()) / PIECES
+
+
+def _correlation(fit: Registration) -> float:
+    chance = 3.0 / math.sqrt(max(int(inliers(fit).sum()), 1))
+    return min(max(_shared_variance(fit) / fit.sigma**2 - chance, 0.0), 1.0)
 
 
 def rejection(
-    fit: Registration, least_share: float, tolerance: float, shared: float | None = None
+    fit: Registration,
+    least_share: float,
+    tolerance: float,
+    shared: float | None = None,
+    mesh_error: float = MESH_ERROR,
 ) -> str:
     """Why this is not a cloud of the model; empty if it is. The real object's surface may lie
     `tolerance` from the model's, rms. `shared` is the variance of that, if it is known."""
@@ -69,17 +77,12 @@ def rejection(
     if fit.sigma > max(NOISIEST * extent, 2.0 * tolerance):
         return f"the points are {fit.sigma:.2%} of the model's size off its surface"
     shared = _shared_variance(fit) if shared is None else shared
-    if shared > max(max(_MISSHAPEN * extent, tolerance) ** 2, 0.25 * fit.sigma**2):
+    if shared > max(max(mesh_error * extent, tolerance) ** 2, 0.25 * fit.sigma**2):
         return f"the cloud's shape differs from the model's by {math.sqrt(shared):.2%} of its size"
     return ""
 
 
-def alternatives(fits: list[Registration]) -> list[Registration]:
-    """Those after the first that the cloud does not clearly reject in its favour."""
-    best, *others = penalties(fits)
-    leads = [other - best for other in others]
-    return [
-        fit
-        for fit, lead in zip(fits[1:], leads, strict=True)
-        if lead.sum() < max(_SIGNIFICANT * float(np.linalg.norm(lead)), 3.0)
-    ]
+def leads(fits: list[Registration]) -> list[float]:
+    """The evidence for the first over each."""
+    each, correlation = penalties(fits), _correlation(fits[0])
+    return [lead(each[0], other, np.arange(len(other)), correlation) for other in each]
