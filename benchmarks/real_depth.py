@@ -7,11 +7,11 @@ from navigators import lidar_navigator
 
 from benchmarks.saved import resumed
 from benchmarks.trust import cloud
+from benchmarks.trust.poses import pose_errors
 from benchmarks.trust.trial import DATA, Outcome, carry_out
 from ros_opnav.api import points_from_depth, read_calibration, read_depth
+from ros_opnav.geometry.symmetry import NONE
 from ros_opnav.navigation.relative.lidar_channel import Scan
-
-RIGHT = np.radians(10.0), 0.02  # Of a tracked pose: an angle, and a share of the range.
 
 
 def pairs_of(kind: str) -> list[cloud.Pair]:
@@ -32,8 +32,10 @@ def tracked() -> list[str]:
     for pair in frames:
         points = points_from_depth(read_depth(DATA / pair.depth), camera)
         estimate = navigator.see(pair.seconds, Scan.of(points, np.zeros(len(points)), camera))
-        right = estimate and np.less(pair.truth.apart(estimate.pose), RIGHT).all()
-        verdicts.append("right" if right else "wrong" if estimate else "refused")
+        verdicts.append("refused")
+        if estimate:
+            errors, spread = pose_errors(*estimate, pair.truth, NONE, cloud.LABEL_SIGMAS)
+            verdicts[-1] = "right" if (errors**2 < 25.0 * spread.diagonal()).all() else "wrong"
     return verdicts
 
 

@@ -104,15 +104,52 @@ def test_a_patch_of_one_flat_face_is_not_solved():
             solve_cloud(points, model)
 
 
-def test_a_dented_object_needs_a_tolerance_and_gets_wider_error_bars():
+@pytest.mark.parametrize(("depth", "tolerance"), [(0.006, 0.0), (0.02, 0.02)])
+def test_a_dented_object_gets_wider_error_bars(depth, tolerance):
     points, view = scan_of(satellite())
-    dented = points + 0.006 * np.sin(25 * points[:, ::-1])
-    with pytest.raises(NotSolved, match="shape differs"):
-        solve_cloud(dented, load_model("satellite"))
-    pose = solve_cloud(dented, load_model("satellite", tolerance_m=0.01))
+    dented = points + depth * np.sin(25 * points[:, ::-1])
+    pose = solve_cloud(dented, load_model("satellite", tolerance_m=tolerance))
     error = pose_error(pose, *view)
-    assert np.abs(error).max() < 0.02
+    assert np.abs(error).max() < 3.3 * depth
     assert error @ np.linalg.solve(pose.covariance, error) / 6 < 4
+
+
+def test_a_mesh_that_is_too_large_gets_a_sigma_that_covers_it_and_a_note():
+    points, view = scan_of(satellite(), outliers=0)
+    assert not solve_cloud(points, load_model("satellite")).note
+    pose = solve_cloud(points, load_model("satellite", 1.04))
+    assert (np.abs(pose_error(pose, *view)) < 3 * np.sqrt(pose.covariance.diagonal())).all()
+    assert float(pose.note.split()[5]) == pytest.approx(1 / 1.04, abs=0.005)
+
+
+def scanned(mesh, seed):
+    """As a scanner gives it: with errors of 0.5% of its size, that vary slowly."""
+    parts = o3d.utility.Vector3dVector(mesh.vertices), o3d.utility.Vector3iVector(mesh.triangles)
+    fine, rng = o3d.geometry.TriangleMesh(*parts).subdivide_midpoint(4), np.random.default_rng(seed)
+    waves = np.sin(np.asarray(fine.vertices) @ rng.normal(0, 6, (3, 8)) + rng.uniform(0, 7, 8))
+    return Mesh(fine.vertices + waves @ rng.normal(0, 0.0025, (8, 3)), np.asarray(fine.triangles))
+
+
+def test_a_scanned_box_is_symmetric_if_said_so_and_a_prior_settles_it():
+    true = box((0, 0, 0), (1.0, 0.7, 0.4))
+    model = ReferenceModel(scanned(true, 0))
+    assert len(model.symmetry.turns) < len(model.near_symmetry.turns) == 4
+    for seed in range(3):
+        points, (rotation, position) = scan_of(true, seed, outliers=0)
+        with pytest.raises(Ambiguous, match="symmetric, or nearly"):
+            solve_cloud(points, model)
+        any_one = solve_cloud(points, model, symmetric=True)
+        assert np.abs(rotation.inv().as_matrix() @ any_one.sensor_from_model).trace() > 2.99
+        pose = solve_cloud(points, model, (rotation.as_matrix(), position))
+        error = np.abs(pose_error(pose, rotation, position))
+        assert error.max() < 0.05 and (error < 4 * np.sqrt(pose.covariance.diagonal())).all()
+
+
+def test_a_flipped_prior_does_not_win_against_the_cloud():
+    points, (rotation, position) = scan_of(satellite())
+    prior = rotation.as_matrix() * (-1, -1, 1), position
+    pose = solve_cloud(points, load_model("satellite"), prior)
+    assert np.abs(pose_error(pose, rotation, position)).max() < 0.01
 
 
 def test_other_objects_other_units_and_no_points():

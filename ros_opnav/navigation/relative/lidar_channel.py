@@ -45,6 +45,7 @@ _REGAINED = 0.85  # Of the last fit's share of inliers, to take up a track that 
 _SHAPE_POINTS = 100  # Of one scan of a bench, which show a shape at any range.
 _GATHERED_POINTS, _LENS_POINTS = 600, 100
 _RECENT_S = 2.0  # For so long, a driven target's last pose decides between hypotheses.
+_UNMOVED = 0.1, math.radians(20.0)  # The first is of the size.
 _FOUND_SIGMA = 0.005  # Of the size, and in radians: a search's scans are blurred by the motion.
 _RMS_RADIUS = 0.3  # Of the size: about how far the model's points are from its centre.
 _REACH_SIZES = 10.0  # The farthest that a search starts by default.
@@ -281,6 +282,8 @@ class LidarChannel(Channel[Scan]):
         poses, sweep = self._find(points / scale, times, prior, scope)
         if not (inside := list(filter(self._in_corridor, poses))):
             raise NotSolved("the pose that fits puts the chaser outside the approach corridor")
+        if prior is None and prediction.driven and self._last:
+            inside = list(filter(self._is_unmoved, inside)) or inside
         found = choose(inside, model, prior, settings.symmetric)
         if settings.symmetric and (before := self._expected(prediction) or self._last):
             found = found if self.prior else equivalent_near(found, self.symmetry, before.rotation)
@@ -288,7 +291,8 @@ class LidarChannel(Channel[Scan]):
         sigmas = _FOUND_SIGMA * np.repeat([max(self.size, 0.3 * self.reach(sight.range)), 1.0], 3)
         pose = Pose(found.sensor_from_model, scale * found.position)
         covariance = np.diag(sigmas**2) + found.covariance * (not len(self.symmetry.axes))
-        return Fix(pose, covariance, rate=sweep and (sweep.rate, sweep.rate_covariance))
+        systematic = found.systematic * found.covariance * (not len(self.symmetry.axes))
+        return Fix(pose, covariance, systematic, rate=sweep and (sweep.rate, sweep.rate_covariance))
 
     def _find(
         self, points: Array, times: Array, prior: Pose | None, scope: Scope
@@ -314,6 +318,14 @@ class LidarChannel(Channel[Scan]):
                 points = np.vstack([points, (scan.points @ then.axes.T + shift) @ now.axes])
                 times = np.append(times, scan.times - age)
         return points, times
+
+    def _is_unmoved(self, pose: CloudPose) -> bool:
+        """Of a symmetric target's poses, one that is just where it was last seen is the likeliest."""
+        assert self._last
+        step = self._last.step_to(Pose(pose.sensor_from_model, pose.position))
+        return bool(
+            (np.linalg.norm(step.reshape(2, 3), axis=1) / (self.size, 1.0) < _UNMOVED).all()
+        )
 
     def _in_corridor(self, pose: CloudPose) -> bool:
         axis, view = self.settings.corridor_axis, -pose.position @ pose.sensor_from_model

@@ -16,7 +16,7 @@ from ros_opnav.perception.lidar.cloud import FEWEST, CloudPose, Pose, equivalent
 from ros_opnav.perception.lidar.evidence import weigh_evidence
 from ros_opnav.perception.lidar.model import ReferenceModel
 from ros_opnav.perception.lidar.rays import MISS
-from ros_opnav.perception.lidar.rivals import lead
+from ros_opnav.perception.lidar.rivals import lead, tolerated
 from ros_opnav.perception.lidar.scene_fit import NOISIEST, SceneFit, fit_outline, fit_surface
 from ros_opnav.perception.lidar.scene_search import PLACE, SceneSearch
 from ros_opnav.perception.lidar.support import Support, find_support
@@ -26,7 +26,6 @@ _ROUGH_POINTS, _FINE_POINTS = 400, 2000
 _POSES, _POSES_A_PLACE, _ALTERNATIVES, _PLACES = 24, 3, 10, 3
 _NEARBY = 0.6  # How far from a prior the model is looked for, before it is everywhere.
 TRIALS = 60.0  # The independent poses that a search of a room amounts to.
-HELD_FALSE_ALARM = 0.05  # For an object that was at that pose a moment ago.
 _PROMISING = -5.0  # A place with more evidence may hold the object in another pose.
 _CERTAIN = 22.0  # More evidence does not say which of two such objects is meant.
 _MAX_THROUGH = 0.3  # With this share of the beams passing through, a pose is dropped at once.
@@ -155,9 +154,10 @@ class _Search:
         that it has over each when they are compared beam by beam."""
         model, beams = self._model, leader.beams
         foreground = find_support(model, beams, leader.fit.pose).foreground
+        sigma = tolerated(leader.fit.sigma, leader.fit.correlation)
 
         def cost(candidate: Candidate) -> Array:
-            return beams.costs(model, candidate.fit.pose, leader.fit.sigma, foreground)
+            return beams.costs(model, candidate.fit.pose, sigma, foreground)
 
         self._try(self._poses.lookalikes(leader.fit.pose)[1:], leader.fit.sigma)
         least = 0.5 * leader.evidence + _PROMISING

@@ -24,6 +24,10 @@ from ros_opnav.perception.lidar.support import Support
 _SURFACE_PIECE, _OUTLINE_PIECE = 0.2, 0.15
 # The σ of a surface and of an outline: the mesh's part, and a depth camera's as a share of the range.
 _SURFACE_ERROR, _OUTLINE_ERROR = (0.006, 0.0008), (0.008, 0.0013)
+_THINNEST = 0.15  # Of what hides an object: returns nearer to it than this are no other thing's.
+# Multipath and glossy paint warp some objects by this much more; and the evidence within which that
+# possibility can change a decision.
+_WARP, _WARPED_SHARE, _DOUBTFUL = 0.021, 0.1, 14.0
 _NOISE_WIDTH = 0.025  # Of the window in which noise is averaged out.
 # Of the object, and of chance: the share of beams that end near the surface, and their densities
 # far in front of it and far behind. Chance's near ones have a Laplace distribution of this width.
@@ -33,7 +37,7 @@ _OBJECT, _CHANCE, _CHANCE_WIDTH = (0.85, 0.18, 0.02), (0.6, 0.5, 0.3), 0.03
 _REACH, _CHANCE_ENDS, _DROPOUT = 0.11, 6.0, 0.02
 # A piece's evidence if it has no returns of its own, runs on into something, or lets beams through.
 _UNSEEN, _FLUSH, _THROUGH = -0.25, -1.4, -3.0
-_GIVE = 0.05  # The σ by which a table's and a pose's errors may put the one in the other.
+_GIVE = 0.05, 0.03  # How far errors put an object into its table: as a rule, and the σ beyond.
 _ALONE = 0.8  # If this share of the beams meets the model, the cloud ends where the object does.
 
 
@@ -64,41 +68,49 @@ def weigh_evidence(
     if covered < 3:
         return Evidence(-math.inf, "no beams meet it")
     spacing = beams.pixel * math.sqrt(inside.sum() / covered / beams.thinning)
-    surface_sigma, outline_sigma = _sigmas(model, beams, sigma, spacing)
     meeting, residuals = np.unique(nearest[inside]), np.full(len(beams.rows), MISS)
     residuals[meeting] = beams.residuals_of(model, pose, meeting)
-    widest = max(1.5, 3.2 * float(np.median(np.minimum(holes[inside & (holes < 6.0)], 6.0))))
-    residuals, returned = np.where(inside, residuals[nearest], MISS), holes <= widest
-    reach = INLIER * max(sigma, surface_sigma)
-    on = returned & (np.abs(residuals) < reach)
-    view = _View(beams.ranges[nearest], residuals, returned, support.foreground[nearest], on)
-
-    # Near a step in range, an error of the outline is not one of the surface.
-    least, greatest = silhouette.extremes(2.2 * outline_sigma)
-    meets = returned & (residuals < MISS) & ~on
-    hidden, through = (
-        meets & (view.ranges < least - reach),
-        meets & (view.ranges > greatest + reach),
-    )
-    pieces = _surface(view, on | hidden | through, surface_sigma, beams.pixel)
-    pieces[inside & ~returned] = _UNSEEN
-    pieces *= (beams.pixel / _SURFACE_PIECE) ** 2
+    near = beams.points[np.abs(residuals) < INLIER * sigma]
+    relief = np.linalg.eigvalsh(np.cov(near.T))[0] if len(near) > 3 else 0.0
+    returned = holes <= max(1.5, 3.2 * float(np.median(holes[inside & (holes < 6.0)])))
+    residuals, foreground = np.where(inside, residuals[nearest], MISS), support.foreground[nearest]
+    sunk = max(support.penetration(model, beams, pose) - _GIVE[0], 0.0) / _GIVE[1]
     alone = covered > _ALONE * len(beams.rows)
-    rim, past = _outline(view, silhouette, beams, alone, sigma, outline_sigma)
-    rim *= beams.pixel / _OUTLINE_PIECE
-    sunk = max(support.penetration(model, beams, pose) / _GIVE - 1.0, 0.0)
 
-    seen, passed = (float(mask.sum() / inside.sum()) for mask in (on & view.foreground, through))
-    spilt, misfit = float(past.mean()) if len(past) else 0.0, _rms(residuals[on])
-    losses = {
-        f"only {seen:.0%} of it shows, which could be something else": 10.0 * (1.0 - seen) ** 2,
-        f"its surface or its outline differs, by {misfit:.1%} of its size": -pieces[on].sum() + 2.0,
-        "beams pass through it": -pieces[through].sum() - rim[rim < 0.0][~past[rim < 0.0]].sum(),
-        f"the surface goes on past {spilt:.0%} of its outline": -rim[past].sum(),
-        "it would reach through the table": 0.5 * sunk**2,
-    }
-    total = float(pieces.sum() + rim.sum()) - 0.5 * sunk**2
-    return Evidence(total, max(losses, key=losses.__getitem__), seen, passed, spilt)
+    def weighed(surface_sigma: float, outline_sigma: float) -> Evidence:
+        reach = INLIER * max(sigma, surface_sigma)
+        on = returned & (np.abs(residuals) < reach)
+        view = _View(beams.ranges[nearest], residuals, returned, foreground, on)
+        # Near a step in range, an error of the outline is not one of the surface.
+        least, greatest = silhouette.extremes(2.2 * outline_sigma)
+        meets = returned & (residuals < MISS) & ~on
+        through = meets & (view.ranges > greatest + reach)
+        used = on | through | (meets & (view.ranges < least - reach))
+        pieces = _surface(view, used, surface_sigma, beams.pixel)
+        # Tables and walls are flat too, so a match says little unless the surface has relief.
+        gain = max(pieces[on].sum(), 0.0) / max(on.sum(), 1)
+        pieces[on] -= gain / (1.0 + relief / _CHANCE_WIDTH**2)
+        pieces[inside & ~returned] = _UNSEEN
+        pieces *= (beams.pixel / _SURFACE_PIECE) ** 2
+        rim, past = _outline(view, silhouette, beams, alone, (sigma, outline_sigma, spacing))
+        rim *= beams.pixel / _OUTLINE_PIECE
+        seen, passed = (float(mask.sum() / inside.sum()) for mask in (on & foreground, through))
+        spilt, misfit = past.sum() / max(len(past), 1), _rms(residuals[on])
+        losses = {
+            f"only {seen:.0%} of it shows, which could be something else": 10.0 * (1.0 - seen) ** 2,
+            f"the shape differs by {misfit:.1%} of the model's size": 2.0 - pieces[on].sum(),
+            "beams pass through it": -pieces[through].sum() - rim[(rim < 0.0) & ~past].sum(),
+            f"the surface goes on past {spilt:.0%} of its outline": -rim[past].sum(),
+            "it would reach through the table": 0.5 * sunk**2,
+        }
+        total = float(pieces.sum() + rim.sum()) - 0.5 * sunk**2
+        return Evidence(total, max(losses, key=losses.__getitem__), seen, passed, float(spilt))
+
+    usual = weighed(*(sigmas := _sigmas(model, beams, sigma, spacing)))
+    if not abs(usual.log_ratio) < _DOUBTFUL:
+        return usual
+    warped = weighed(*np.hypot(sigmas, _WARP)).log_ratio + math.log(_WARPED_SHARE)
+    return usual._replace(log_ratio=float(np.logaddexp(usual.log_ratio, warped)))
 
 
 def _sigmas(
@@ -121,7 +133,9 @@ def _surface(view: _View, used: Array, sigma: float, pixel: float) -> Array:
     )
     errors = np.where(view.on[used], sums / (counts + 1e-9), view.residuals[used])
     width, behind = max(_CHANCE_WIDTH, 2.0 * sigma), errors > 0.0
-    of_object = _OBJECT[0] * _normal(errors, sigma) + np.where(behind, _OBJECT[2], _OBJECT[1])
+    of_object = _OBJECT[0] * _normal(errors, sigma) + np.where(
+        errors > -_THINNEST, _OBJECT[2], _OBJECT[1]
+    )
     by_chance = _CHANCE[0] * np.exp(-np.abs(errors) / width) / (2.0 * width)
     ratios = np.log(of_object / (by_chance + np.where(behind, _CHANCE[2], _CHANCE[1])))
     pieces = np.zeros(used.shape)
@@ -130,9 +144,11 @@ def _surface(view: _View, used: Array, sigma: float, pixel: float) -> Array:
 
 
 def _outline(
-    view: _View, silhouette: Silhouette, beams: Beams, alone: bool, noise: float, sigma: float
+    view: _View, silhouette: Silhouette, beams: Beams, alone: bool, lengths: tuple[float, ...]
 ) -> tuple[Array, Array]:
-    """For each pixel of it: its evidence, were it a whole piece; and whether the surface runs on."""
+    """For each pixel of it: its evidence, were it a whole piece; and whether the surface runs on.
+    The `lengths` are the returns' σ, the outline's, and the beams' spacing."""
+    noise, sigma, spacing = lengths
     edge, outward = silhouette.edge
     half, pixel, rows = max(round(_REACH / beams.pixel), 4), beams.pixel, np.arange(len(outward))
     offsets = np.arange(-half, half + 1)
@@ -144,8 +160,10 @@ def _outline(
     own = on & foreground & (offsets <= 0)
     found, last = own.any(axis=1), 2 * half - own[:, ::-1].argmax(axis=1)
     steps, rise = np.arange(2 * half + 1) - last[:, None], ranges - ranges[rows, last, None]
-    slack = 2.0 * noise + 0.02 + 1.5 * pixel * steps
-    ended = (steps > 0) & ~(returned & foreground & (np.abs(rise) < slack))
+    slack, back = 2.0 * noise + 0.02 + 1.5 * pixel * steps, np.maximum(last - half // 2, 0)
+    slope = (own[rows, back] * -rise[rows, back] / np.maximum(last - back, 1)).clip(0.0)[:, None]
+    level = (rise > -slack) & (rise < slack + slope * (steps + spacing / pixel))
+    ended = (steps > 0) & ~(returned & foreground & level)
     flush, end = ~ended.any(axis=1), ended.argmax(axis=1)
     beyond = returned & (steps >= steps[rows, end, None])
     hidden = (foreground & (rise < -slack))[rows, beyond.argmax(axis=1)] & beyond.any(axis=1)
@@ -155,7 +173,8 @@ def _outline(
     gaps -= np.clip(np.median(gaps[clear]), -0.8 * sigma, 0.8 * sigma) if clear.any() else 0.0
 
     early = (void | (on & ~foreground)[rows, end]) & (gaps < 0.0)
-    density = _normal(gaps, np.where(early, math.hypot(sigma, _DROPOUT), sigma))
+    lost = np.clip(np.median(gaps[early & clear]), -_DROPOUT, 0.0) if (early & clear).any() else 0.0
+    density = _normal(gaps - early * lost, np.where(early, math.hypot(sigma, _DROPOUT), sigma))
     ratios = np.log(density / _CHANCE_ENDS + math.exp(_FLUSH))
     ratios = np.where(hidden, np.minimum(ratios, 0.0) * (gaps > 0.0), ratios)
     ratios = np.where(flush, _FLUSH, np.where(early, np.maximum(ratios, _UNSEEN), ratios))
@@ -166,7 +185,7 @@ def _outline(
     ratios = np.where(found, ratios, np.where(missed & (residuals < 0.0), 0.4, 1.0) * _UNSEEN)
     short = ~found | (~flush & (gaps < -2.0 * sigma))
     ratios[missed & short & (residuals > 0.0) & (residuals < MISS)] = _THROUGH
-    return ratios, found & (flush | (~hidden & (gaps > max(3.0 * sigma, 0.5 * _REACH))))
+    return ratios, found & (flush | (~hidden & (gaps > 3.0 * sigma)))
 
 
 def _normal(values: Array, sigma: Array | float) -> Array:

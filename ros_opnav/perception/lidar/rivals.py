@@ -16,12 +16,19 @@ from ros_opnav.arrays import Array
 PIECES = 6.0
 
 
+def tolerated(sigma: float, correlation: float) -> float:
+    """The σ by which to cost residuals. One from a few pieces of a mesh's error may be far too small."""
+    return sigma * (1.0 + correlation)
+
+
 def lead(best: Array, other: Array, patches: Array, correlation: float) -> float:
     """The first two are each point's cost: its squared residual, from 0 on the surface to 1 at the
     bound of the inliers, and more for any that refutes the pose. Points with one number among the
     `patches` err together. `correlation` is the share of the variance that stays with the surface."""
     gross = np.maximum(best, other) >= 1.0
-    shared = correlation * float(np.minimum(best, other)[~gross].sum()) * 2.0 / math.sqrt(PIECES)
+    shared = (
+        correlation * math.hypot(best[~gross].sum(), other[~gross].sum()) * math.sqrt(2 / PIECES)
+    )
     # A few ragged points decide nothing.
     ragged = 1.5 + 0.0008 * len(best)
     scores = (

@@ -188,8 +188,11 @@ def choose(
     """One of several that fit about as well, with a covariance that covers those which are no
     other answer; or raise Ambiguous."""
     symmetry = model.near_symmetry if symmetric else NONE
-    if prior and all(is_expected(pose, prior, model) for pose in poses):
-        poses = sorted(poses, key=lambda pose: _distance(pose, prior, model))
+    expected = [pose for pose in poses if is_expected(pose, prior, model)]
+    unexpected = (pose for pose in poses if pose not in expected)
+    # A prior settles a near symmetry, since a mesh's own error can favour any of its poses.
+    if prior and expected and all(_looks_same(pose, expected[0], model) for pose in unexpected):
+        poses = sorted(expected, key=lambda pose: _distance(pose, prior, model))
     elif others := [
         pose
         for pose in poses[1:]

@@ -8,7 +8,6 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
-from ros_opnav.estimation.decision import beats_chance
 from ros_opnav.geometry.spinning import spun
 from ros_opnav.perception.lidar import validation
 from ros_opnav.perception.lidar.beams import Beams
@@ -22,7 +21,6 @@ from ros_opnav.perception.lidar.cloud import (
     returns,
 )
 from ros_opnav.perception.lidar.clutter import (
-    HELD_FALSE_ALARM,
     answer,
     evaluate,
     held_by_outline,
@@ -154,7 +152,7 @@ class ScanTracker:
         if not (fit := fit_surface(model, beams, support.foreground, pose, start, _FITTED, rounds)):
             raise NotSolved("there are no points where the target should be")
         candidate = evaluate(model, beams, support, fit)
-        if not beats_chance(candidate.evidence, false_alarm=HELD_FALSE_ALARM):
+        if not candidate.evidence > 0.0:  # It was there a moment ago, so even odds will do.
             raise NotSolved(f"where the target should be, {candidate.reason}")
         self._check_noise(fit.sigma / 2.0)  # It has a floor, which the other method's has not.
         self._sigma = max(fit.sigma, 0.9 * self._sigma)

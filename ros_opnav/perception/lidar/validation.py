@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from ros_opnav.arrays import Array
 from ros_opnav.perception.lidar.icp import Registration
-from ros_opnav.perception.lidar.rivals import PIECES, lead
+from ros_opnav.perception.lidar.rivals import PIECES, lead, tolerated
 
 _INLIER = 3.5  # In standard deviations.
 NOISIEST = 0.012  # Of the model's size, as is the next.
@@ -84,5 +84,6 @@ def rejection(
 
 def leads(fits: list[Registration]) -> list[float]:
     """The evidence for the first over each."""
-    each, correlation = penalties(fits), _correlation(fits[0])
+    correlation = _correlation(fits[0])
+    each = penalties(fits, tolerated(fits[0].sigma, correlation))
     return [lead(each[0], other, np.arange(len(other)), correlation) for other in each]
