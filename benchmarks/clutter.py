@@ -17,6 +17,7 @@ from ros_opnav.perception.lidar.model import ReferenceModel
 from ros_opnav.perception.lidar.warm_up import warm_up, warm_up_for_clutter
 
 ROOMS, FIRST_SEED = 20, 4000  # For each mesh. The thresholds were set on seeds below the first.
+_OTHERWISE = "rough", "wrong", "ambiguous"  # The first is not right, but within its error bars.
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 # With the length of each, in metres.
 REAL = {
@@ -58,9 +59,10 @@ def _trials(meshes: list[Mesh], index: int) -> tuple[Counter[str], list[list[flo
             error = pose_error(pose, Rotation.from_matrix(turn), place)
             moved, turned = np.linalg.norm(error.reshape(2, 3), axis=1)
             right = present and moved < 0.05 * model.size and np.degrees(turned) < 5.0
-            counts["right" if right else "wrong" if present else "imagined"] += 1
+            nees = error @ np.linalg.solve(pose.covariance, error) / 6
+            otherwise = "imagined" if not present else "rough" if nees < 3.0 else "wrong"
+            counts["right" if right else otherwise] += 1
             if right:
-                nees = error @ np.linalg.solve(pose.covariance, error) / 6
                 figures.append([1e3 * moved, np.degrees(turned), seconds, nees])
     return counts, figures
 
@@ -68,7 +70,7 @@ def _trials(meshes: list[Mesh], index: int) -> tuple[Counter[str], list[list[flo
 def _row(name: str, total: int, counts: Counter[str], figures: list[list[float]]) -> list[str]:
     table = np.reshape(figures, (-1, 4))
     return [
-        *(name, f"{counts['right']}/{total}", str(counts["wrong"]), str(counts["ambiguous"])),
+        *(name, f"{counts['right']}/{total}", *(str(counts[k]) for k in _OTHERWISE)),
         f"{counts['imagined']}/{total}",
         *(f"{value:.1f}" for value in (*np.median(table[:, :3], axis=0), table[:, 3].mean())),
     ]
@@ -79,7 +81,7 @@ def measure() -> list[list[str]]:
     results = [_trials(list(meshes.values()), index) for index in range(len(meshes))]
     whole = sum((c for c, _ in results), Counter[str]()), [row for _, f in results for row in f]
     return [
-        ["model", "right", "wrong", "ambiguous", "solved when absent", "mm", "°", "s", "NEES"],
+        ["model", "right", *_OTHERWISE, "solved when absent", "mm", "°", "s", "NEES"],
         *(_row(name, ROOMS, *result) for name, result in zip(meshes, results, strict=True)),
         _row("all", ROOMS * len(meshes), *whole),
     ]

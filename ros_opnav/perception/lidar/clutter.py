@@ -41,9 +41,12 @@ class Candidate(NamedTuple):
     reason: str
 
 
-def evaluate(model: ReferenceModel, beams: Beams, support: Support, fit: SceneFit) -> Candidate:
+def evaluate(
+    model: ReferenceModel, beams: Beams, support: Support, fit: SceneFit, expected: bool = True
+) -> Candidate:
     fit = fit_outline(model, beams, fit)
-    return Candidate(fit, beams, *weigh_evidence(model, fit.pose, beams, support, fit.sigma)[:2])
+    seen = weigh_evidence(model, fit.pose, beams, support, fit.sigma, expected)
+    return Candidate(fit, beams, seen.log_ratio, seen.reason)
 
 
 def to_scene(model: ReferenceModel, rotation: Array, position: Array) -> Array:
@@ -133,8 +136,10 @@ class _Search:
         self._poses = SceneSearch(model, cloud, allowed)
         self._searched: list[Candidate] = []  # One at each place that was searched densely.
         self.candidates: list[Candidate] = []
+        self._prior: Array | None = None
 
     def near(self, prior: Array) -> None:
+        self._prior = prior
         for sigma in (_ROUGH_SIGMA, _PRIOR_SIGMA):
             self._try(prior[None], sigma, rounds=6)
         self._try(self._poses.around(prior, _ALTERNATIVES))
@@ -232,7 +237,8 @@ class _Search:
         through = ((residuals > INLIER * fit.sigma) & (residuals < MISS)).sum()
         if through > _MAX_THROUGH * (residuals < MISS).sum():
             return None
-        return evaluate(self._model, beams, support, fit)
+        expected = self._prior is not None and math.dist(fit.pose[:, 3], self._prior[:, 3]) < PLACE
+        return evaluate(self._model, beams, support, fit, expected)
 
     def _differ(self, one: Candidate, other: Candidate) -> bool:
         change, keys = one.fit.pose - other.fit.pose, self._model.segments.keys[:100]

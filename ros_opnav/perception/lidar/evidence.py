@@ -35,7 +35,8 @@ _OBJECT, _CHANCE, _CHANCE_WIDTH = (0.85, 0.18, 0.02), (0.6, 0.5, 0.3), 0.03
 # Along a normal of the outline: how far the returns' end is sought, the density of chance ends, and
 # how much earlier a grazing surface may stop giving returns.
 _REACH, _CHANCE_ENDS, _DROPOUT = 0.11, 6.0, 0.02
-# A piece's evidence if it has no returns of its own, runs on into something, or lets beams through.
+# A piece's evidence if it has no returns of its own, runs on into something or out of the field, or lets
+# beams through.
 _UNSEEN, _FLUSH, _THROUGH = -0.25, -1.4, -3.0
 _GIVE = 0.05, 0.03  # How far errors put an object into its table: as a rule, and the σ beyond.
 _ALONE = 0.8  # If this share of the beams meets the model, the cloud ends where the object does.
@@ -60,9 +61,15 @@ class _View(NamedTuple):
 
 
 def weigh_evidence(
-    model: ReferenceModel, pose: Array, beams: Beams, support: Support, sigma: float
+    model: ReferenceModel,
+    pose: Array,
+    beams: Beams,
+    support: Support,
+    sigma: float,
+    expected: bool = False,
 ) -> Evidence:
-    """`sigma` is that of the returns about the surface."""
+    """`sigma` is that of the returns about the surface. Only where the object is `expected` may the
+    sensor have warped it: a search would find something like a warped one in most rooms."""
     silhouette, (holes, nearest) = Silhouette(model, pose, beams), beams.nearest
     inside, covered = silhouette.inside, int(silhouette.inside[beams.pixels].sum())
     if covered < 3:
@@ -91,6 +98,7 @@ def weigh_evidence(
         gain = max(pieces[on].sum(), 0.0) / max(on.sum(), 1)
         pieces[on] -= gain / (1.0 + relief / _CHANCE_WIDTH**2)
         pieces[inside & ~returned] = _UNSEEN
+        pieces[inside & ~returned & ~beams.field] = _UNSEEN if alone else _FLUSH
         pieces *= (beams.pixel / _SURFACE_PIECE) ** 2
         rim, past = _outline(view, silhouette, beams, alone, (sigma, outline_sigma, spacing))
         rim *= beams.pixel / _OUTLINE_PIECE
@@ -107,7 +115,7 @@ def weigh_evidence(
         return Evidence(total, max(losses, key=losses.__getitem__), seen, passed, float(spilt))
 
     usual = weighed(*(sigmas := _sigmas(model, beams, sigma, spacing)))
-    if not abs(usual.log_ratio) < _DOUBTFUL:
+    if not (expected and abs(usual.log_ratio) < _DOUBTFUL):
         return usual
     warped = weighed(*np.hypot(sigmas, _WARP)).log_ratio + math.log(_WARPED_SHARE)
     return usual._replace(log_ratio=float(np.logaddexp(usual.log_ratio, warped)))
