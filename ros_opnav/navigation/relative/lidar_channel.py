@@ -320,7 +320,7 @@ class LidarChannel(Channel[Scan]):
         return points, times
 
     def _is_unmoved(self, pose: CloudPose) -> bool:
-        """Of a symmetric target's poses, one that is just where it was last seen is the likeliest."""
+        """Of a symmetric target's poses, the likeliest is just where it was last seen."""
         assert self._last
         step = self._last.step_to(Pose(pose.sensor_from_model, pose.position))
         return bool(

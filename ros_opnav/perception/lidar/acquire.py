@@ -69,7 +69,7 @@ def _is_confirmed(
     symmetric = (costs < costs[0] + 0.02).sum() >= _FINALISTS
     return (
         (len(best.polygons) >= _CONFIRMATIONS or symmetric)
-        and polygons >= 25.0 * (1.0 - validation.inliers(best.fit).mean())
+        and polygons >= 25.0 * (1.0 - best.fit.inliers.mean())
         and not validation.rejection(best.fit, least_share, tolerance, mesh_error=_UNSETTLED)
     )
 

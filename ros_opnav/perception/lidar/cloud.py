@@ -11,7 +11,6 @@ from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.geometry.rotations import Quaternion, from_matrix, moved_covariance, skew
 from ros_opnav.geometry.symmetry import Symmetry
-from ros_opnav.perception.lidar import validation
 from ros_opnav.perception.lidar.icp import Registration
 from ros_opnav.perception.lidar.model import ReferenceModel
 
@@ -73,7 +72,7 @@ class Cloud:
 
     def answer(self, fit: Registration, redundancy: float) -> CloudPose:
         """`fit` has a residual for every point."""
-        size, rotation, kept = self._model.size, fit.pose[:, :3].T, validation.inliers(fit)
+        size, rotation, kept = self._model.size, fit.pose[:, :3].T, fit.inliers
         lever = rotation @ (size * fit.pose[:, 3] + self._model.center)  # From the model's origin.
         # A step of the cloud on the model is the opposite step of the model in the cloud.
         jacobian = np.zeros((6, 6))

@@ -119,8 +119,8 @@ def find_in_clutter(
     if not any(beats_chance(h.evidence, 1.0 if h.expected else TRIALS) for h in hypotheses):
         nearest = max(search.candidates, key=lambda c: c.evidence, default=None)
         where = "cloud" if allowed is None else "crop box"
-        why = f": where it fits best, {nearest.reason}" if nearest else ""
-        raise NotSolved(f"the model was not found in the {where}{why}")
+        why = f"where it fits best, {nearest.reason}" if nearest else "nothing has its shape"
+        raise NotSolved(f"the model was not found in the {where}: {why}")
     return hypotheses
 
 

@@ -22,7 +22,7 @@ from ros_opnav.perception.lidar.support import Support
 
 # The width of an independent piece of surface, and the length of one of outline.
 _SURFACE_PIECE, _OUTLINE_PIECE = 0.2, 0.15
-# The σ of a surface and of an outline: the mesh's part, and a depth camera's as a share of the range.
+# The σ of a surface and of an outline: the mesh's part, and a depth camera's for each unit of range.
 _SURFACE_ERROR, _OUTLINE_ERROR = (0.006, 0.0008), (0.008, 0.0013)
 _THINNEST = 0.15  # Of what hides an object: returns nearer to it than this are no other thing's.
 # Multipath and glossy paint warp some objects by this much more; and the evidence within which that
@@ -35,8 +35,8 @@ _OBJECT, _CHANCE, _CHANCE_WIDTH = (0.85, 0.18, 0.02), (0.6, 0.5, 0.3), 0.03
 # Along a normal of the outline: how far the returns' end is sought, the density of chance ends, and
 # how much earlier a grazing surface may stop giving returns.
 _REACH, _CHANCE_ENDS, _DROPOUT = 0.11, 6.0, 0.02
-# A piece's evidence if it has no returns of its own, runs on into something or out of the field, or lets
-# beams through.
+# A piece's evidence if it has no returns of its own; if it runs on into something, or out of the
+# sensor's field; and if it lets beams through.
 _UNSEEN, _FLUSH, _THROUGH = -0.25, -1.4, -3.0
 _GIVE = 0.05, 0.03  # How far errors put an object into its table: as a rule, and the σ beyond.
 _ALONE = 0.8  # If this share of the beams meets the model, the cloud ends where the object does.

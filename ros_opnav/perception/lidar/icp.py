@@ -19,6 +19,7 @@ from ros_opnav.perception.lidar.surface import Surface, find_nearest
 from ros_opnav.perception.lidar.tables import CELL, Field
 
 CUT = 5.0  # In standard deviations: where a point's weight reaches zero.
+INLIER_SIGMAS = 3.5
 FINEST = 2e-5  # The least standard deviation, for clouds without noise.
 _STRIDE = 0.02  # About the most that noise may move a pose in one step, where nothing holds it.
 NO_EYE = np.empty(0)
@@ -39,6 +40,10 @@ class Registration(NamedTuple):
     gaps: Array  # and the vectors from there.
     jacobian: Array  # Of the points that count, whitened, with the surface's smoothed normals,
     scores: Array  # their whitened residuals, and the loss's curvature there over its weight.
+
+    @property
+    def inliers(self) -> Array:
+        return np.asarray(np.abs(self.residuals) < INLIER_SIGMAS * self.sigma)
 
     @property
     def information(self) -> Array:

@@ -64,7 +64,7 @@ def find_isolated(
     if not fits:
         raise NotSolved("no pose lays the cloud on the model")
     if reason := validation.rejection(fits[0], least_share, model.tolerance):
-        mostly_on = validation.inliers(fits[0]).mean() >= least_share
+        mostly_on = fits[0].inliers.mean() >= least_share
         misshapen = mostly_on and fits[0].sigma < validation.NOISIEST
         raise (Misshapen if misshapen else NotSolved)(reason)
     leads = validation.leads(fits)
@@ -89,13 +89,13 @@ def _eye(cloud: Cloud, model: ReferenceModel, fit: Registration) -> Array:
     if np.linalg.norm(cloud.origin) > FARTHEST:
         return NO_EYE
     sided = register(model.surface, cloud.points[:_SEARCHED], fit.pose, fit.sigma, cloud.origin)
-    lost = np.abs(sided.residuals[validation.inliers(fit)]) > 2.0 * CUT * fit.sigma
+    lost = np.abs(sided.residuals[fit.inliers]) > 2.0 * CUT * fit.sigma
     return cloud.origin if lost.mean() < 0.02 else NO_EYE
 
 
 def _rejection(cloud: Cloud, model: ReferenceModel, fit: Registration, cropped: bool) -> str:
     """Why the points that fit may be of something else; empty if they cannot."""
-    points, kept, rotation = cloud.points[:_SEARCHED], validation.inliers(fit), fit.pose[:, :3].T
+    points, kept, rotation = cloud.points[:_SEARCHED], fit.inliers, fit.pose[:, :3].T
     sigma, eye = max(fit.sigma, model.tolerance, 0.001), _eye(cloud, model, fit)
     planes = planes_needed(points[kept], 2.5 * sigma, len(_ENDS))
     # A plate is nothing but a plane, and its covariance says what is not known.

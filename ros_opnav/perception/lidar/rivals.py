@@ -10,21 +10,18 @@ import math
 import numpy as np
 
 from ros_opnav.arrays import Array
-
-# The independent pieces of a mesh's error in one view. With so many, the LIDAR's poses on meshes
-# from SLAM have a mean NEES near 1.
-PIECES = 6.0
+from ros_opnav.perception.lidar.shape_error import PIECES
 
 
 def tolerated(sigma: float, correlation: float) -> float:
-    """The σ by which to cost residuals. One from a few pieces of a mesh's error may be far too small."""
+    """The σ by which to cost residuals. One of a mesh's error rests on few pieces, so it grows."""
     return sigma * (1.0 + correlation)
 
 
 def lead(best: Array, other: Array, patches: Array, correlation: float) -> float:
     """The first two are each point's cost: its squared residual, from 0 on the surface to 1 at the
     bound of the inliers, and more for any that refutes the pose. Points with one number among the
-    `patches` err together. `correlation` is the share of the variance that stays with the surface."""
+    `patches` err together. `correlation` is as for `redundancy_of`."""
     gross = np.maximum(best, other) >= 1.0
     shared = (
         correlation * math.hypot(best[~gross].sum(), other[~gross].sum()) * math.sqrt(2 / PIECES)

@@ -31,7 +31,7 @@ def allowing_for_scale(pose: CloudPose, points: Array, model: ReferenceModel) ->
         cloud = Cloud((points - middle) / scale, np.arange(len(points)), model)
         start = cloud.pose_from(found.sensor_from_model, (position - middle) / scale)
         fit = register(model.surface, cloud.points, start, _REACH, steps=10)
-        found, kept = cloud.answer(fit, 1.0), validation.inliers(fit)
+        found, kept = cloud.answer(fit, 1.0), fit.inliers
         position, feet = middle + scale * found.position, fit.feet[kept]
         normals = normals_near(model.surface, feet, _REACH)
         rows = np.column_stack([normals, np.cross(feet, normals), (normals * feet).sum(axis=1)])

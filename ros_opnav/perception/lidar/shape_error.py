@@ -11,27 +11,37 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import kernel
 from ros_opnav.perception.lidar.icp import Registration
-from ros_opnav.perception.lidar.rivals import PIECES
-from ros_opnav.perception.lidar.validation import inliers
 
 _CELLS = 24  # Along the model's longest side.
 _MEMORY = 0.95  # Of each scan's weight, in the next: the view changes.
+PIECES = 6.0  # The independent ones of that error, in one view.
+# A fit absorbs the broadest of them, so the residuals show only this share of their variance. With
+# it, the LIDAR's poses on meshes from SLAM have a mean NEES near 1.
+_SHOWN = 0.25
+# The share of the variance that is allowed for until scans could have shown it, and its fading.
+_UNPROVEN, _FADING = 0.04, 0.94
 _SIGNIFICANT = 2.0  # Standard errors that come off the estimate, so that noise alone shows none.
 
 
 class ShapeError:
     def __init__(self) -> None:
         self._cells, self._products, self._pairs = np.zeros((_CELLS**3, 2)), 0.0, 0.0
-        self.variance = 0.0
+        self.variance, self._unproven = 0.0, _UNPROVEN
 
     def redundancy(self, fit: Registration) -> float:
         """Takes in another fit, and gives how many of its points say what one alone would."""
-        products, pairs, count = _pair_up(self._cells, fit.feet, fit.residuals, inliers(fit))
+        products, pairs, count = _pair_up(self._cells, fit.feet, fit.residuals, fit.inliers)
         self._products = _MEMORY**2 * self._products + products
         self._pairs = pairs = max(_MEMORY**2 * self._pairs + pairs, 1.0)
         doubt = _SIGNIFICANT * fit.sigma**2 / math.sqrt(pairs)
         self.variance = max(self._products / pairs - doubt, 0.0)
-        return 1.0 + min(self.variance / fit.sigma**2, 1.0) * count / PIECES
+        self._unproven *= _FADING
+        return redundancy_of(min(max(self.variance / fit.sigma**2, self._unproven), 1.0), count)
+
+
+def redundancy_of(correlation: float, count: int) -> float:
+    """`correlation` is the share of the residuals' variance that stays with the surface."""
+    return 1.0 + correlation * count / (_SHOWN * PIECES)
 
 
 @kernel

@@ -33,7 +33,7 @@ from ros_opnav.perception.lidar.scale import allowing_for_scale
 from ros_opnav.perception.lidar.tables import distances_to
 
 LEAST_SHARE = 0.6
-# Poses that tie within this angle, and this share of the model's size, are one answer with a wider σ.
+# Poses that tie within this angle and this share of the size are one answer, with a wider σ.
 _SAME_TURN, _SAME_PLACE = math.radians(12.0), 0.12
 # Of the size too: the rms and the most by which a nearly symmetric model leaves its own surface.
 _NEAR_RMS, _NEAR_MOST = 0.03, 0.08

@@ -65,7 +65,7 @@ def fit_sweep(
         still = deskew(points[rows], times[rows], position, twist[:3], twist[3:])
         cloud = Cloud(still, np.arange(len(rows)), model)
         fit = register(model.surface, cloud.points, cloud.pose_from(rotation, position), _SLACK)
-        found, kept = cloud.answer(fit, 1.0), validation.inliers(fit)
+        found, kept = cloud.answer(fit, 1.0), fit.inliers
         rotation, position = found.sensor_from_model, found.position
         normals = normals_near(model.surface, fit.feet[kept], _SLACK)
         gaps, normals = (fit.gaps[kept] * normals).sum(axis=1), normals @ rotation.T

@@ -108,9 +108,9 @@ class ScanTracker:
         start, pose = math.hypot(self._sigma, slack), cloud.pose_from(*prediction)
         eye = cloud.origin if self.from_origin else NO_EYE
         fit = register(self._model.surface, cloud.points, pose, start, eye, steps=20)
-        if self._scans >= self._next_refit and validation.inliers(fit).mean() < _SLIPPING:
+        if self._scans >= self._next_refit and fit.inliers.mean() < _SLIPPING:
             fit = self._refitted(cloud, fit)
-        kept = int(validation.inliers(fit).sum())
+        kept = int(fit.inliers.sum())
         if kept < max(self._least_share * len(cloud.points), FEWEST):
             raise NotSolved(f"only {kept} of {len(cloud.points)} points lie on the model")
         self._check_noise(fit.sigma)
