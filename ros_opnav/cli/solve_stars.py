@@ -113,6 +113,7 @@ class StarSolver:
             "covariance_rad2": answer.covariance.tolist(),
             "focal_px": answer.focal_px,
             "distortion_percent": 100.0 * answer.distortion,
+            "pixel_aspect": answer.pixel_aspect,
             "rows_reversed": answer.rows_reversed,
         }
         if self._wcs:
@@ -122,7 +123,7 @@ class StarSolver:
 
     def cells(self, fields: dict[str, Any]) -> dict[str, str]:
         about_x, about_y, roll = fields["sigma_arcsec"]
-        calibration = self._cameras.calibration
+        calibration, aspect = self._cameras.calibration, fields["pixel_aspect"]
         # The optical axis is no better known than the principal point; the image's centre is.
         axis = {"axis σ [arcsec]": f"{max(about_x, about_y):.1f}"}
         return {
@@ -135,6 +136,7 @@ class StarSolver:
             "field [°]": f"{fields['fov_deg']:.3f}",
             "stars": str(fields["matches"]),
             "rms [arcsec]": f"{fields['rms_arcsec']:.1f}",
+            **({"pixel aspect": f"{aspect:.4f}"} if abs(aspect - 1.0) > 0.003 else {}),
             **({"note": ROWS_REVERSED} if fields["rows_reversed"] else {}),
         }
 

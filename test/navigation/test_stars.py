@@ -176,3 +176,18 @@ def test_images_without_stars(image):
 def test_fields_beyond_the_index(fov):
     with pytest.raises(NotSolved, match="6° to 70°"):
         solve(star_field(12, np.random.default_rng(0))[1], fov)
+
+
+@pytest.mark.parametrize(("stretch", "fov_deg"), [(1.036, None), (0.98, 20), (0.875, 20)])
+def test_pixels_that_are_not_square_are_measured(stretch, fov_deg):
+    rng = np.random.default_rng(4)
+    attitude = Rotation.from_quat(rng.standard_normal(4))
+    pixels, flux = star_spots(attitude, 20, SIZE, rng)
+    size = round(stretch * SIZE[0]), SIZE[1]
+    image = photograph(draw((pixels + 0.5) * np.divide(size, SIZE) - 0.5, flux, size), rng)
+    solution = solve(image, fov_deg) if fov_deg else solve_stars(image)
+    assert solution.pixel_aspect == pytest.approx(SIZE[0] / size[0], abs=5e-4)
+    assert (
+        np.abs(error_of(solution, attitude)) < 4 * np.sqrt(solution.covariance.diagonal())
+    ).all()
+    assert np.abs(error_of(solution, attitude)).max() < 1e-3

@@ -39,6 +39,7 @@ def hypotheses(
     index, stars = pattern_index(), catalogue()
     rays, slack = directions_of(plane), field.scale_slack + 2.0 * distortion + 0.01
     seen, noise, warp = _tolerances(plane, sigma, field.corner, field.scale_slack, distortion)
+    warp += field.stretch
     for newest in range(2, min(count, len(plane))):
         among = max(_CHECK_SPOTS, 2 * newest)
         triples, checks = _triangles(plane[:among], newest)
@@ -48,7 +49,11 @@ def hypotheses(
             continue
         if len(matches) > _SCORED:
             matches = matches[np.argsort(ambiguity)[:_SCORED]]
-        sky, bend, rotation = by_declination(depth), 0.001 + distortion, np.empty((3, 3))
+        sky, bend, rotation = (
+            by_declination(depth),
+            0.001 + distortion + field.stretch,
+            np.empty((3, 3)),
+        )
         best, score, scale = _best(
             matches, seen, checks, stars.direction, sky, bend, slack, rotation
         )

@@ -67,7 +67,12 @@ def solve_stars(
     stamp = parse_utc(time) if isinstance(time, str) else time
     observer = UNDATED if stamp is None else observer_on(PLANETS["earth"], stamp)
     solve = _in_either_row_order if any_row_order else _solve
-    solution = solve(image, camera, calibrated, observer)
+    try:
+        solution = solve(image, camera, calibrated, observer)
+    except NoMatch:
+        if calibrated or not (reshaped := _in_other_pixels(image, camera, observer)):
+            raise
+        solution = reshaped
     return solution if stamp is None else replace(solution, _observer=observer)
 
 
@@ -82,6 +87,19 @@ def _solve(
         )
     except Mirrored as mirrored:
         return _above_reflection(image, mirrored, calibrated, observer)
+
+
+def _in_other_pixels(
+    image: Array, camera: Camera | None, observer: Observer
+) -> StarSolution | None:
+    (height, width), spots = image.shape[:2], detect_stars(image)
+    if camera and not _LEAST_SPAN < camera.width / camera.fx < _MOST_SPAN:
+        return None
+    if not (shaped := search.search_shapes(spots, width, height, camera, observer)):
+        return None
+    matcher = Matcher(spots, shaped, False, observer)
+    pattern = matcher.find([Attempt(16, loose=True)], EXTRA_FALSE_ALARMS)
+    return pattern and matcher.solution(pattern)
 
 
 def _in_either_row_order(

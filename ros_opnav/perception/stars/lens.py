@@ -18,6 +18,7 @@ from ros_opnav.compiled import exact_kernel
 from ros_opnav.geometry.camera import Camera
 
 TERMS = 7
+STRETCH = 0.025
 WIDEST = 1.5  # Of x and y on the plane z = 1; a fisheye's rim is left out.
 
 
@@ -30,6 +31,13 @@ class Field(NamedTuple):
     per_sky: float  # How many such frames cover the sphere.
     scale_slack: float
     prior: Array  # Standard deviations of the terms.
+    stretch: float = 0.0  # The share by which the pixels' shape may be off.
+
+    def loosened(self) -> "Field":
+        """For a picture that was cropped far from its centre, or whose pixels are not square."""
+        keystone = 0.2 * self.corner**2
+        least = np.array([0.0, 0.0, 0.0, keystone, keystone, 0.05, 0.005])
+        return self._replace(prior=np.maximum(self.prior, least), stretch=STRETCH)
 
     def mirrored(self) -> "Field":
         return self._replace(bounds=self.bounds[[1, 0, 2, 3]] * (-1, -1, 1, 1))
@@ -111,6 +119,12 @@ class Lens:
         """The share by which the lens moves a corner outward, beyond any calibration."""
         scale, radial = 1.0 + self.terms[0], self.terms[1] + self.terms[2]
         return float(scale / (scale + radial) - 1.0)
+
+    @property
+    def pixel_aspect(self) -> float:
+        """A pixel's width over its height."""
+        scale, stretch = 1.0 + self.terms[0], self.terms[5]
+        return float(self.camera.fy / self.camera.fx * (scale + stretch) / (scale - stretch))
 
     @property
     def middle(self) -> Array:

@@ -12,11 +12,22 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import exact_kernel
 from ros_opnav.dynamics.stars import Observer
+from ros_opnav.estimation.decision import FALSE_ALARM, ODDS
+from ros_opnav.estimation.gates import chi_square_gate
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.perception.stars import adjust
 from ros_opnav.perception.stars.chance import FEWEST
 from ros_opnav.perception.stars.detect import Spots
-from ros_opnav.perception.stars.hypotheses import hypotheses
-from ros_opnav.perception.stars.lens import TERMS, WIDEST, Lens, field_of
+from ros_opnav.perception.stars.hypotheses import Hypothesis, hypotheses
+from ros_opnav.perception.stars.lens import (
+    TERMS,
+    WIDEST,
+    Field,
+    Lens,
+    corrected,
+    field_of,
+    term_shapes,
+)
 from ros_opnav.perception.stars.match import Match, grow
 from ros_opnav.perception.stars.rows import where
 from ros_opnav.perception.stars.solution import StarSolution, finish
@@ -27,9 +38,10 @@ class Attempt(NamedTuple):
     by_zone: bool = False
     mirrored: bool = False
     distortion: float = 0.0
+    loose: bool = False  # Whether the lens may be far from its model.
 
 
-FALSE_ALARMS = 1e-3
+FALSE_ALARMS = FALSE_ALARM
 # For a whole search of fields, or another choice of spots: those give chance next to no more room.
 EXTRA_FALSE_ALARMS = 0.01 * FALSE_ALARMS
 # Likeliest first. Taking each zone's best in turn finds the stars above a row of brighter lamps.
@@ -42,6 +54,8 @@ DIRECT = (
 MIRRORED = (Attempt(12, mirrored=True), Attempt(8, mirrored=True, distortion=0.02))
 MIRROR = np.array([-1.0, 1.0, 1.0])  # Swaps a ray's left and right.
 _MATCHED = 64  # Spots; more would add little but time.
+_MOST_SPOTS = 0.6  # The share of them that a right lens matches, as a rule.
+_MISFIT = chi_square_gate(4, 0.01)
 _MISCALIBRATED = 25.0  # χ² of the lens's terms, beyond which a calibration is corrected.
 
 
@@ -78,9 +92,9 @@ class Matcher:
         self, attempts: Iterable[Attempt], false_alarms: float = FALSE_ALARMS
     ) -> Pattern | None:
         spots, usable = self._spots, self._usable
-        for count, by_zone, mirrored, distortion in attempts if self.count >= FEWEST else ():
+        for count, by_zone, mirrored, distortion, loose in attempts if self.count >= FEWEST else ():
             order = usable[spots.local_rank[usable].argsort(kind="stable")] if by_zone else usable
-            order, field = order[:_MATCHED], self._field
+            order, field = order[:_MATCHED], self._field.loosened() if loose else self._field
             seen = self._rays[:, :2].take(order, 0)
             sigma = spots.sigma_px.take(order) / self.camera.focal
             if mirrored:
@@ -93,6 +107,12 @@ class Matcher:
         return None
 
     def solution(self, pattern: Pattern) -> StarSolution:
+        field, sparse = pattern.lens.field, len(pattern.pixels) < _MOST_SPOTS * len(pattern.offered)
+        # A wrong lens shows in the residuals, or else in all the spots that it leaves unmatched.
+        if not field.stretch and ((misfit := self._misfits(pattern, field)) or sparse):
+            loose = self._regrown(pattern)
+            more = loose.match.false_alarms < pattern.match.false_alarms / ODDS
+            pattern = loose if misfit or (more and self._misfits(loose, field)) else pattern
         match = pattern.match
         return finish(
             pattern.lens,
@@ -104,6 +124,36 @@ class Matcher:
             fit_lens=not self._calibrated or _miscalibrated(match),
             tracked=False,
         )
+
+    def _misfits(self, pattern: Pattern, field: Field) -> bool:
+        """Whether the stars call for terms of the lens that its priors all but forbid."""
+        match, plane = pattern.match, self.camera.rays(pattern.pixels)[:, :2].copy()
+        shapes = term_shapes(plane, field.corner)
+        places = corrected(plane, shapes, match.fit.terms)
+        misses, _ = adjust.misses(
+            adjust.on_plane(match.directions, match.fit.sky_from_camera), places
+        )
+        rows, prior = adjust.jacobian(places, shapes), field.loosened().prior
+        step, covariance = adjust.solve(match.fit.terms, rows, misses, match.variance, prior)
+        # The misfit itself has widened the variances.
+        left = ((misses + rows @ step) ** 2).sum(axis=1)
+        covariance *= min(adjust.variance_factor(left, match.variance, adjust.UNKNOWNS), 1.0)
+        terms = (match.fit.terms + step[3:])[3:]
+        spread = covariance[6:, 6:] + np.diag(field.prior[3:] ** 2)
+        return bool(terms @ np.linalg.solve(spread, terms) > _MISFIT)
+
+    def _regrown(self, pattern: Pattern) -> Pattern:
+        """With those terms free. Even if that finds no more stars, the error bars then hold."""
+        match, field = pattern.match, pattern.lens.field.loosened()
+        seen = self.camera.rays(pattern.offered)[:, :2].copy()
+        rows = np.abs(self._spots.pixels - pattern.offered[:, None]).sum(axis=2).argmin(axis=1)
+        sigma = self._spots.sigma_px.take(rows) / self.camera.focal
+        seed = Hypothesis(
+            match.spots, match.stars, match.fit.sky_from_camera, 1.0 + match.fit.terms[0]
+        )
+        grown = grow(seed, seen, sigma, field, self._observer)
+        match = grown if grown and grown.false_alarms <= FALSE_ALARMS else match
+        return pattern._replace(match=match, lens=Lens(self.camera, field, match.fit.terms))
 
 
 @exact_kernel

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ros_opnav.dynamics.stars import Observer
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.perception.stars.detect import Spots
+from ros_opnav.perception.stars.lens import STRETCH
 from ros_opnav.perception.stars.patterns import (
     DIRECT,
     EXTRA_FALSE_ALARMS,
@@ -20,6 +22,7 @@ from ros_opnav.perception.stars.patterns import (
 NARROWEST_DEG, WIDEST_DEG = 3.0, 120.0  # Across the longer side.
 _FIELDS = 22  # Their focal lengths are 21% apart, and each serves to 11.5% on either side.
 _USUAL_DEG = 25.0
+_ASPECTS = np.exp(2.0 * STRETCH * np.array([0, 1, -1, 2, -2, 3, -3])).tolist()
 # Most skies match on their first few spots, so every field is tried briefly before any at length.
 _ROUNDS = (Attempt(8), Attempt(8, mirrored=True), *DIRECT, *MIRRORED)
 
@@ -37,6 +40,29 @@ def _cameras(width: int, height: int) -> list[Camera]:
 
 def pinhole(width: int, height: int, focal: float) -> Camera:
     return Camera.from_fov(width, height, 2.0 * math.atan(0.5 * width / focal))
+
+
+def search_shapes(
+    spots: Spots, width: int, height: int, camera: Camera | None, observer: Observer
+) -> Camera | None:
+    """A camera with whose shape of pixels the spots match, as those of video often do."""
+    shapes = [
+        replace(each, fy=each.fy * aspect)
+        for aspect in _ASPECTS
+        for each in ([camera] if camera else _cameras(width, height))
+    ]
+    attempts = [Attempt(8 if camera is None else 16, loose=True)]
+    for each in shapes:
+        matcher = Matcher(spots, each, False, observer)
+        if pattern := matcher.find(attempts, EXTRA_FALSE_ALARMS / len(shapes)):
+            focal, root = pattern.lens.focal, math.sqrt(pattern.lens.pixel_aspect)
+            shaped = replace(each, fx=focal / root, fy=focal * root)
+            # A field that is far from the given one is for the search of fields to report.
+            is_given = (
+                camera is None or abs(shaped.fx / each.fx - 1.0) < pattern.lens.field.scale_slack
+            )
+            return shaped if is_given else None
+    return None
 
 
 def search_fields(

@@ -74,6 +74,11 @@ class StarSolution:
         return self._lens.distortion
 
     @property
+    def pixel_aspect(self) -> float:
+        """A pixel's width over its height."""
+        return self._lens.pixel_aspect
+
+    @property
     def direction_sensitivity(self) -> Array:
         """N × 3 × 3: how one σ of the camera's focal length, cx and cy moves `directions`."""
         return self._lens.ray_sensitivity(self.directions) * self.directions[:, 2:, None]
@@ -130,6 +135,8 @@ def finish(
     unknowns = 2.0 * sum((adjust.spread(rows, fit.covariance) / variance).tolist())
     seen = directions_of(places)
     covariance = adjust.variance_factor(squares, variance, unknowns) * fit.covariance[:3, :3]
+    # Keystone is modelled to the first order. The second turns the image's up, in a far-off crop.
+    covariance[2, 2] += (0.5 * float(lens.terms[3:5] @ lens.terms[3:5])) ** 2
     pointing = covariance.diagonal()[:2].copy()
     if lens.camera.uncertain:
         sigma = np.sqrt(variance)[:, None, None]
