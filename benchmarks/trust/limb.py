@@ -57,7 +57,10 @@ def trial(seed: int) -> Trial:
     for change in changes[absent:]:
         if change == "crop":
             size = np.maximum(rng.uniform(0.7, 2.4, 2) * truth.radius_px, 120)
-            middle = rng.choice(shot.subject) + rng.uniform(-0.25, 0.25, 2) * size
+            middle = (point := rng.choice(shot.subject)) + rng.uniform(-0.25, 0.25, 2) * size
+            if seed % 7 == 0:  # Only a sliver of it has come into the frame.
+                outward = point - truth.center_px
+                middle = point + rng.uniform(0.4, 0.49) * size * outward / np.abs(outward).max()
             shot = pictures.crop_about(shot, middle, size)
         else:
             shot = pictures.altered(shot, change, rng)

@@ -49,6 +49,9 @@ LIMB_HEIGHTS_KM = {"earth": (22.0, 15.0), "venus": (80.0, 20.0), "titan": (250.0
 # How far the outline of a lumpy body strays from its ellipsoid's, as a share of the radius.
 IRREGULARITY = {"vesta": 0.025}
 
+# How far bright rings reach, in polar radii. They stand behind the limb, graze it and hide it.
+RING_REACH = {"saturn": 2.6}
+
 # Each moon's planet, its mean distance in km, and the share by which that varies.
 _ORBITS = {
     "moon": ("earth", 384_400.0, 0.073),

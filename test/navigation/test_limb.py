@@ -90,15 +90,18 @@ def test_a_body_cut_by_the_frame():
 
 
 @pytest.mark.parametrize("seed", [126, 336, 522, 1300, 1354, 1826])
-def test_scraps_of_limb_and_terminator_at_the_frames_edge_make_no_circle(seed):
+def test_scraps_of_limb_and_terminator_at_the_frames_edge_make_no_false_circle(seed):
     camera, radii = Camera.ideal(512, 512, np.radians(55)), (1, 1, 0.9941)
     shoot = photographer(camera, radii, rng := np.random.default_rng(seed))
     ray = camera.rays(np.array([[rng.uniform(-40, 250), rng.uniform(-100, 10)]]))[0]
     center, sun = 5.3 * ray / np.linalg.norm(ray), rng.normal(size=3)
     sun *= -np.sign(sun @ center) / np.linalg.norm(sun)
     image = shoot(center, sun, Rotation.from_quat(rng.normal(size=4)).as_matrix())
-    with pytest.raises(NotSolved):
-        PlanetFinder().find(image, camera, Target(radii))
+    if seed == 522:  # Its scrap of limb is long and true enough by itself.
+        assert errors(PlanetFinder().find(image, camera, Target(radii)), center, camera)[2] < 3
+    else:
+        with pytest.raises(NotSolved):
+            PlanetFinder().find(image, camera, Target(radii))
 
 
 def test_stars_and_a_moon_on_the_limb_do_not_pull_the_fit():

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from limb_scenes import Scene, sun_at
 from scenes import fix_errors
+from scipy.special import erfc
 
 from ros_opnav.api import Camera, HoughSettings, InputError, NotSolved, Target, find_planet
 from ros_opnav.perception.limb.finder import PlanetFinder
@@ -143,6 +144,47 @@ def test_a_horizon_that_gives_no_fix_still_counts_as_a_body():
         find_planet(scene.expose(), lens(scene), MOON)
 
 
+def test_so_does_a_horizon_that_shadows_have_broken():
+    scene = blank()
+    ground = (scene.v > 170 + 2e-4 * (scene.u - 160) ** 2) & (scene.noise_field(2) > 0.1)
+    scene.body(scene.place(200, 70, 30)).light[ground] = 0.3
+    with pytest.raises(NotSolved, match="2 bodies"):
+        find_planet(scene.expose(), lens(scene), MOON)
+
+
+def test_a_short_true_arc_that_ends_in_the_frame_is_a_limb():
+    scene = blank()
+    scene.body(center := scene.place(160, 330, 260), law="lommel_seeliger")
+    scene.light[np.abs(scene.u - 160) > 110] = 0.0
+    assert_right(scene, center, 8.0)
+
+
+def test_a_blotch_of_one_count_is_no_body():
+    image = cv2.circle(np.full((240, 320), 8, np.uint8), (200, 60), 7, 9, cv2.FILLED)
+    with pytest.raises(NotSolved, match="nothing stands out"):
+        find_planet(image, lens(blank()), MOON)
+
+
+@pytest.mark.parametrize("k1", [-0.12, 0.12])
+def test_the_border_of_an_undistorted_picture_is_no_horizon(k1):
+    y, x = np.mgrid[-1:1:400j, -1:1:400j]
+    reach = np.maximum(abs(x), abs(y)) * (1 + k1 * (x**2 + y**2)) / (1 + min(2 * k1, k1))
+    light = np.clip(200 * (0.99 - reach), 0, 1) * np.random.default_rng(0).normal(60, 2, x.shape)
+    with pytest.raises(NotSolved):
+        find_planet(light.astype(np.uint8))
+
+
+@pytest.mark.parametrize("shrink", [1, 4])
+def test_a_hazy_horizon_is_found_at_any_resolution(shrink):
+    camera, distance = Camera.ideal(1600 // shrink, 1600 // shrink, np.radians(13)), 1.08
+    rays = camera.pixel_rays()
+    center = blank().below(distance)
+    height = np.linalg.norm(np.cross(rays, center), axis=2) / np.linalg.norm(rays, axis=2) - 1
+    noise = np.random.default_rng(0).normal(5, 1, height.shape)
+    image = (noise + 110 * erfc(height / 2.4e-3)).clip(0, 255).astype(np.uint8)
+    assert find_planet(image, camera, SPHERE).range_m == pytest.approx(distance, rel=0.01)
+
+
 def test_an_outline_must_suit_the_named_body():
     scene = blank()
     image = scene.body(scene.place(160, 120, 70), polar=0.88, law="lommel_seeliger").expose()
@@ -156,7 +198,7 @@ def test_a_few_pixels_give_a_direction_and_no_range():
     fix = find_planet(image, lens(scene), MOON)
     assert fix.center_px == pytest.approx([100, 80], abs=0.2)
     assert fix.direction is not None
-    assert fix.range_m is None
+    assert fix.range_m is None and not len(fix.limb_px)
     with pytest.raises(NotSolved, match="too small"):
         PlanetFinder().find(image, lens(scene), MOON)
 

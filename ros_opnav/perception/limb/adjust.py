@@ -59,6 +59,7 @@ class Adjustment:
     shared: Array
     covariance: Array  # Of the horizon's five terms.
     relief: Array  # More of it, for shape that the fit cannot tell from size and place.
+    by_bias: Array  # And what a slowly varying bias of one pixel would add.
     settled: bool  # False if the band should be sampled again.
     # The sectors that support the fit: where each finds the limb, and its inverse variance.
     limb_px: Array
@@ -150,6 +151,7 @@ def adjust(band: Band, horizon: Horizon, shared: Array, prior: Prior) -> Adjustm
         shared,
         covariance + scatter + model_error**2 * smooth,
         (_lumpiness(roughness / shared[BLUR]) * shared[BLUR]) ** 2 * smooth,
+        smooth,
         not strayed,
         horizon.pixels(band.azimuth, 1.0 + (lever @ step + misfit) / band.scale)[lit],
         band.azimuth[lit],

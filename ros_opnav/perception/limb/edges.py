@@ -24,8 +24,9 @@ _MIN_SALIENCE = 2.0  # Of an edge's gradient over that on its quieter side.
 class Pyramid:
     """Pixel i of level k lies at i × 2^k in the image."""
 
-    def __init__(self, grey: Array) -> None:
-        self.grey, self._levels = grey, [grey]
+    def __init__(self, grey: Array, count: float = 0.0) -> None:
+        """`count` is the step to which its values were rounded, if they were."""
+        self.grey, self.count, self._levels = grey, count, [grey]
 
     def __getitem__(self, level: int) -> Array:
         while len(self._levels) <= level:
@@ -36,7 +37,7 @@ class Pyramid:
     def searched(self) -> list[int]:
         short, long = sorted(self.grey.shape)
         first = next(k for k in range(32) if long >> k <= _LARGEST_SEARCHED)
-        return [k for k in range(first, first + 4) if k == first or short >> k >= _SMALLEST_SIDE]
+        return [k for k in range(first, first + 6) if k == first or short >> k >= _SMALLEST_SIDE]
 
     @cached_property
     def extremes(self) -> tuple[float, float]:

@@ -35,7 +35,10 @@ _CROSSING = 0.1  # Of the radius: an edge that ends this near a limb meets it.
 _LIT = 0.4  # Of the way from the sky's brightness to the body's.
 _CRESCENT = 0.5  # The thinness halfway between a step and a line.
 _MOST_COVERED, _MOST_LEAKED = 0.25, 0.04  # Of the seen limb's length, and of the disc's area.
-RINGED = ("saturn",)  # Its rings stand behind its limb, graze it and match its brightness.
+_MIN_TRUE_ARC = math.radians(32.0)  # Less leaves the size uncertain by a tenth or more.
+_MOST_LIT_AROUND = 0.45
+_LEAST_COUNTS = 2.5
+_BORDER_DEPTH, _BORDER_LENGTH = 0.1, 0.6  # Shares of the frame.
 _BEYOND_DOUBT = 3.0  # Times the fidelity of chance.
 STRAIGHT = "the horizon is too nearly straight to give the body's size or centre"
 
@@ -50,22 +53,29 @@ def check_limb(fit: EdgeFit, pyramid: Pyramid, target: Target) -> None:
     extent = min(radius, length)
     if radius < max(0.9 * MIN_RADIUS_PX, _MIN_RADIUS * blur) or length < _MIN_LENGTH * blur:
         raise NotSolved("is too small or too soft to be a limb")
+    if contrast(fit) < _LEAST_COUNTS * pyramid.count:
+        raise NotSolved("is no more than the rounding of the sky's brightness")
+    if _is_border(fit, pyramid):
+        raise NotSolved("is the image's own border")
     dark = np.mean(fit.trace.polarity[fit.support]) < 0.0
     fidelity = length / max(fit.roughness_px, _LEAST_ROUGHNESS * blur)
     chance = _CHANCE_FIDELITY * float(np.clip(blur, 1.0, _SOFT_PX)) * (1.5 if dark else 1.0)
     if fit.roughness_px > max(0.6 * blur, _MAX_RELIEF * extent) or fidelity < chance:
         raise NotSolved("is too ragged to be a limb")
     beyond_doubt = fidelity > _BEYOND_DOUBT * chance
-    gap = dark and (target.body in RINGED or not beyond_doubt)
+    gap = dark and (target.ring_reach or not beyond_doubt)
     scraps = fit.horizon.is_cut() and not beyond_doubt
     whole = fit.arc > (_MIN_DARK_ARC if gap else _MIN_CUT_ARC if scraps else _MIN_ARC)
-    if not (whole or _is_horizon(fit, ends=2 if dark else 1)):
+    # However short its arc, chance makes no lit edge that is so true. A ring does.
+    is_true = beyond_doubt and not (dark or target.ring_reach) and fit.arc > _MIN_TRUE_ARC
+    if not (whole or is_true or _is_horizon(fit, ends=2 if dark else 1)):
         raise NotSolved(
             f"follows a circle for only {math.degrees(fit.arc):.0f}°, and is no horizon"
         )
     # The tip of a ring is round too, but only roughly.
-    ringed = target.body in RINGED and beyond_doubt
-    if not ringed and _sky_texture(fit, pyramid) > _MAX_SKY_TEXTURE:
+    ringed = target.ring_reach and beyond_doubt
+    cluttered = not (dark or beyond_doubt) and _lit_around(fit, pyramid) > _MOST_LIT_AROUND
+    if cluttered or (not ringed and _sky_texture(fit, pyramid) > _MAX_SKY_TEXTURE):
         raise NotSolved("has ground or clutter behind it, and not sky")
     if dark:
         _check_dark_inside(fit, pyramid)
@@ -91,6 +101,18 @@ def hides(edge: EdgeFit, disc: EdgeFit) -> bool:
 
 def contrast(fit: EdgeFit) -> float:
     return median(np.abs(fit.trace.inside - fit.trace.outside)[fit.support])
+
+
+def _is_border(fit: EdgeFit, pyramid: Pyramid) -> bool:
+    """Undistorting a picture leaves a thin strip of one value along each side."""
+    places = (fit.limb_px + 0.5) / pyramid.grey.shape[::-1]
+    hugs = np.minimum(places.max(axis=0), 1.0 - places.min(axis=0)) < _BORDER_DEPTH
+    if not (hugs & (np.ptp(places, axis=0)[::-1] > _BORDER_LENGTH)).any():
+        return False
+    dark = fit.polarity * fit.trace.outward[fit.support] * (2.0 + 3.0 * fit.blur)
+    fill = pyramid.sample(0, (fit.limb_px + dark)[None])[0]
+    fill = fill[np.isfinite(fill)]
+    return not len(fill) or bool(np.ptp(np.percentile(fill, [20, 80])) <= pyramid.count)
 
 
 def _is_horizon(fit: EdgeFit, ends: int) -> bool:
@@ -134,6 +156,13 @@ def _sky_texture(fit: EdgeFit, pyramid: Pyramid) -> float:
         np.nanpercentile(far, share) ** 2 - 2.0 * np.nanpercentile(near, share) ** 2
     ) / size**2
     return math.sqrt(max(excess, 0.0)) / max(contrast(fit), 1e-30)
+
+
+def _lit_around(fit: EdgeFit, pyramid: Pyramid) -> float:
+    """The share of light all round the outline. A crater's lit rim has only its own shadow behind."""
+    azimuth, radii = np.meshgrid(np.linspace(-np.pi, np.pi, 36), (1.3, 1.6, 1.9))
+    around = pyramid.sample(0, fit.horizon.pixels(azimuth.ravel(), radii.ravel())[None])
+    return float(np.mean(around > _lit_level(fit)))
 
 
 def _check_dark_inside(fit: EdgeFit, pyramid: Pyramid) -> None:

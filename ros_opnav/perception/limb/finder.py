@@ -42,7 +42,9 @@ class PlanetFinder:
         grey, last, self._last = to_grey(image), self._last, None
         lens = _lens(grey, camera)
         followed = _follow(grey, target, last) if last and last.horizon.camera == lens else None
-        found = [Sighting.of(followed)] if followed else _search(grey, lens, target, self._hough)
+        found = (
+            [Sighting.of(followed)] if followed else _search(image, grey, lens, target, self._hough)
+        )
         chosen, fix = _choose(_with_gamma(found, image), target, camera is not None, None)
         if not chosen.sized:
             raise NotSolved("the only body in view is too small to give a range")
@@ -67,7 +69,7 @@ def find_planet(
     grey, target = to_grey(image), target or Target()
     lens = _lens(grey, camera)
     pixel = None if near is None else _pixel_in(lens, near)
-    found = _search(grey, lens, target, hough, pixel)
+    found = _search(image, grey, lens, target, hough, pixel)
     fix = _choose(_with_gamma(found, image), target, camera is not None, pixel)[1]
     return with_lens_errors(fix, camera) if camera and camera.uncertain else fix
 
@@ -103,6 +105,7 @@ def _pixel_in(camera: Camera, near: Sequence[float]) -> Array:
 
 
 def _search(
+    image: Array,
     grey: Array,
     camera: Camera,
     target: Target,
@@ -111,7 +114,7 @@ def _search(
 ) -> list[Sighting]:
     if hough:
         return find_circle(grey, camera, target, hough)
-    return find_bodies(grey, camera, target, near)
+    return find_bodies(grey, camera, target, near, float(image.dtype.kind in "ui"))
 
 
 def _follow(grey: Array, target: Target, last: Adjustment | EdgeFit) -> Adjustment | EdgeFit | None:
@@ -164,5 +167,6 @@ def _choose(
 
 def _fix(found: Sighting, target: Target, calibrated: bool) -> PlanetFix:
     known = target if found.sized else Target()
-    fix = fix_from_horizon(found.horizon, found.covariance, found.limb_px, known, calibrated)
+    measured = found.limb_px if found.measured else np.empty((0, 2))
+    fix = fix_from_horizon(found.horizon, found.covariance, measured, known, calibrated)
     return replace(fix, note=found.note) if found.note else fix

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.dynamics.bodies import LIMB_HEIGHTS_KM, RADII_KM, body_radii
+from ros_opnav.dynamics.bodies import LIMB_HEIGHTS_KM, RADII_KM, RING_REACH, body_radii
 from ros_opnav.errors import InputError
 from ros_opnav.geometry.vectors import Vector
 from ros_opnav.perception.limb.horizon import Horizon
@@ -49,6 +49,11 @@ class Target:
             return self.name
         x, y, z = self.radii_m
         return _NAMES.get((x, y, z))
+
+    @property
+    def ring_reach(self) -> float:
+        """In polar radii; 0 for a body with no rings."""
+        return RING_REACH.get(self.body or "", 0.0)
 
     @property
     def oriented(self) -> bool:

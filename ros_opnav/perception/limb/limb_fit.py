@@ -32,6 +32,9 @@ _MIN_ARC, _MIN_OVAL_ARC = math.radians(60.0), math.radians(135.0)
 _MIN_FALL, _MOST_WITHOUT_FALL = 0.3, 0.3
 # In blur widths: less, and more, than albedo alone can do to a smooth limb.
 _SMOOTH, _ROUGH = 0.1, 0.2
+# A part of a disc misleads as to where the Sun is, so a terminator passes for limb. This is the
+# bias on real photographs, in blur widths and in radii, below the first arc. None is left at the second.
+_PART_BIAS, _PART_ARCS = (0.15, 0.0025), np.radians([130.0, 180.0])
 _LOOSE = 0.012  # A σ, as a share of the radius.
 
 
@@ -143,7 +146,12 @@ def _refine(
     if sigma == ROUND:
         fit = _favour_sphere(fit)
     _check(fit, target)
-    return replace(fit, relief=fit.relief + unseen_shape(fit.horizon, target))
+    relief = fit.relief + unseen_shape(fit.horizon, target)
+    if target.sun_direction is None:
+        bias = math.hypot(_PART_BIAS[0] * fit.blur, _PART_BIAS[1] * fit.horizon.size_px)
+        share = np.interp(covered_arc(fit.azimuth), _PART_ARCS, (1.0, 0.0))
+        relief = relief + (share * bias) ** 2 * fit.by_bias
+    return replace(fit, relief=relief)
 
 
 def _favour_sphere(fit: Adjustment) -> Adjustment:

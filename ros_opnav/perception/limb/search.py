@@ -18,7 +18,7 @@ from ros_opnav.perception.limb.adjust import Adjustment
 from ros_opnav.perception.limb.blobs import IRREGULAR, find_lump, find_point
 from ros_opnav.perception.limb.edge_fit import EdgeFit, linearised
 from ros_opnav.perception.limb.edges import Pyramid
-from ros_opnav.perception.limb.evidence import RINGED, STRAIGHT, contrast, covered_share
+from ros_opnav.perception.limb.evidence import STRAIGHT, contrast, covered_share
 from ros_opnav.perception.limb.fix import Target
 from ros_opnav.perception.limb.ground import find_ground, stray_light
 from ros_opnav.perception.limb.horizon import Horizon
@@ -37,7 +37,7 @@ _STRAY_LIGHT = 0.02  # Of the contrast: anything brighter beside the disc may be
 _SATURATED, _DARK_SKY = 0.02, 0.3  # Shares of the pixels at the limb, and of its contrast.
 _ONE_LIGHT_ARC = math.radians(220.0)  # The most that the Sun shows of a limb, except near full.
 _CLEAN = 0.2  # Roughness, in blur widths.
-_RING_REACH = 2.6  # In disc radii: the F ring's, seen along the shorter axis.
+_ROUNDING = 0.7  # In counts: a sky that rounding or JPEG has flattened still has blotches of one.
 _LOBE_REACH = 1.2  # In disc radii: further out than any hill.
 _BLOCK_PX, _EVEN = 16, 0.7  # Noise alone spreads such blocks' means over half of a pixel's σ.
 _MOST_UNEXPLAINED = 0.12  # Of a traced limb.
@@ -46,11 +46,13 @@ _MIN_MODELLED_ARC, _MAX_MODELLED_OPENING = math.radians(60.0), 1.0
 
 
 def find_bodies(
-    grey: Array, camera: Camera, target: Target, near: Array | None = None
+    grey: Array, camera: Camera, target: Target, near: Array | None = None, count: float = 0.0
 ) -> list[Sighting]:
-    """The most prominent first, and any small light at `near`. NotSolved if there is none."""
+    """The most prominent first, and any small light at `near`. NotSolved if there is none. `count`
+    is as for `Pyramid`."""
     brightness, noise = remove_sky(grey)
-    survey = Survey(Pyramid(grey), camera, target)
+    noise = max(noise, _ROUNDING * count)
+    survey = Survey(Pyramid(grey, count), camera, target)
     found = [] if _is_blank(brightness, noise) else _limbs(survey, brightness, noise)
     if len(found) == 1 and survey.limbs and target.body in IRREGULAR:
         # One lobe of an asteroid can be as round as a planet.
@@ -107,22 +109,22 @@ def _limbs(survey: Survey, brightness: Array, noise: float) -> list[Sighting]:
     if not found or alone:
         return found
     ground = find_ground(brightness, noise, camera, found)
-    if target.body in RINGED:
-        return _without_rings([*found, ground] if ground else found)
+    if target.ring_reach:
+        return _without_rings([*found, ground] if ground else found, target.ring_reach)
     if ground:
         return [*found, ground]
     stray = stray_light(brightness, noise, found)
     return [replace(each, note="; ".join(filter(None, [each.note, stray]))) for each in found]
 
 
-def _without_rings(found: list[Sighting]) -> list[Sighting]:
+def _without_rings(found: list[Sighting], reach: float) -> list[Sighting]:
     """A ring's edge passes for a horizon, but stays within reach of its planet's disc."""
     discs = [each for each in found if each.arc > np.pi / 2.0 and not each.refusal]
     return [
         each
         for each in found
         if any(each is disc for disc in discs)
-        or not any(np.percentile(disc.radii(each.limb_px), 80) < _RING_REACH for disc in discs)
+        or not any(np.percentile(disc.radii(each.limb_px), 80) < reach for disc in discs)
     ]
 
 
@@ -198,7 +200,7 @@ def _explains(fit: Adjustment, edge: EdgeFit, target: Target) -> bool:
         edge.covariance[:3, :3]
     )
     # Rings in front mislead the model, which then finds the limb rough.
-    ringed = target.body in RINGED and covered_share(edge) > _MOST_UNEXPLAINED
+    ringed = target.ring_reach and covered_share(edge) > _MOST_UNEXPLAINED
     if ringed and fit.roughness_px > _CLEAN * fit.blur:
         return False
     return bool(max(astray.mean(), 1.0 - rests_on.mean()) < _MOST_UNEXPLAINED and sharper)

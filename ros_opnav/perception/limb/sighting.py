@@ -33,6 +33,7 @@ class Sighting:
     sized: bool = True  # False if it is too small to give a range.
     refusal: str = ""  # Why it gives no fix at all.
     tentative: bool = False  # A body only if its distance from the other says so.
+    measured: bool = True  # False if `limb_px` only marks a circle, and no edge was found there.
 
     @classmethod
     def of(cls, fit: Adjustment | EdgeFit) -> "Sighting":
@@ -62,10 +63,12 @@ class Sighting:
         """`sigmas_px` are of the centre, per axis, and of the radius."""
         horizon = Horizon.from_pixel_circle(camera, center_px, radius_px)
         center, radius = np.divide(sigmas_px, radius_px) ** 2
+        measured = limb_px is not None
         if limb_px is None:
             limb_px = horizon.pixels(np.linspace(-np.pi, np.pi, 8, endpoint=False))
         limb_px = limb_px[:: 1 + len(limb_px) // 96].astype(float)
-        return cls(horizon, np.diag([center, center, radius, 0.0, 0.0]), limb_px, None, note, sized)
+        covariance = np.diag([center, center, radius, 0.0, 0.0])
+        return cls(horizon, covariance, limb_px, None, note, sized, measured=measured)
 
     def with_unknown_gamma(self) -> "Sighting":
         if self.fit is None:
