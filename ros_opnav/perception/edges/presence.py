@@ -16,6 +16,7 @@ from ros_opnav.perception.edges.scoring import Candidate
 
 ISOLATED_SHARE = 0.5  # A pose that explains this share of the image's lines is not in clutter,
 _MAX_CROSSING = 0.2  # unless lines run on from more than this share of its evidence.
+_MOST_LINES = 7.0  # Times its evidence. With more, as solar cells give, it is its own clutter.
 MIN_SURPLUS, _MIN_SHARE = 0.9, 0.2  # In clutter; the second is of the edges in view.
 _AMPLE_SURPLUS = 3.0  # With so much, no share is asked: much of a fine mesh is never resolved.
 _WHOLE_SHARE = 0.65  # With this share of its edges found, all of the model shows.
@@ -64,6 +65,7 @@ def rejection(best: Candidate | None, model: EdgeModel, near_prior: bool) -> str
     if best is None or best.evidence < least.evidence:
         return too_few
     alone = best.explained > ISOLATED_SHARE and best.crossing < _MAX_CROSSING * best.fit.evidence
+    alone &= best.lines < _MOST_LINES * best.fit.evidence or near_prior
     share = best.share * _in_frame(best.fit, model)
     if share > _WHOLE_SHARE and (alone or near_prior):  # A slender body has little else to show.
         enough = best.fit.breadth > WITH_PRIOR.breadth and best.surplus > WITH_PRIOR.surplus_alone

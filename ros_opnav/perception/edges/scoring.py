@@ -41,6 +41,7 @@ class Candidate:
     explained: float = field(compare=False)  # The share of the image's lines that lie on it.
     crossing: float = field(compare=False)  # The length on it, in radii, of lines that run on.
     lit: float = field(default=0.0, compare=False)  # The outline on it, in radii, against the sky.
+    lines: float = field(default=0.0, compare=False)  # The length of all the lines on it, in radii.
 
     @property
     def evidence(self) -> float:
@@ -98,7 +99,7 @@ class Scorer:
         explained = covered / max(float(self._lengths.sum()), 1.0)
         score *= min(1.0, fit.breadth / _NARROW)
         lit = 0.0 if self._clutter else covered / radius
-        return Candidate(score, fit, radius, explained, crossing / radius, lit)
+        return Candidate(score, fit, radius, explained, crossing / radius, lit, covered / radius)
 
     def _crossing(self, near: Array, on: Array) -> float:
         """A solid body's edges end at its corners, and it hides the lines behind it. So a line that
