@@ -112,7 +112,7 @@ class Filter:
             transition[own] = stacked(step.jacobians, columns, (block.size, len(covariance)))
         covariance[:moved] = rows = self._times_covariance(transition)
         covariance[:, :moved] = rows.T
-        covariance[:moved, :moved] = rows @ transition.T
+        covariance[:moved, :moved] = rows.dot(transition.T)
         for block, step in steps.items():
             if step.noise is not None:
                 covariance[columns[block], columns[block]] += step.noise
@@ -162,7 +162,7 @@ class Filter:
             for block, own in self.columns.items():
                 if block.role is Role.CONSIDER:
                     gain[own] = 0.0
-            correction = gain @ residual
+            correction = gain.dot(residual)
             for block, own in self.columns.items():
                 block.retract(correction[own])
         if len(gain) > _LARGE and all(block.role is Role.ESTIMATE for block in self.columns):
@@ -170,8 +170,8 @@ class Filter:
             drop = white.T @ white
             self.covariance = np.subtract(self.covariance, drop, out=drop)
         else:  # (I - KH) P (I - KH)ᵀ + K R Kᵀ, with no product of two matrices of the state's size.
-            covariance = self.covariance - gain @ shared
-            covariance -= (covariance @ jacobian.T - gain @ noise) @ gain.T
+            covariance = self.covariance - gain.dot(shared)
+            covariance -= (covariance.dot(jacobian.T) - gain.dot(noise)).dot(gain.T)
             self.covariance = 0.5 * (covariance + covariance.T)
         if self.covariance.diagonal().min() < 0.0:
             self.covariance = repaired(self.covariance)
@@ -183,7 +183,7 @@ class Filter:
         """HP, the innovation's covariance, and its Cholesky factor if it has one."""
         for last in (False, True):
             shared = self._times_covariance(jacobian)
-            spread = shared @ jacobian.T + noise
+            spread = shared.dot(jacobian.T) + noise
             if not math.isfinite(spread.sum()):
                 return shared, spread, None
             root, failed = dpotrf(spread)

@@ -14,7 +14,7 @@ from ros_opnav.sensors.target import Target
 SENSOR_FROM_OPTICAL = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
 _RAYS = 48  # Across the target, and as many down.
 _SPACE, _TARGET = 1000.0, 30000.0  # Counts.
-_BLUR_PX = 0.7
+_BLUR_PX, _NOISE_FRAMES = 0.7, 8
 
 
 class ThermalImager:
@@ -23,6 +23,8 @@ class ThermalImager:
     ) -> None:
         """`noise` is a share of what a pixel full of the target gives."""
         self._camera, self._noise, self._target, self._rng = camera, noise, target, rng
+        # Each frame takes a stretch of this, since drawing its own took most of its time.
+        self._noises = rng.standard_normal(_NOISE_FRAMES * camera.width * camera.height, np.float32)
 
     def take(self, seconds: float, seen: Sighting) -> Array:
         camera, rng = self._camera, self._rng
@@ -40,6 +42,6 @@ class ThermalImager:
             hit = np.isfinite(self._target.distances(seconds, -seen.position @ seen.rotation, rays))
             columns, rows = np.clip(np.rint(pixels[hit]).astype(int), 0, size - 1).T
             np.add.at(light, (rows, columns), math.prod(high - low) / _RAYS**2)
-        noise = rng.standard_normal(light.shape, np.float32)
-        light = cv2.GaussianBlur(light, (0, 0), _BLUR_PX) + self._noise * noise
+        noise = self._noises[rng.integers(len(self._noises) - light.size) :][: light.size]
+        light = cv2.GaussianBlur(light, (0, 0), _BLUR_PX) + self._noise * noise.reshape(light.shape)
         return np.asarray(np.clip(_SPACE + _TARGET * light, 0, 65535), np.uint16)

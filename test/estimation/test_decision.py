@@ -14,7 +14,9 @@ def test_noise_alone_is_accepted_no_more_often_than_stated():
 
 def test_a_rival_must_trail_by_the_odds_though_it_need_not_beat_chance():
     best = Hypothesis("best", 12.0)
-    assert decide([best, Hypothesis("flip", 12.1 - math.log(100))], 60) == Ambiguous(["best", "flip"])
+    assert decide([best, Hypothesis("flip", 12.1 - math.log(100))], 60) == Ambiguous(
+        ["best", "flip"]
+    )
     assert decide([Hypothesis("flip", 11.9 - math.log(100)), best], 60) == Accepted("best")
     assert decide([best], 1000) == Absent("best") and decide([], 1) == Absent(None)
 

@@ -340,16 +340,20 @@ class LidarChannel(Channel[Scan]):
     def refits(self, frame: Scan) -> bool:
         return self._shows_shape(frame.points)
 
-    def window(self, state: RelativeState, ahead: float, margin: float = 0.0) -> Window:
-        """For the scan `ahead` seconds on, by when the servicer may be `margin` off its aim."""
+    def window(
+        self, state: RelativeState, ahead: float, margin: float = 0.0, now: Sight | None = None
+    ) -> Window:
+        """For the scan `ahead` seconds on, by when the servicer may be `margin` off its aim. If
+        that is soon, the covariance of the target as it is seen `now` will do."""
         if not state.has_position or (self._empty > _WHOLE_FIELD_MISSES and self._empty % 2):
             return EVERYWHERE
         platform = state.platform
         platform = platform._replace(attitude=platform.attitude @ so3.exp(ahead * platform.rate))
         sight = Sight(state, self.sensor, self.mount, -ahead, platform=platform)
+        error = _WINDOW_SIGMAS * (now or sight).across_sigma()
         if state.has_attitude and not (self.track.lost or self._empty >= MAX_MISSES):
             window = steering.on_model(self._keys, *sight.pose, self.settings.areas)
-            margin += min(_WINDOW_SIGMAS * sight.across_sigma(), _RIM * self.size) / sight.range
+            margin += min(error, _RIM * self.size) / sight.range
             return Window(*window[:2], window.half_width + margin, window.half_height + margin)
-        radius = _WINDOW_RADIUS * self.size + _WINDOW_SIGMAS * sight.across_sigma()
+        radius = _WINDOW_RADIUS * self.size + error
         return steering.around(sight.pose.position, math.atan2(radius, sight.range) + margin)

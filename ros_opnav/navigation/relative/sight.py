@@ -88,9 +88,9 @@ class Sight:
     @cached_property
     def _sway(self) -> Array:
         """By a small rotation of the sensor about the body's axes."""
-        back, sway = self.mount.axes.T, np.empty((6, 3))
-        sway[:3], sway[3:] = skew(self.pose.position) @ back, -back
-        return sway
+        x, y, z = self.pose.position.tolist()
+        sway = (0.0, -z, y, z, 0.0, -x, -y, x, 0.0, -1.0, 0.0, 0.0, 0.0, -1.0, 0.0, 0.0, 0.0, -1.0)
+        return np.asarray(np.array(sway).reshape(6, 3).dot(self.mount.axes.T))
 
     @cached_property
     def jitter(self) -> Array:

@@ -103,7 +103,7 @@ class LidarNavigatorNode(RelativeNode[LidarNavigatorParameters]):
         self.publish_answer(stamp, cloud.header.frame_id, report, answer, self._viewpoint)
         pattern = self.params.pattern if report.mode == Mode.TRACK else "spiral"
         command.header, command.pattern = cloud.header, lidar_messages.PATTERNS.index(pattern)
-        window = self._window(stamp)
+        window = self._window(stamp, answer)
         command.azimuth, command.elevation, command.half_width, command.half_height = window
         self.out[topics.SCAN_COMMAND].publish(stamp, command)
 
@@ -158,8 +158,9 @@ class LidarNavigatorNode(RelativeNode[LidarNavigatorParameters]):
         if (direction := self._warm_direction()) is not None:
             convert.set_vector(status.direction, direction.tolist())
 
-    def _window(self, stamp: int) -> Window:
+    def _window(self, stamp: int, answer: Answer | None) -> Window:
         if (direction := self._warm_direction()) is not None:
             # Without a range the target's size is unknown, so try several.
             return steering.around(direction, 0.01 * 3.0 ** (stamp * 5 // SECOND % 4))
-        return self._channel.window(self.navigator.state, self.params.step_s)
+        now = answer.sight if answer and self._channel.track.hits > MAX_MISSES else None
+        return self._channel.window(self.navigator.state, self.params.step_s, now=now)

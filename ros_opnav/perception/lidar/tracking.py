@@ -139,7 +139,7 @@ class ScanTracker:
         """A rough mesh's bumps hold a tube's roll where it was, and the points on its wings, which
         show the roll, then pass for outliers."""
         loose = register(self._model.surface, cloud.points, fit.pose, _LOOSEST, cloud.origin)
-        if validation.leads([loose, fit])[1] > _BETTER:
+        if validation.leads([loose, fit], self._shape_error.variance)[1] > _BETTER:
             return loose
         self._next_refit = self._scans + 1 + _REST
         return fit

@@ -78,8 +78,9 @@ def rejection(
     return ""
 
 
-def leads(fits: list[Registration]) -> list[float]:
-    """The evidence for the first over each."""
-    correlation = _correlation(fits[0])
+def leads(fits: list[Registration], shared: float | None = None) -> list[float]:
+    """The evidence for the first over each. `shared` is as for `rejection`."""
+    correlation = _correlation(fits[0]) if shared is None else min(shared / fits[0].sigma ** 2, 1.0)
     each = penalties(fits, tolerated(fits[0].sigma, correlation))
-    return [lead(each[0], other, np.arange(len(other)), correlation) for other in each]
+    points = np.arange(each.shape[1])
+    return [0.0, *(lead(each[0], other, points, correlation) for other in each[1:])]
