@@ -101,7 +101,7 @@ class LiveInputs:
     def _calibrate_by_fov(self, image: Image) -> None:
         node, lens = self._node, self._node.lens()
         shape = image.width, image.height, math.radians(node.params.fov_deg)
-        if shape == self._uncalibrated or lens not in node.inlets:
+        if shape == self._uncalibrated or lens is None or lens not in node.inlets:
             return
         self._uncalibrated, camera = shape, Camera.from_fov(*shape)
         node.inlets[lens].recent.append((0, camera_to_message(camera, image.header)))

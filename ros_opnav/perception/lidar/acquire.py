@@ -51,8 +51,8 @@ def acquire(
         if _is_confirmed(search.ranked(), polygon + 1, least_share, model.tolerance):
             break
     if not rivals:
-        best = (candidate.fit for candidate in search.ranked()[:1])
-        return [register(model.surface, points, fit.pose, 2.0 * fit.sigma) for fit in best]
+        fits = (candidate.fit for candidate in search.ranked()[:1])
+        return [register(model.surface, points, fit.pose, 2.0 * fit.sigma) for fit in fits]
     for slack in (0.08, model.spacing):  # A turn may become the best, with turns of its own.
         for best in search.ranked()[:1]:
             search.consider(_turned(model, best.fit.pose), slack, -1)

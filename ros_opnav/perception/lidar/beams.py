@@ -81,7 +81,7 @@ class Beams:
         ahead = self._scene[self._scene @ self.axes[0] > 0.0]
         places = np.vstack([self.project(ahead).clip(-1e4, 1e4), self.places[:_SCENE_POINTS]])
         hull = cv2.convexHull(places[:, ::-1].astype(np.int32))
-        return cv2.fillConvexPoly(np.zeros((PIXELS, PIXELS), np.uint8), hull, 1).view(bool)
+        return np.asarray(cv2.fillConvexPoly(np.zeros((PIXELS, PIXELS), np.uint8), hull, 1), bool)
 
     def residuals(self, model: ReferenceModel, pose: Array, count: int = _MOST) -> Array:
         """How far behind the model's surface each return is: MISS if its beam does not meet it.

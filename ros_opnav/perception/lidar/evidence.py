@@ -22,7 +22,7 @@ from ros_opnav.perception.lidar.support import Support
 
 # The width of an independent piece of surface, and the length of one of outline.
 _SURFACE_PIECE, _OUTLINE_PIECE = 0.2, 0.15
-# The σ of a surface and of an outline: the mesh's part, and a depth camera's for each unit of range.
+# The σ of a surface and of an outline: the mesh's part, and a depth camera's over the range.
 _SURFACE_ERROR, _OUTLINE_ERROR = (0.006, 0.0008), (0.008, 0.0013)
 _THINNEST = 0.15  # Of what hides an object: returns nearer to it than this are no other thing's.
 # Multipath and glossy paint warp some objects by this much more; and the evidence within which that

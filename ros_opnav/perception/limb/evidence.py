@@ -159,7 +159,7 @@ def _sky_texture(fit: EdgeFit, pyramid: Pyramid) -> float:
 
 
 def _lit_around(fit: EdgeFit, pyramid: Pyramid) -> float:
-    """The share of light all round the outline. A crater's lit rim has only its own shadow behind."""
+    """The share of light all round the outline. Behind a crater's rim is only its shadow."""
     azimuth, radii = np.meshgrid(np.linspace(-np.pi, np.pi, 36), (1.3, 1.6, 1.9))
     around = pyramid.sample(0, fit.horizon.pixels(azimuth.ravel(), radii.ravel())[None])
     return float(np.mean(around > _lit_level(fit)))

@@ -33,7 +33,7 @@ _MIN_FALL, _MOST_WITHOUT_FALL = 0.3, 0.3
 # In blur widths: less, and more, than albedo alone can do to a smooth limb.
 _SMOOTH, _ROUGH = 0.1, 0.2
 # A part of a disc misleads as to where the Sun is, so a terminator passes for limb. This is the
-# bias on real photographs, in blur widths and in radii, below the first arc. None is left at the second.
+# bias on real photographs, in blur widths and in radii; and the arcs between which it vanishes.
 _PART_BIAS, _PART_ARCS = (0.15, 0.0025), np.radians([130.0, 180.0])
 _LOOSE = 0.012  # A σ, as a share of the radius.
 
