@@ -31,7 +31,7 @@ def test_collecting_the_tests_needs_only_declared_libraries():
     names = set().union(helpers["conftest"], *map(imported_on_top, ROOT.glob("test/**/test_*.py")))
     for _ in helpers:  # They may import each other.
         names = names.union(*(helpers[name] for name in names & helpers.keys()))
-    sources, known = packages_distributions(), {"ros_opnav", *map(plain, declared)}
+    sources, known = packages_distributions(), {"ros_opnav", "benchmarks", *map(plain, declared)}
     foreign = names - sys.stdlib_module_names - helpers.keys()
     assert [n for n in foreign if known.isdisjoint(map(plain, [n, *sources.get(n, ())]))] == []
 

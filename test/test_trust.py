@@ -5,7 +5,7 @@ import pytest
 from benchmarks.trust import outcome
 
 RIGHT = {"limb": (0, 1, 3, 4, 136), "stars": (3, 25, 34, 309), "cloud": (1, 9), "edges": (2, 3)}
-ABSENT = {"limb": (611, 835), "stars": (), "cloud": (), "edges": ()}
+ABSENT = {"limb": (611, 835)}
 
 
 def cases(table):

@@ -36,6 +36,7 @@ from ros_opnav.perception.lidar.hinted_search import HintedSearch
 from ros_opnav.perception.lidar.isolated import WIDEST, span_of
 from ros_opnav.perception.lidar.model import ReferenceModel
 from ros_opnav.perception.lidar.sensitivity import sensitivity_of
+from ros_opnav.perception.lidar.shape_error import ShapeError
 from ros_opnav.perception.lidar.solve import Scope, choose, inside_box
 from ros_opnav.perception.lidar.sweep import Sweep, fit_sweep
 from ros_opnav.perception.lidar.tracking import ScanTracker, deskew, without_spin
@@ -103,6 +104,7 @@ class LidarChannel(Channel[Scan]):
         self._from_origin = self._found_from_origin = True
         self._empty, self._new_share, self.in_range = 0, 0.0, False
         self._last: Pose | None = None
+        self._shape_error = ShapeError()
         self.forget()
 
     @property
@@ -116,8 +118,13 @@ class LidarChannel(Channel[Scan]):
     def forget(self) -> None:
         settings, self._share = self.settings, 0.0
         self._by_fit: Array | None = None
+        self._shape_error.restart()
         self._tracker = ScanTracker(
-            self._model, settings.least_share, settings.clutter, self._from_origin
+            self._model,
+            settings.least_share,
+            settings.clutter,
+            self._from_origin,
+            self._shape_error,
         )
 
     def reach(self, distance: float) -> float:

@@ -13,7 +13,7 @@ from ros_opnav.perception.lidar.icp import register
 from ros_opnav.perception.lidar.model import ReferenceModel
 from ros_opnav.perception.lidar.surface import normals_near
 
-_MOST_POINTS, _ROUNDS, _REACH = 600, 5, 0.02
+_MOST_POINTS, _ROUNDS, _REACH = 600, 6, 0.02
 _SCALE_SIGMA = 0.05  # Before the cloud is seen.
 _PLAIN = 4.0  # Standard deviations from 1, at which a scale is worth a word.
 
@@ -35,15 +35,17 @@ def allowing_for_scale(pose: CloudPose, points: Array, model: ReferenceModel) ->
         position, feet = middle + scale * found.position, fit.feet[kept]
         normals = normals_near(model.surface, feet, _REACH)
         rows = np.column_stack([normals, np.cross(feet, normals), (normals * feet).sum(axis=1)])
-        variance = fit.sigma**2 * validation.redundancy(fit)
+        variance = (
+            fit.sigma**2
+        )  # A wrong scale is itself a shared error, so that counts only later.
         spread = np.linalg.inv(rows.T @ rows / variance + np.diag([1.0] * 6 + [_SCALE_SIGMA**-2]))
         pulls = rows.T @ (fit.gaps[kept] * normals).sum(axis=1) / variance
         pulls[6] -= math.log(scale) / _SCALE_SIGMA**2
         step, sigma = float(spread[6] @ pulls), math.sqrt(spread[6, 6])
-        if abs(step) < (0.3 if scale != 1.0 else 2.0) * sigma:
+        if abs(step) < sigma:
             break
         scale *= math.exp(step)
-    if scale == 1.0:
+    if scale == 1.0 or abs(scale - 1.0) < (sigma := sigma * math.sqrt(validation.redundancy(fit))):
         return pose
     turn = so3.log(found.sensor_from_model @ pose.sensor_from_model.T)
     change, note = np.append(position - pose.position, turn), ""

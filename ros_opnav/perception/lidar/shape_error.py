@@ -19,14 +19,19 @@ PIECES = 6.0  # The independent ones of that error, in one view.
 # it, the LIDAR's poses on meshes from SLAM have a mean NEES near 1.
 _SHOWN = 0.25
 # The share of the variance that is allowed for until scans could have shown it, and its fading.
-_UNPROVEN, _FADING = 0.04, 0.94
+_UNPROVEN, _FADING = 0.04, 0.92
 _SIGNIFICANT = 2.0  # Standard errors that come off the estimate, so that noise alone shows none.
 
 
 class ShapeError:
     def __init__(self) -> None:
         self._cells, self._products, self._pairs = np.zeros((_CELLS**3, 2)), 0.0, 0.0
-        self.variance, self._unproven = 0.0, _UNPROVEN
+        self.variance, self._correlation, self._unproven = 0.0, 0.0, _UNPROVEN
+
+    def restart(self) -> None:
+        """A new track may follow a wrong one. The mesh has been tried as long as it had, though."""
+        self._cells[:], self._products, self._pairs = 0.0, 0.0, 0.0
+        self._unproven, self.variance = max(self._unproven, min(self._correlation, _UNPROVEN)), 0.0
 
     def redundancy(self, fit: Registration) -> float:
         """Takes in another fit, and gives how many of its points say what one alone would."""
@@ -36,7 +41,8 @@ class ShapeError:
         doubt = _SIGNIFICANT * fit.sigma**2 / math.sqrt(pairs)
         self.variance = max(self._products / pairs - doubt, 0.0)
         self._unproven *= _FADING
-        return redundancy_of(min(max(self.variance / fit.sigma**2, self._unproven), 1.0), count)
+        self._correlation = min(self.variance / fit.sigma**2, 1.0)
+        return redundancy_of(max(self._correlation, self._unproven), count)
 
 
 def redundancy_of(correlation: float, count: int) -> float:

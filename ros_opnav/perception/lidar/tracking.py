@@ -71,10 +71,11 @@ class ScanTracker:
         least_share: float,
         clutter: bool = False,
         from_origin: bool = True,
+        shape_error: ShapeError | None = None,
     ) -> None:
         self.from_origin = from_origin
         self._model, self._least_share, self._clutter = model, least_share, clutter
-        self._sigma, self._scans, self._shape_error = 0.0, 0, ShapeError()
+        self._sigma, self._scans, self._shape_error = 0.0, 0, shape_error or ShapeError()
         self._next_refit = math.inf if clutter else 0.0
         # The last to succeed first.
         self._methods = [self._fit_alone, self._fit_in_clutter][: 1 + clutter]
