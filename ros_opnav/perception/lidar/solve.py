@@ -38,6 +38,7 @@ _SAME_TURN, _SAME_PLACE = math.radians(12.0), 0.12
 # Of the size too: the rms and the most by which a nearly symmetric model leaves its own surface.
 _NEAR_RMS, _NEAR_MOST = 0.03, 0.08
 _SAME_WITHIN = 4.0  # Standard deviations, within which two fits are also one pose.
+_HINT_TRIALS = 30.0 * TRIALS  # Several other units are tried, and each is unlikely.
 _EVEN = 0.3  # The spread of the gaps between beams. It is 0.52 for random ones, and 0 for a grid.
 
 
@@ -69,6 +70,7 @@ class Scope(NamedTuple):
     options: Options | None = None  # The user's, for hints. A simulator's clouds need none.
     explain: bool = True  # Whether a failure is worth more searches, to find its cause.
     provenance: Provenance = Provenance()  # Of the points, before they were moved to the sensor.
+    trials: float = TRIALS  # That chance is taken to have had.
 
 
 def solve_cloud(
@@ -121,7 +123,7 @@ def find_poses(
 
     def finds(other: Array) -> bool:
         with suppress(NotSolved):
-            return bool(_search(other, model, None, Scope(scope.least_share)))
+            return bool(_search(other, model, None, Scope(scope.least_share, trials=_HINT_TRIALS)))
         return False
 
     try:
@@ -149,13 +151,14 @@ def _search(
     def alone() -> list[CloudPose]:
         inside, share = rows if allowed is None else rows[allowed[rows]], scope.least_share
         found = find_isolated(points, inside, model, prior, share, cropped, scope.everywhere)
-        poses = _decided(found)
+        poses = _decided(found, scope.trials)
         if not cropped and is_loose(poses[0], model):
             return [held_by_outline(points, model, pose) for pose in poses]
         return poses
 
     def among_things() -> list[CloudPose]:
-        return _decided(find_in_clutter(points, rows, model, prior, allowed, scope.everywhere))
+        found = find_in_clutter(points, rows, model, prior, allowed, scope.everywhere)
+        return _decided(found, scope.trials)
 
     # A box's contents alone come second: they serve a cloud that is not in a sensor's frame.
     crowded = scope.clutter and (cropped or span >= WIDEST)
@@ -173,8 +176,8 @@ def _search(
         raise
 
 
-def _decided(hypotheses: list[decision.Hypothesis[CloudPose]]) -> list[CloudPose]:
-    match decision.decide(hypotheses, TRIALS):
+def _decided(hypotheses: list[decision.Hypothesis[CloudPose]], trials: float) -> list[CloudPose]:
+    match decision.decide(hypotheses, trials):
         case decision.Accepted(pose):
             return [pose]
         case decision.Ambiguous(poses):
