@@ -27,6 +27,7 @@ _POSES, _POSES_A_PLACE, _ALTERNATIVES, _PLACES = 24, 3, 10, 3
 _NEARBY = 0.6  # How far from a prior the model is looked for, before it is everywhere.
 TRIALS = 60.0  # The independent poses that a search of a room amounts to.
 _PROMISING = -5.0  # A place with more evidence may hold the object in another pose.
+_EVIDENCE_NOISE = 5.0  # By which two fits of one object may differ.
 _CERTAIN = 22.0  # More evidence does not say which of two such objects is meant.
 _MAX_THROUGH = 0.3  # With this share of the beams passing through, a pose is dropped at once.
 _SYMMETRY_NOISE = 0.003  # With more noise, what passes for a symmetry is never told apart.
@@ -173,10 +174,11 @@ class _Search:
         patches = beams.pixels[0] // _PATCH * PIXELS + beams.pixels[1] // _PATCH
         evidence = max(leader.evidence, *(candidate.evidence for candidate in unlike))
         # The beams' costs know nothing of outlines and tables, so both measures have a say.
+        gaps = [unlike[best].evidence - candidate.evidence for candidate in unlike]
         leads = [
             max(lead(costs[best], each, patches, unlike[best].fit.correlation), 0.0)
-            + 0.5 * (unlike[best].evidence - candidate.evidence)
-            for candidate, each in zip(unlike, costs, strict=True)
+            + 0.5 * (gap - np.clip(gap, -_EVIDENCE_NOISE, _EVIDENCE_NOISE))
+            for gap, each in zip(gaps, costs, strict=True)
         ]
         top = min(evidence, _CERTAIN) + min(leads)
         return [(candidate, top - each) for candidate, each in zip(unlike, leads, strict=True)]

@@ -38,7 +38,14 @@ _REACH, _CHANCE_ENDS, _DROPOUT = 0.11, 6.0, 0.02
 # A piece's evidence if it has no returns of its own; if it runs on into something, or out of the
 # sensor's field; and if it lets beams through.
 _UNSEEN, _FLUSH, _THROUGH = -0.25, -1.4, -3.0
-_GIVE = 0.05, 0.03  # How far errors put an object into its table: as a rule, and the σ beyond.
+# Faults of the whole, which no number of good pieces makes up for: how much of each a real object
+# may show, and the σ beyond that. They are shares of its image and of its outline, and lengths.
+_GROSS = {
+    "through": (0.03, 0.04),
+    "spilt": (0.2, 0.07),
+    "noise": (0.025, 0.004),
+    "sunk": (0.05, 0.03),
+}
 _ALONE = 0.8  # If this share of the beams meets the model, the cloud ends where the object does.
 
 
@@ -81,7 +88,7 @@ def weigh_evidence(
     relief = np.linalg.eigvalsh(np.cov(near.T))[0] if len(near) > 3 else 0.0
     returned = holes <= max(1.5, 3.2 * float(np.median(holes[inside & (holes < 6.0)])))
     residuals, foreground = np.where(inside, residuals[nearest], MISS), support.foreground[nearest]
-    sunk = max(support.penetration(model, beams, pose) - _GIVE[0], 0.0) / _GIVE[1]
+    sunk = support.penetration(model, beams, pose)
     alone = covered > _ALONE * len(beams.rows)
 
     def weighed(surface_sigma: float, outline_sigma: float) -> Evidence:
@@ -104,14 +111,21 @@ def weigh_evidence(
         rim *= beams.pixel / _OUTLINE_PIECE
         seen, passed = (float(mask.sum() / inside.sum()) for mask in (on & foreground, through))
         spilt, misfit = past.sum() / max(len(past), 1), _rms(residuals[on])
+        shares = {"through": passed, "spilt": spilt, "noise": sigma, "sunk": sunk}
+        gross = {
+            k: 0.5 * (max(shares[k] - usual, 0.0) / s) ** 2 for k, (usual, s) in _GROSS.items()
+        }
         losses = {
             f"only {seen:.0%} of it shows, which could be something else": 10.0 * (1.0 - seen) ** 2,
             f"the shape differs by {misfit:.1%} of the model's size": 2.0 - pieces[on].sum(),
-            "beams pass through it": -pieces[through].sum() - rim[(rim < 0.0) & ~past].sum(),
-            f"the surface goes on past {spilt:.0%} of its outline": -rim[past].sum(),
-            "it would reach through the table": 0.5 * sunk**2,
+            f"the points are {sigma:.1%} of its size off its surface": gross["noise"],
+            "its outline differs": -rim[(rim < 0.0) & ~past].sum(),
+            "beams pass through it": gross["through"] - pieces[through].sum(),
+            f"the surface goes on past {spilt:.0%} of its outline": gross["spilt"]
+            - rim[past].sum(),
+            "it would reach through the table": gross["sunk"],
         }
-        total = float(pieces.sum() + rim.sum()) - 0.5 * sunk**2
+        total = float(pieces.sum() + rim.sum()) - sum(gross.values())
         return Evidence(total, max(losses, key=losses.__getitem__), seen, passed, float(spilt))
 
     usual = weighed(*(sigmas := _sigmas(model, beams, sigma, spacing)))
@@ -188,7 +202,7 @@ def _outline(
     ratios = np.where(flush, _FLUSH, np.where(early, np.maximum(ratios, _UNSEEN), ratios))
     if not alone:  # The returns of anything end at the edge of the sensor's field.
         cut = void & ~beams.field.take(lines[rows, np.minimum(end + 1, 2 * half)])
-        ratios = np.where(cut, np.minimum(ratios, 0.0), ratios)
+        ratios = np.where(cut, np.minimum(ratios, _UNSEEN), ratios)
     residuals, missed = view.residuals[edge], view.returned[edge] & ~view.on[edge]
     ratios = np.where(found, ratios, np.where(missed & (residuals < 0.0), 0.4, 1.0) * _UNSEEN)
     short = ~found | (~flush & (gaps < -2.0 * sigma))
