@@ -37,6 +37,7 @@ def show(title: str, table: Table, file: TextIO) -> None:
 
 def table_of(name: str, code: str) -> Table:
     path = SAVED / f"{name}.json"
+    code += "".join(os.environ.get(part, "") for part in ("SOLVERS", "TRIALS"))
     if path.exists() and (saved := json.loads(path.read_text()))["code"] == code:
         print(f"{name}: from {path}; delete that to measure it again", file=sys.stderr)
         return saved["table"]
