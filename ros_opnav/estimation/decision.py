@@ -27,6 +27,10 @@ class Hypothesis(Generic[Answer]):
     def log_odds(self) -> float:
         return self.evidence + self.expected * math.log(PRIOR_ODDS)
 
+    def stands_out(self, trials: float, false_alarm: float = FALSE_ALARM) -> bool:
+        """Whether it beats chance in a search of that many trials, or in one if expected."""
+        return beats_chance(self.evidence, 1.0 if self.expected else trials, false_alarm)
+
 
 @dataclass(frozen=True)
 class Accepted(Generic[Answer]):
@@ -57,9 +61,7 @@ def decide(
     """Among distinct hypotheses, which are the best of that many independent `trials`. A rival
     need not beat chance itself."""
     ranked = sorted(hypotheses, key=lambda each: -each.log_odds)
-    found = (
-        h for h in ranked if beats_chance(h.evidence, 1.0 if h.expected else trials, false_alarm)
-    )
+    found = (each for each in ranked if each.stands_out(trials, false_alarm))
     if (best := next(found, None)) is None:
         return Absent(max(ranked, key=lambda each: each.evidence).answer if ranked else None)
     least = best.log_odds - math.log(odds)

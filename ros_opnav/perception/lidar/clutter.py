@@ -117,7 +117,7 @@ def find_in_clutter(
                     Hypothesis(each, evidence, is_expected(each, prior, model))
                     for each in (pose, *poses)
                 ]
-    if not any(beats_chance(h.evidence, 1.0 if h.expected else TRIALS) for h in hypotheses):
+    if not any(each.stands_out(TRIALS) for each in hypotheses):
         nearest = max(search.candidates, key=lambda c: c.evidence, default=None)
         where = "cloud" if allowed is None else "crop box"
         why = f"where it fits best, {nearest.reason}" if nearest else "nothing has its shape"

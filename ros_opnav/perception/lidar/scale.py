@@ -35,9 +35,8 @@ def allowing_for_scale(pose: CloudPose, points: Array, model: ReferenceModel) ->
         position, feet = middle + scale * found.position, fit.feet[kept]
         normals = normals_near(model.surface, feet, _REACH)
         rows = np.column_stack([normals, np.cross(feet, normals), (normals * feet).sum(axis=1)])
-        variance = (
-            fit.sigma**2
-        )  # A wrong scale is itself a shared error, so that counts only later.
+        # A wrong scale is itself a shared error, so that counts only later.
+        variance = fit.sigma**2
         spread = np.linalg.inv(rows.T @ rows / variance + np.diag([1.0] * 6 + [_SCALE_SIGMA**-2]))
         pulls = rows.T @ (fit.gaps[kept] * normals).sum(axis=1) / variance
         pulls[6] -= math.log(scale) / _SCALE_SIGMA**2
