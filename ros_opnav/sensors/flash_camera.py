@@ -36,7 +36,7 @@ class FlashCamera:
         self, camera: Camera, mesh: Mesh, settings: FlashCameraSettings, rng: np.random.Generator
     ) -> None:
         self._camera, self._settings, self._rng = camera, settings, rng
-        self._radius = float(np.linalg.norm(mesh.vertices, axis=1).max())
+        self._radius = mesh.radius
         self._caster, self._rays = RayCaster(mesh), unit_rows(camera.pixel_rays()).astype("f4")
         self._outline = mesh.vertices[:: max(len(mesh.vertices) // 20_000, 1)]
         count, size = settings.patches, float(np.ptp(mesh.vertices, axis=0).max())

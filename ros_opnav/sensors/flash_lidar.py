@@ -32,7 +32,7 @@ class FlashLidar:
             rng,
             RayCaster(mesh),
         )
-        self._radius = float(np.linalg.norm(mesh.vertices, axis=1).max())
+        self._radius = mesh.radius
         areas = np.linalg.norm(area_vectors(mesh.corners), axis=1)
         self.features = points_on(
             mesh.corners[rng.choice(len(areas), count, p=areas / areas.sum())], rng

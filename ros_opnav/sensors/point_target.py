@@ -18,7 +18,7 @@ _SIDE_PX, _DISTANCE = 16, 50.0  # It is drawn so small, from so many of its radi
 
 class PointTarget:
     def __init__(self, mesh: Mesh) -> None:
-        self.radius = float(np.linalg.norm(mesh.vertices, axis=1).max())
+        self.radius = mesh.radius
         self._camera = Camera.ideal(_SIDE_PX, _SIDE_PX, 2.1 / _DISTANCE)
         self._renderer = SpacecraftRenderer(self._camera, mesh, _ALBEDO)
 

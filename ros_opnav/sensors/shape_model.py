@@ -19,7 +19,7 @@ class ShapeModelRenderer:
     def __init__(self, camera: Camera, mesh: Mesh, albedo: Array, lunar_weight: float) -> None:
         self._grid = RayGrid(camera)
         self._albedo, self._lunar_weight = albedo, lunar_weight
-        self._radius = float(np.linalg.norm(mesh.vertices, axis=1).max())
+        self._radius = mesh.radius
         self._caster = RayCaster(Mesh(mesh.vertices / self._radius, mesh.triangles))
 
     def render(self, view: View) -> Array:

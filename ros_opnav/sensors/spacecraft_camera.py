@@ -23,7 +23,7 @@ _MOST_DRAWN = 2000  # Triangles; with more, marking their sides costs more than 
 class SpacecraftRenderer:
     def __init__(self, camera: Camera, mesh: Mesh, albedo: float) -> None:
         self._camera, self._grid, self._mesh, self._albedo = camera, RayGrid(camera), mesh, albedo
-        self._radius = float(np.linalg.norm(mesh.vertices, axis=1).max())
+        self._radius = mesh.radius
         self._caster = RayCaster(Mesh(mesh.vertices / self._radius, mesh.triangles))
         self.rays = unit_rows(camera.pixel_rays()).astype(np.float32)
 

@@ -12,11 +12,9 @@ class Target:
     def __init__(self, mesh: Mesh, arrays: Arrays | None) -> None:
         self._fixed, self._arrays = RayCaster(mesh), arrays
         self._moving = RayCaster(arrays.mesh) if arrays else None
-        self.radius = float(np.linalg.norm(mesh.vertices, axis=1).max())
+        self.radius = mesh.radius
         if arrays:
-            reach = np.linalg.norm(arrays.mesh.vertices, axis=1).max() + np.linalg.norm(
-                arrays.hinge
-            )
+            reach = arrays.mesh.radius + np.linalg.norm(arrays.hinge)
             self.radius = max(self.radius, float(reach))
 
     def distances(self, seconds: float, origins: Array, directions: Array) -> Array:

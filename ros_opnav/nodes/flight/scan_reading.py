@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
 from ros_opnav.graph import parameters as p
@@ -23,7 +22,7 @@ class ScanParameters(p.CalibratedParameters, TargetParameters, SigmaParameters):
 
     @property
     def radius_m(self) -> float:
-        return float(np.linalg.norm(self.target_mesh().vertices, axis=1).max())
+        return self.target_mesh().radius
 
     def reference_model(self, tolerance_m: float) -> ReferenceModel:
         # A target of another size fits its model no better than a rough one does.

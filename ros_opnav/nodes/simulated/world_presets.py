@@ -257,7 +257,7 @@ class ObserverParameters(_NearACircle, ModelParameters):
     def first_position(self) -> Vector:
         if not self.range_in_radii:
             return super().first_position()
-        radius = float(np.linalg.norm(self.target_mesh().vertices, axis=1).max())
+        radius = self.target_mesh().radius
         return scaled(unit(super().first_position()), self.range_in_radii * radius)
 
     def facing(self, rng: np.random.Generator) -> Array:
