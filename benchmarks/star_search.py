@@ -2,19 +2,22 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 
 import cv2
 import numpy as np
-from independent_sky import draw, photograph, random_dots, star_field
+from independent_sky import draw, narrow_field, photograph, random_dots, star_field
 from scipy.spatial.transform import Rotation
 
 from benchmarks.star_identification import SIZE, WRONG
 from ros_opnav.api import NotSolved, solve_stars
 from ros_opnav.arrays import Array
+from ros_opnav.dynamics.stars import has_deep_catalogue
 from ros_opnav.perception.stars.identify import warm_up
 from ros_opnav.perception.stars.mirror import Mirrored
 
 SKIES = ((3, 6, 0.0), (6, 20, 0.0), (20, 70, 0.0), (60, 75, -0.1), (70, 120, 0.0))  # Fields, k1.
+NARROW = ((0.95, 1.05, 0.0), (1.05, 3, 0.0))
 EACH, STARLESS = 40, 30
 
 
@@ -32,7 +35,8 @@ def _terrain(rng: np.random.Generator) -> Array:
 def _skies(low: float, high: float, k1: float) -> list[str]:
     rng, misses, seconds = np.random.default_rng([3, int(low)]), [], []
     for fov in np.geomspace(low, high, EACH):
-        attitude, image = star_field(fov, rng, SIZE, k1=k1, false_share=0.2)
+        sky = partial(star_field, k1=k1, false_share=0.2) if low >= 3 else narrow_field
+        attitude, image = sky(fov, rng, SIZE)
         began = time.process_time()
         try:
             found = Rotation.from_matrix(solve_stars(image).icrs_from_camera)
@@ -62,7 +66,7 @@ def measure() -> list[list[str]]:
     warm_up()
     return [
         ["frames", "solved", "wrong", "s"],
-        *(_skies(*sky) for sky in SKIES),
+        *(_skies(*sky) for sky in NARROW * has_deep_catalogue() + SKIES),
         _starless("random dots", _dots),
         _starless("a rough disc among dots", _terrain),
     ]

@@ -46,3 +46,46 @@ def sky_through(lens, rng, altitude_deg=None):
     false = len(flux) // 9
     pixels = np.vstack([pixels[inside], rng.uniform((0, 0), SIZE, (false, 2))])
     return attitude, photograph(draw(pixels, np.append(flux, rng.choice(flux, false)), SIZE), rng)
+
+
+def all_sky(rng, fov_deg=185.0, size=(1500, 1000), circle_px=980.0, focal_error=0.0):
+    """A fisheye's attitude, image, camera matrix and distortion. Its corners are dark, and trees
+    and lamps line its rim. `focal_error` is that of the matrix."""
+    attitude, (directions, magnitude) = Rotation.random(random_state=rng), hipparcos()
+    terms, half = np.array([-0.03, 0.004, 0.0, 0.0]), np.radians(fov_deg) / 2
+
+    def bent(angle):
+        return angle * (1 + terms[0] * angle**2 + terms[1] * angle**4)
+
+    focal, center = circle_px / 2 / bent(half), (np.array(size) - 1) / 2 + rng.normal(0, 8, 2)
+    seen, magnitude = directions[magnitude < 6] @ attitude.as_matrix(), magnitude[magnitude < 6]
+    angle, around = np.arccos(seen[:, 2]), np.arctan2(seen[:, 1], seen[:, 0])
+    pixels = center + focal * bent(angle)[:, None] * np.array([np.cos(around), np.sin(around)]).T
+    kept = (angle < half) & ((pixels > 0) & (pixels < np.array(size) - 1)).all(axis=1)
+    flux = 10 ** (0.4 * (4.8 - magnitude[kept] + rng.normal(0, 0.25, kept.sum())))
+    v, u = np.indices(size[::-1], np.float32)
+    radius, bearing = (
+        np.hypot(u - center[0], v - center[1]),
+        np.arctan2(v - center[1], u - center[0]),
+    )
+    radius /= circle_px / 2
+    skyline = 0.8 + sum(
+        0.08 / k**0.7 * np.sin(k * bearing + rng.uniform(0, 7)) for k in (1, 3, 17, 61)
+    )
+    leaves = 40 * cv2.GaussianBlur(rng.exponential(1, u.shape).astype(np.float32) ** 2, (0, 0), 1.2)
+    light = np.where(radius < skyline, draw(pixels[kept], flux, size) + 30 + 50 * radius**4, leaves)
+    lamps = rng.uniform(0.4, 0.49, (40, 1)) * circle_px * unit_circle(rng.uniform(0, 7, 40))
+    lamps = (center + lamps).clip(0, np.array(size) - 1)
+    light += draw(lamps, rng.uniform(20, 300, 40), size)
+    image = photograph(light, rng, sky=0.0) * (radius < 1)
+    focal *= 1 + focal_error
+    return (
+        attitude,
+        image,
+        np.array([[focal, 0, center[0]], [0, focal, center[1]], [0, 0, 1]]),
+        terms,
+    )
+
+
+def unit_circle(angles):
+    return np.column_stack([np.cos(angles), np.sin(angles)])

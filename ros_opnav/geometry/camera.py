@@ -109,7 +109,7 @@ class Camera:
             )
 
     def rays(self, pixels: Array) -> Array:
-        """N × 2 pixels to N × 3 rays with z = 1."""
+        """N × 2 pixels to N × 3 rays with z = 1. A fisheye's reach to 88° from its axis."""
         rays = np.ones((len(pixels), 3))
         if not self.distorts or not len(pixels):
             rays[:, 0] = (pixels[:, 0] - self.cx) / self.fx
@@ -122,7 +122,9 @@ class Camera:
 
     def _undistorted(self, pixels: Array) -> Array:
         if self.distortion_model == "equidistant":
-            undistort = cv2.fisheye.undistortPoints
+            undistort, center = cv2.fisheye.undistortPoints, np.array([self.cx, self.cy])
+            radii = np.hypot(*((pixels - center) / (self.fx, self.fy)).T)[:, None]
+            pixels = center + (pixels - center) / np.maximum(radii / self._fisheye_rim, 1.0)
         else:  # OpenCV 5 folded undistortPointsIter into undistortPoints.
             undistort = getattr(cv2, "undistortPointsIter", cv2.undistortPoints)
         points = np.ascontiguousarray(pixels, dtype=float).reshape(-1, 1, 2)
@@ -248,6 +250,14 @@ class Camera:
     @property
     def distorts(self) -> bool:
         return any(self.distortion) or self.distortion_model == "equidistant"
+
+    @cached_property
+    def _fisheye_rim(self) -> float:
+        """In focal lengths. No ray with z = 1 lies beyond 90°, or where the polynomial folds back,
+        so pixels out there take the ray of the rim."""
+        angles = np.radians(np.arange(90.0))
+        radii = angles * np.polyval([*self.distortion[::-1], 1.0], angles**2)
+        return float(radii[np.argmax(np.diff(radii, append=-np.inf) < 0.0) - 1])
 
     @cached_property
     def _corner_radius(self) -> float:

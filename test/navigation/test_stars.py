@@ -174,7 +174,7 @@ def test_images_without_stars(image):
 
 @pytest.mark.parametrize("fov", [1e-6, 179.9])
 def test_fields_beyond_the_index(fov):
-    with pytest.raises(NotSolved, match="6° to 70°"):
+    with pytest.raises(NotSolved, match="too narrow" if fov < 1 else "too wide for a pinhole"):
         solve(star_field(12, np.random.default_rng(0))[1], fov)
 
 

@@ -32,8 +32,9 @@ class Sight:
         cls, stamp: int, ned_from_body: Array, seen: Array, hip: Array, ut1_minus_utc: float = 0.0
     ) -> "Sight":
         rows = catalogue().rows(hip)
-        if len(rows) < 3 or len(seen) != len(rows) or (rows < 0).any():
+        if np.count_nonzero(hip) < 3 or len(seen) != len(rows) or (rows[hip > 0] < 0).any():
             raise NotSolved("a fix takes three or more Hipparcos stars, each with its direction")
+        rows, seen = rows[hip > 0], seen[hip > 0]
         apparent = catalogue().apparent(rows, observer_on(PLANETS["earth"], stamp))
         return cls(stamp, ned_from_body, seen, apparent @ earth_from_icrs(stamp, ut1_minus_utc).T)
 

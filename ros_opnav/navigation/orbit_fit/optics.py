@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.dynamics.stars import Observer, catalogue
+from ros_opnav.dynamics.stars import Observer
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.vectors import unit_rows
@@ -91,7 +91,7 @@ def optics_from_stars(stars: StarSolution, observer: Observer) -> tuple[Optics, 
     plane = lens.camera.rays(stars.pixels)[:, :2].copy()
     shapes = term_shapes(plane, lens.field.corner)
     corrected = plane + shapes @ lens.terms
-    sky = catalogue().apparent(catalogue().rows(stars.hip), observer)
+    sky = stars.catalogue_directions(observer)
     rows, residuals = adjust.jacobian(corrected, shapes), adjust.on_plane(sky, attitude) - corrected
     if held := not lens.terms.any():
         prior = np.append(max(lens.camera.focal_sigma, _EXACT), prior[1:])

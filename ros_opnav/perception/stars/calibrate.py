@@ -3,19 +3,14 @@
 from collections.abc import Iterator, Sequence
 from statistics import median_low
 
-from ros_opnav.dynamics.stars import UNDATED, catalogue
+from ros_opnav.dynamics.stars import UNDATED
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.perception.stars.bundle import Exposure, StarCalibration, adjust_bundle
 from ros_opnav.perception.stars.detect import Spots
 from ros_opnav.perception.stars.identify import identify
 from ros_opnav.perception.stars.mirror import Mirrored
-from ros_opnav.perception.stars.search import (
-    NARROWEST_DEG,
-    WIDEST_DEG,
-    pinhole,
-    search_fields,
-)
+from ros_opnav.perception.stars.search import fields_searched, pinhole, search_fields
 
 # Fewer leave nothing to check a lens by.
 _FEWEST = 7
@@ -44,10 +39,7 @@ class StarCalibrator:
                 break
         else:
             for index in {*range(len(self._images))} - self._hopeless:
-                self.left_out[index] = (
-                    f"no {_FEWEST} stars match the sky at any field of "
-                    f"{NARROWEST_DEG:g}° to {WIDEST_DEG:g}°"
-                )
+                self.left_out[index] = f"no {_FEWEST} stars match the sky at {fields_searched()}"
             reasons = set(self.left_out.values())
             raise NotSolved(reasons.pop() if len(reasons) == 1 else "no image could be used")
         rough = self._adjust(start).camera
@@ -96,7 +88,7 @@ class StarCalibrator:
 
 
 def _exposure(spots: Spots, camera: Camera, calibrated: bool) -> Exposure:
-    solution, stars = identify(spots, camera, calibrated, UNDATED), catalogue()
+    solution = identify(spots, camera, calibrated, UNDATED)
     if len(solution.hip) < _FEWEST:
         raise NotSolved(f"too few stars: {len(solution.hip)} identified, and it takes {_FEWEST}")
     matched = (solution.pixels[:, None] == spots.pixels).all(axis=2).argmax(axis=1)
@@ -104,7 +96,7 @@ def _exposure(spots: Spots, camera: Camera, calibrated: bool) -> Exposure:
         solution.pixels,
         spots.sigma_px[matched],
         solution.hip,
-        stars.direction[stars.rows(solution.hip)],
+        solution.catalogue_directions(),
         solution.icrs_from_camera,
         solution.focal_px,
     )

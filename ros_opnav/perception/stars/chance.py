@@ -1,4 +1,4 @@
-"""The test that a match of spots to stars is not all chance."""
+"""The evidence that a match of spots to stars is not all chance."""
 
 import math
 
@@ -13,8 +13,9 @@ _FIRST = 6, 12, 24, 48  # The numbers of the brightest spots that are tested, be
 
 
 @kernel
-def false_alarms(chances: Array, per_sky: float) -> float:
-    """`chances` are each spot's probability of lying so close to a star by accident.
+def evidence(chances: Array, per_sky: float, stars: int) -> float:
+    """The negative logarithm of how many matches as good a frame of random dots may expect, among
+    that many `stars`. `chances` are each spot's probability of lying so close to one by accident.
 
     Any two spots can be laid on any two stars about as far apart, so those prove nothing and count
     as attempts. The evidence is that m - 2 more of the first n spots then fall so close; the best m
@@ -25,11 +26,12 @@ def false_alarms(chances: Array, per_sky: float) -> float:
         insert(ordered, n - 1, min(max(chances[n - 1], 1e-12), 1.0))
         if n not in _FIRST and n < len(chances):
             continue
-        depth = 20 + 2 * n  # Stars a frame. About half of them are at a fitting distance.
+        # Stars a frame, allowing for crowded ones. About half of them are at a fitting distance.
+        depth = min(20.0 + 2.0 * n, 1.3 * stars / per_sky)
         attempts, tests = 2 * (n - 3) * (0.5 * n * (n - 1)) * 0.5 * depth**2 * per_sky, tests + 1
         ways = 1.0  # To choose that many more from the n - 2.
         for more in range(1, n - 1):
             ways *= (n - 1 - more) / more
             if more >= FEWEST - 2:
                 best = min(best, math.log(attempts * ways) + more * math.log(ordered[more + 1]))
-    return tests * math.exp(max(best, -700.0))
+    return -math.log(tests) - best

@@ -8,15 +8,18 @@ saturated stars, and detections of one star cluster onto the most significant.
 
 import math
 import threading
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import cv2
 import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
+from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.images import to_grey
 from ros_opnav.perception.stars.centroid import measure_spot
+from ros_opnav.perception.stars.lens import window_of
 from ros_opnav.perception.stars.peaks import find_peaks, quantisation_noise, smooth_into
 
 _BINNINGS = (1, 2, 4, 8, 16)
@@ -36,6 +39,16 @@ class Spots(NamedTuple):
 
     def where(self, chosen: Array) -> "Spots":
         return Spots(*(column[chosen] for column in self))
+
+
+Found = TypeVar("Found", Spots, Spots | None)
+
+
+def in_field(detect: Callable[[Array], Found], image: Array, camera: Camera) -> Found:
+    """A fisheye's dark corners, and the lamps round its rim, must not crowd out its stars."""
+    rows, columns = window_of(camera)
+    spots = detect(image[rows, columns])
+    return spots and spots._replace(pixels=spots.pixels + np.array([columns.start, rows.start]))
 
 
 def detect_stars(image: Array, per_zone: int = _PER_ZONE) -> Spots:

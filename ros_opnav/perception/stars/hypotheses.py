@@ -8,7 +8,6 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
-from ros_opnav.dynamics.stars import catalogue
 from ros_opnav.geometry.kernel_vectors import add, cross, dot, row_of, unit
 from ros_opnav.geometry.vectors import Vector
 from ros_opnav.perception.stars.in_view import by_declination, predict
@@ -36,7 +35,7 @@ def hypotheses(
     `plane` holds the spots' nominal rays at z = 1. `distortion` is the share by which the lens may
     have moved the corners of the frame.
     """
-    index, stars = pattern_index(), catalogue()
+    index = pattern_index(stars := field.stars)
     rays, slack = directions_of(plane), field.scale_slack + 2.0 * distortion + 0.01
     seen, noise, warp = _tolerances(plane, sigma, field.corner, field.scale_slack, distortion)
     warp += field.stretch
@@ -50,7 +49,7 @@ def hypotheses(
         if len(matches) > _SCORED:
             matches = matches[np.argsort(ambiguity)[:_SCORED]]
         sky, bend, rotation = (
-            by_declination(depth),
+            by_declination(stars, depth),
             0.001 + distortion + field.stretch,
             np.empty((3, 3)),
         )

@@ -1,6 +1,7 @@
 """Lost in space: the attitude from one image, with no prior, and if need be with no camera.
 
-It is made for fields of 6° to 70° that show four or more Hipparcos stars.
+It is made for fields of 6° and more that show four or more Hipparcos stars, and with the deep
+catalogue for those down to 1°.
 """
 
 import math
@@ -10,30 +11,29 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.dynamics.bodies import PLANETS
-from ros_opnav.dynamics.stars import UNDATED, Observer, catalogue, observer_on
+from ros_opnav.dynamics.stars import UNDATED, Observer, catalogue, has_deep_catalogue, observer_on
 from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.time import parse_utc
 from ros_opnav.perception.stars import search
 from ros_opnav.perception.stars.chance import FEWEST
-from ros_opnav.perception.stars.detect import Spots, detect_stars
+from ros_opnav.perception.stars.detect import Spots, detect_stars, in_field
 from ros_opnav.perception.stars.first_look import brightest_spots
 from ros_opnav.perception.stars.index import pattern_index
+from ros_opnav.perception.stars.lens import NARROW
 from ros_opnav.perception.stars.mirror import Mirrored, twins
 from ros_opnav.perception.stars.open_sky import open_sky_spots
 from ros_opnav.perception.stars.patterns import (
     DIRECT,
-    EXTRA_FALSE_ALARMS,
-    FALSE_ALARMS,
+    EXTRA_TRIALS,
     MIRRORED,
     Attempt,
     Matcher,
 )
 from ros_opnav.perception.stars.solution import StarSolution
 
-_LEAST_SPAN, _MOST_SPAN = 0.017, 7.5  # Widths over the focal length: 1° and 150°.
-_NARROW = math.radians(5.0)  # Of the longer side. Below it, many fields hold too few of the index.
-_SERVED = "the 6° to 70° that the index serves"
+_LEAST_SPAN, _MOST_SPAN = 0.007, 7.5  # Widths over the focal length: 0.4°, and a pinhole's 150°.
+_GET_DEEP = ': pip install "ros_opnav[gaia]" adds those for fields down to 1°'
 _AMPLE, _AMPLE_SHARE = 20, 0.6  # Stars, and their share of the spots.
 _DEEP = 64  # Spots a zone, among which to look for stars whose places a reflection gives.
 
@@ -83,7 +83,7 @@ def _solve(
         if camera is None:
             return _identify_any_field(image, detect_stars(image), observer)
         return _at_first_look(image, camera, calibrated, observer) or identify(
-            detect_stars(image), camera, calibrated, observer, image
+            in_field(detect_stars, image, camera), camera, calibrated, observer, image
         )
     except Mirrored as mirrored:
         return _above_reflection(image, mirrored, calibrated, observer)
@@ -93,12 +93,12 @@ def _in_other_pixels(
     image: Array, camera: Camera | None, observer: Observer
 ) -> StarSolution | None:
     (height, width), spots = image.shape[:2], detect_stars(image)
-    if camera and not _LEAST_SPAN < camera.width / camera.fx < _MOST_SPAN:
+    if camera and _unserved(camera):
         return None
     if not (shaped := search.search_shapes(spots, width, height, camera, observer)):
         return None
     matcher = Matcher(spots, shaped, False, observer)
-    pattern = matcher.find([Attempt(16, loose=True)], EXTRA_FALSE_ALARMS)
+    pattern = matcher.find([Attempt(16, loose=True)], EXTRA_TRIALS)
     return pattern and matcher.solution(pattern)
 
 
@@ -121,10 +121,10 @@ def _at_first_look(
     image: Array, camera: Camera, calibrated: bool, observer: Observer
 ) -> StarSolution | None:
     """Only if so many of the brightest spots are stars that a closer look would add little."""
-    spots = brightest_spots(image) if _LEAST_SPAN < camera.width / camera.fx < _MOST_SPAN else None
+    spots = None if _unserved(camera) else in_field(brightest_spots, image, camera)
     if spots is None or (matcher := Matcher(spots, camera, calibrated, observer)).count < _AMPLE:
         return None
-    pattern = matcher.find([Attempt(8)], EXTRA_FALSE_ALARMS)
+    pattern = matcher.find([Attempt(8)], EXTRA_TRIALS)
     if pattern and len(pattern.match.spots) >= max(_AMPLE, _AMPLE_SHARE * matcher.count):
         return matcher.solution(pattern)
     return None
@@ -134,20 +134,19 @@ def identify(
     spots: Spots, camera: Camera, calibrated: bool, observer: Observer, image: Array | None = None
 ) -> StarSolution:
     """Given the `image` too, it tries the open sky alone if the brightest spots do not match."""
-    span = camera.width / camera.fx
-    if not _LEAST_SPAN < span < _MOST_SPAN:
-        raise NoMatch(f"the field is too {'narrow' if span < 1.0 else 'wide'}, far from {_SERVED}")
+    if reason := _unserved(camera):
+        raise NoMatch(reason)
     whole = Matcher(spots, camera, calibrated, observer)
     if pattern := whole.find(DIRECT[:1]):
         return whole.solution(pattern)
-    tries = [(whole, DIRECT[1:], FALSE_ALARMS), (whole, MIRRORED, FALSE_ALARMS)]
-    if image is not None and (sky := open_sky_spots(image)):
+    tries = [(whole, DIRECT[1:], 1.0), (whole, MIRRORED, 1.0)]
+    if image is not None and (sky := in_field(open_sky_spots, image, camera)):
         beside = Matcher(sky, camera, calibrated, observer)
-        tries.insert(0, (beside, DIRECT[:1], EXTRA_FALSE_ALARMS))
-        tries.insert(2, (beside, DIRECT[1:], EXTRA_FALSE_ALARMS))
-        tries.append((beside, MIRRORED, EXTRA_FALSE_ALARMS))
-    for matcher, attempts, false_alarms in tries:
-        if pattern := matcher.find(attempts, false_alarms):
+        tries.insert(0, (beside, DIRECT[:1], EXTRA_TRIALS))
+        tries.insert(2, (beside, DIRECT[1:], EXTRA_TRIALS))
+        tries.append((beside, MIRRORED, EXTRA_TRIALS))
+    for matcher, attempts, trials in tries:
+        if pattern := matcher.find(attempts, trials):
             if pattern.mirrored:
                 raise Mirrored(pattern)
             return matcher.solution(pattern)
@@ -160,17 +159,24 @@ def _identify_any_field(image: Array, spots: Spots, observer: Observer) -> StarS
         raise NoMatch(f"too few stars: {count} found")
     if (rough := search.search_fields(choices, width, height, observer)) is None:
         raise NoMatch(
-            f"no pattern among {count} spots matches the sky at any field of "
-            f"{search.NARROWEST_DEG:g}° to {search.WIDEST_DEG:g}°: they are not stars, or too few, "
-            "or the field is too narrow"
+            f"no pattern among {count} spots matches the sky at {search.fields_searched()}: "
+            "they are not stars, or too few, or the field is too narrow"
         )
     # The lens's priors and the choice of stars go by the nominal field, so start again from this.
     camera = search.pinhole(width, height, rough.lens.focal)
     matchers = [Matcher(each, camera, False, observer) for each in choices]
-    found = [*(matcher.find(DIRECT, EXTRA_FALSE_ALARMS) for matcher in matchers), rough]
+    found = [*(matcher.find(DIRECT, EXTRA_TRIALS) for matcher in matchers), rough]
     if not (direct := [each for each in found if each and not each.mirrored]):
         raise Mirrored(rough)
     return matchers[0].solution(max(direct, key=lambda pattern: len(pattern.pixels)))
+
+
+def _unserved(camera: Camera) -> str:
+    if (span := camera.width / camera.fx) < _LEAST_SPAN:
+        return "the field is too narrow: even the deep catalogue serves only those down to 1°"
+    if span > _MOST_SPAN and camera.distortion_model != "equidistant":
+        return "the field is too wide for a pinhole: give a fisheye's calibration"
+    return ""
 
 
 def _failure(matcher: Matcher) -> NoMatch:
@@ -179,9 +185,9 @@ def _failure(matcher: Matcher) -> NoMatch:
     reason = f"no pattern among {count} spots matches the sky at this field of view"
     if count < FEWEST:
         reason = f"too few stars: {count} found"
-    if field < _NARROW:
+    if field < NARROW / (3.0 if has_deep_catalogue() else 1.0):
         reason += f"; {math.degrees(field):.1f}° is too narrow to be sure of enough catalogue stars"
-        reason += f", and below {_SERVED}"
+        reason += "" if has_deep_catalogue() else _GET_DEEP
     return NoMatch(reason)
 
 
@@ -207,7 +213,7 @@ def sample_sky() -> tuple[Array, Camera]:
 
 def warm_up() -> None:
     """Load the index and compile, so that the first image is as quick as the rest."""
-    pattern_index()
+    pattern_index(catalogue())
     image, camera = sample_sky()
     solve_stars(image, camera)
     for depth in (np.uint8, np.uint16):

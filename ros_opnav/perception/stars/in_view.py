@@ -7,21 +7,19 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import kernel
-from ros_opnav.dynamics.stars import catalogue
+from ros_opnav.dynamics.stars import Catalogue
 from ros_opnav.geometry.kernel_vectors import add, dot, row_of, unit
 from ros_opnav.perception.stars.index import first_above
 
-_DEEPEST_TIER = 34  # It holds the whole catalogue.
 
-
-def by_declination(depth: float) -> Array:
+def by_declination(stars: Catalogue, depth: float) -> Array:
     """x, y, z and row of about that many of the brightest stars, so that a field is in one run."""
-    return _tier(min(round(2.0 * math.log2(depth)), _DEEPEST_TIER))
+    return _tier(stars, round(2.0 * math.log2(min(depth, 1.2 * len(stars.number)))))
 
 
 @cache
-def _tier(tier: int) -> Array:
-    directions = catalogue().direction[: int(2.0 ** (0.5 * tier))].astype(np.float32)
+def _tier(stars: Catalogue, tier: int) -> Array:
+    directions = stars.direction[: int(2.0 ** (0.5 * tier))].astype(np.float32)
     rows = np.argsort(directions[:, 2])
     return np.ascontiguousarray(np.vstack([directions[rows].T, rows]), np.float32)
 

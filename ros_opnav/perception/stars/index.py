@@ -8,22 +8,23 @@ side runs from (0, 0) to (1, 0) with that corner on its left.
 
 import math
 import sys
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
-from ros_opnav.dynamics.stars import CATALOGUE_VERSION, catalogue
+from ros_opnav.dynamics.stars import Catalogue, catalogue
 from ros_opnav.formats.cache import cached_arrays
 from ros_opnav.geometry.kernel_vectors import add, cross, dot, row_of
 from ros_opnav.geometry.vectors import Vector
 
 _VERSION = 1
 _STARS = 45_000  # A dozen in the emptiest field of 6°.
-_NEIGHBOURS = 10
-_BLENDED = math.radians(0.08)  # A star this near a brighter one may not be seen apart from it.
+_NEIGHBOURS, _FAINT_NEIGHBOURS = 10, 6  # The deep catalogue's other stars take fewer, for memory.
+# A star this near a brighter one may not be seen apart from it: in a usual field, and a narrow one.
+_BLENDED, _DEEP_BLENDED = math.radians(0.08), math.radians(0.01)
 _CELLS = 128
 _UNIT = 32767.0  # Shapes and chords are stored as 16-bit multiples of its inverse.
 _MOST_MATCHES = 16_000
@@ -38,28 +39,31 @@ class PatternIndex(NamedTuple):
 
 
 @cache
-def pattern_index() -> PatternIndex:
-    name = f"triangles-{CATALOGUE_VERSION}-{_VERSION}"
-    return PatternIndex(**cached_arrays(name, PatternIndex._fields, _build))
+def pattern_index(stars: Catalogue) -> PatternIndex:
+    name = f"triangles-{stars.version}-{_VERSION}"
+    return PatternIndex(**cached_arrays(name, PatternIndex._fields, partial(_build, stars)))
 
 
-def _build() -> dict[str, Array]:
+def _build(stars: Catalogue) -> dict[str, Array]:
     # Only this first use needs them.
     from rich.console import Console
     from rich.progress import track
     from scipy.spatial import KDTree
 
-    directions = catalogue().direction[:_STARS]
-    blended = KDTree(directions).query_pairs(_BLENDED, output_type="ndarray").max(axis=1)
-    rows = np.setdiff1d(np.arange(_STARS), blended)
-    first, second = np.triu_indices(_NEIGHBOURS, 1)
+    count, apart = (_STARS, _BLENDED) if stars is catalogue() else (None, _DEEP_BLENDED)
+    directions = stars.direction[:count]
+    blended = KDTree(directions).query_pairs(apart, output_type="ndarray").max(axis=1)
+    rows = np.setdiff1d(np.arange(len(directions)), blended)
+    rows = rows.astype(np.min_scalar_type(len(directions)))
     bounds = np.unique(np.geomspace(_NEIGHBOURS, len(rows), 60).round().astype(int))
     corners, shapes = [], []
     for i in track(
         range(len(bounds) - 1), "Indexing the sky, once", console=Console(file=sys.stderr)
     ):
         own, tree = np.arange(bounds[i], bounds[i + 1]), KDTree(directions[rows[: bounds[i + 1]]])
-        near = tree.query(directions[rows[own]], min(3 * _NEIGHBOURS, tree.n))[1]
+        neighbours = _NEIGHBOURS if bounds[i] < _STARS else _FAINT_NEIGHBOURS
+        first, second = np.triu_indices(neighbours, 1)
+        near = tree.query(directions[rows[own]], min(3 * neighbours, tree.n))[1]
         brighter_first = np.argsort(near >= own[:, None], axis=1, kind="stable")
         near = np.take_along_axis(near, brighter_first, axis=1)
         triples = np.broadcast_arrays(own[:, None], near[:, first], near[:, second])
@@ -70,7 +74,7 @@ def _build() -> dict[str, Array]:
     cell = np.minimum(shape[:, :2] * _CELLS, _CELLS - 1).astype(np.int64) @ (_CELLS, 1)
     order = np.argsort(cell + shape[:, 2] / 2.001)
     return {
-        "corners": np.concatenate(corners)[order].astype(np.uint16),
+        "corners": np.concatenate(corners)[order],
         "shapes": np.rint(shape[order] * _UNIT).astype(np.uint16),
         "starts": np.searchsorted(cell[order], np.arange(_CELLS**2 + 1)),
     }

@@ -15,11 +15,13 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import exact_kernel
+from ros_opnav.dynamics.stars import Catalogue, catalogue, deep_catalogue, has_deep_catalogue
 from ros_opnav.geometry.camera import Camera
 
 TERMS = 7
 STRETCH = 0.025
 WIDEST = 1.5  # Of x and y on the plane z = 1; a fisheye's rim is left out.
+NARROW = math.radians(5.0)  # Of the longer side. Below it, many fields hold too few of Hipparcos.
 
 
 class Field(NamedTuple):
@@ -31,7 +33,12 @@ class Field(NamedTuple):
     per_sky: float  # How many such frames cover the sphere.
     scale_slack: float
     prior: Array  # Standard deviations of the terms.
+    deep: bool  # Whether it is so narrow as to need the deep catalogue, and has that.
     stretch: float = 0.0  # The share by which the pixels' shape may be off.
+
+    @property
+    def stars(self) -> Catalogue:
+        return deep_catalogue() if self.deep else catalogue()
 
     def loosened(self) -> "Field":
         """For a picture that was cropped far from its centre, or whose pixels are not square."""
@@ -57,7 +64,25 @@ def field_of(camera: Camera, calibrated: bool) -> Field:
         slack, radial = 0.115 * (1.0 + 0.7 * min(x, 1.0) ** 2), 0.01 + 0.06 * min(corner, 1.0)
         keystone = 0.015 * corner**2 + 5e-4  # A crop moves the distortion off the centre too.
         prior = np.array([0.2, radial, 0.3 * radial, keystone, keystone, 5e-4, 5e-4])
-    return Field(np.array([left, right, top, bottom]), corner, 4 * x * y, per_sky, slack, prior)
+    bounds, deep = np.array([left, right, top, bottom]), 2.0 * max(x, y) < NARROW
+    return Field(bounds, corner, 4 * x * y, per_sky, slack, prior, deep and has_deep_catalogue())
+
+
+@lru_cache(maxsize=8)
+def window_of(camera: Camera) -> tuple[slice, slice]:
+    """The rows and columns that hold the field: of a fisheye, neither its rim nor its corners."""
+    ends = camera.project(np.column_stack([WIDEST * np.vstack([np.eye(2), -np.eye(2)]), [1] * 4]))
+    (left, top), (right, bottom) = np.clip([ends.min(axis=0), ends.max(axis=0)], 0, 1e6).astype(int)
+    return slice(top, bottom), slice(left, right)
+
+
+def plane_sigmas(camera: Camera, pixels: Array, sigma_px: Array) -> Array:
+    """A pixel near a fisheye's rim covers several times as much of the plane as one on its axis."""
+    if not camera.distorts:
+        return sigma_px / camera.focal
+    rays = camera.rays(pixels)
+    squares = sum(((camera.rays(pixels + step) - rays) ** 2).sum(axis=1) for step in np.eye(2))
+    return np.asarray(sigma_px * np.sqrt(0.5 * squares))
 
 
 @exact_kernel
@@ -133,7 +158,12 @@ class Lens:
 
     def directions(self, pixels: Array) -> Array:
         plane = self.camera.rays(pixels)[:, :2].copy()
-        return directions_of(corrected(plane, term_shapes(plane, self.field.corner), self.terms))
+        return directions_of((1.0 + self.terms[0]) * plane + self._bend(plane))
+
+    def _bend(self, plane: Array) -> Array:
+        """By all terms but the scale. They stop growing outside the field that fixed them."""
+        inside = plane / np.maximum(np.hypot(*plane.T) / self.field.corner, 1.0)[:, None]
+        return np.asarray(term_shapes(inside, self.field.corner)[:, :, 1:] @ self.terms[1:])
 
     def ray_sensitivity(self, directions: Array) -> Array:
         """As the camera's, less what the stars have fitted. That is the focal length, and all of a
@@ -150,10 +180,7 @@ class Lens:
         if not self.terms.any():
             return self.camera.project(directions)
         target = directions[:, :2] / np.where(directions[:, 2:] > 0.0, directions[:, 2:], np.nan)
-        scale, higher = 1.0 + self.terms[0], self.terms * (np.arange(TERMS) > 0)
-        plane, corner = target / scale, self.field.corner
+        plane = target / (scale := 1.0 + self.terms[0])
         for _ in range(6):
-            # The polynomial means nothing outside the frame, so it stops growing there.
-            inside = plane / np.maximum(np.hypot(*plane.T) / corner, 1.0)[:, None]
-            plane = 0.2 * plane + 0.8 * (target - term_shapes(inside, corner) @ higher) / scale
+            plane = 0.2 * plane + 0.8 * (target - self._bend(plane)) / scale
         return self.camera.project(np.column_stack([plane, np.ones(len(plane))]))

@@ -11,10 +11,10 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import helper, kernel
-from ros_opnav.dynamics.stars import Observer, catalogue
+from ros_opnav.dynamics.stars import Observer
 from ros_opnav.perception.stars import adjust
 from ros_opnav.perception.stars.adjust import StarFit
-from ros_opnav.perception.stars.chance import FEWEST, false_alarms
+from ros_opnav.perception.stars.chance import FEWEST, evidence
 from ros_opnav.perception.stars.hypotheses import Hypothesis
 from ros_opnav.perception.stars.in_view import by_declination, predict
 from ros_opnav.perception.stars.lens import TERMS, Field, corrected, term_shapes
@@ -32,7 +32,7 @@ class Match(NamedTuple):
     directions: Array
     variance: Array  # Per axis, on the plane.
     fit: StarFit
-    false_alarms: float  # How many matches as good a frame of random dots may expect.
+    evidence: float
 
 
 def grow(
@@ -46,9 +46,9 @@ def grow(
     )
     if not len(spots):
         return None
-    alarms = false_alarms(chances, field.per_sky)
+    weight = evidence(chances, field.per_sky, len(field.stars.number))
     matched = stars.take(partners), directions.take(partners, 0)
-    return Match(spots, *matched, variance, StarFit(*fit), alarms)
+    return Match(spots, *matched, variance, StarFit(*fit), weight)
 
 
 @kernel
@@ -150,10 +150,10 @@ def _candidates(
     """The rows and directions of the brightest stars in and just around the frame."""
     count = 20 + 2 * spots
     # The emptiest sky holds over a quarter of the average, and the fullest under eight times it.
-    sky, found = by_declination(4.0 * count * field.per_sky), np.empty((3, 48 * count))
+    sky, found = by_declination(field.stars, 4.0 * count * field.per_sky), np.empty((3, 48 * count))
     seen = predict(sky, seed.sky_from_camera, 1.08 * seed.scale, field.bounds, found)
     rows = _brightest(found[2, :seen], count, seed.stars)
-    return rows, catalogue().apparent(rows, observer)
+    return rows, field.stars.apparent(rows, observer)
 
 
 @kernel

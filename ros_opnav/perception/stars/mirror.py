@@ -11,11 +11,12 @@ import numpy as np
 from scipy.special import gammaln
 
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.decision import beats_chance
 from ros_opnav.geometry.vectors import azimuth_elevation, unit_rows
 from ros_opnav.perception.stars.chance import FEWEST
 from ros_opnav.perception.stars.detect import Spots
 from ros_opnav.perception.stars.lens import corrected, directions_of, term_shapes
-from ros_opnav.perception.stars.patterns import FALSE_ALARMS, MIRROR, Pattern
+from ros_opnav.perception.stars.patterns import MIRROR, Pattern
 
 ROWS_REVERSED = "its stars are mirrored, so its first row is taken as the bottom one, as in FITS"
 _SIDES = 16  # Directions in which to look for a part of the frame without a match.
@@ -47,7 +48,7 @@ def _fills_the_frame(pattern: Pattern) -> bool:
     sides = np.array([np.cos(angles), np.sin(angles)])
     beyond = int((pattern.others @ sides > (pattern.pixels @ sides).max(axis=0)).sum(axis=0).max())
     others, total = len(pattern.others), len(pattern.others) + len(pattern.pixels)
-    return _SIDES * math.comb(others, beyond) / math.comb(total, beyond) > FALSE_ALARMS
+    return not beats_chance(math.log(math.comb(total, beyond) / math.comb(others, beyond)), _SIDES)
 
 
 def twins(pattern: Pattern, spots: Spots) -> Spots | None:
@@ -73,7 +74,7 @@ def twins(pattern: Pattern, spots: Spots) -> Spots | None:
     ways = gammaln(count + 1) - gammaln(hits + 1) - gammaln(count + 1 - hits)
     log_chance = (ways + hits * np.log(np.maximum(chances, 1e-12)))[:, FEWEST - 2 :].min(axis=1)
     best = int(log_chance.argmin())
-    if log_chance[best] + math.log(chances.size) > math.log(FALSE_ALARMS):
+    if not beats_chance(-log_chance[best], chances.size):
         return None
     found = np.unique(nearest[best, misses[best] < _TWIN * lens.field.corner, 0])
     return spots.where(found)

@@ -27,6 +27,6 @@ def draw_stars(image: Array, caption: str, pixels: Array, hip: Array, most_px: i
     for point in drawing.fixed_point(pixels).tolist():
         ring = radius << drawing.SHIFT
         cv2.circle(canvas, point, ring, drawing.GREEN, width, cv2.LINE_AA, drawing.SHIFT)
-    for point, number in zip(pixels[:_NAMED], hip[:_NAMED], strict=True):
+    for point, number in zip(pixels[hip > 0][:_NAMED], hip[hip > 0][:_NAMED], strict=True):
         drawing.write(canvas, str(number), point + np.array([1.3, 0.5]) * radius, 0.3)
     return drawing.captioned(canvas, caption)

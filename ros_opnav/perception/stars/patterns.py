@@ -4,15 +4,17 @@ Triangles of the brightest spots suggest attitudes, the most promising are grown
 and the first that chance cannot explain is the answer.
 """
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import exact_kernel
 from ros_opnav.dynamics.stars import Observer
-from ros_opnav.estimation.decision import FALSE_ALARM, ODDS
+from ros_opnav.estimation.decision import ODDS, beats_chance
 from ros_opnav.estimation.gates import chi_square_gate
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.perception.stars import adjust
@@ -26,6 +28,7 @@ from ros_opnav.perception.stars.lens import (
     Lens,
     corrected,
     field_of,
+    plane_sigmas,
     term_shapes,
 )
 from ros_opnav.perception.stars.match import Match, grow
@@ -41,9 +44,8 @@ class Attempt(NamedTuple):
     loose: bool = False  # Whether the lens may be far from its model.
 
 
-FALSE_ALARMS = FALSE_ALARM
-# For a whole search of fields, or another choice of spots: those give chance next to no more room.
-EXTRA_FALSE_ALARMS = 0.01 * FALSE_ALARMS
+# What a further search counts as, of other fields or spots, so that it adds few false alarms.
+EXTRA_TRIALS = 100.0
 # Likeliest first. Taking each zone's best in turn finds the stars above a row of brighter lamps.
 DIRECT = (
     Attempt(24),
@@ -56,6 +58,7 @@ MIRROR = np.array([-1.0, 1.0, 1.0])  # Swaps a ray's left and right.
 _MATCHED = 64  # Spots; more would add little but time.
 _MOST_SPOTS = 0.6  # The share of them that a right lens matches, as a rule.
 _MISFIT = chi_square_gate(4, 0.01)
+_ODD_LENS = 0.1  # The odds that a picture is a far-off crop, or has pixels that are not square.
 _MISCALIBRATED = 25.0  # χ² of the lens's terms, beyond which a calibration is corrected.
 
 
@@ -83,25 +86,23 @@ class Matcher:
 
     def __init__(self, spots: Spots, camera: Camera, calibrated: bool, observer: Observer) -> None:
         self._spots, self._calibrated, self._observer = spots, calibrated, observer
-        self.camera, self._field = camera, field_of(camera, calibrated)
+        self.camera, self.field = camera, field_of(camera, calibrated)
         self._rays = camera.rays(spots.pixels)
+        self._sigma = plane_sigmas(camera, spots.pixels, spots.sigma_px)
         self._usable = _within(self._rays)
         self.count = len(self._usable)
 
-    def find(
-        self, attempts: Iterable[Attempt], false_alarms: float = FALSE_ALARMS
-    ) -> Pattern | None:
+    def find(self, attempts: Iterable[Attempt], trials: float = 1.0) -> Pattern | None:
         spots, usable = self._spots, self._usable
         for count, by_zone, mirrored, distortion, loose in attempts if self.count >= FEWEST else ():
             order = usable[spots.local_rank[usable].argsort(kind="stable")] if by_zone else usable
-            order, field = order[:_MATCHED], self._field.loosened() if loose else self._field
-            seen = self._rays[:, :2].take(order, 0)
-            sigma = spots.sigma_px.take(order) / self.camera.focal
+            order, field = order[:_MATCHED], self.field.loosened() if loose else self.field
+            seen, sigma = self._rays[:, :2].take(order, 0), self._sigma.take(order)
             if mirrored:
                 seen, field = seen * MIRROR[:2], field.mirrored()
             for seed in hypotheses(seen, sigma, field, count, distortion):
                 match = grow(seed, seen, sigma, field, self._observer)
-                if match is not None and match.false_alarms <= false_alarms:
+                if match is not None and beats_chance(match.evidence, trials):
                     lens = Lens(self.camera, field, match.fit.terms)
                     return Pattern(match, lens, spots.pixels.take(order, 0), mirrored)
         return None
@@ -109,10 +110,12 @@ class Matcher:
     def solution(self, pattern: Pattern) -> StarSolution:
         field, sparse = pattern.lens.field, len(pattern.pixels) < _MOST_SPOTS * len(pattern.offered)
         # A wrong lens shows in the residuals, or else in all the spots that it leaves unmatched.
-        if not field.stretch and ((misfit := self._misfits(pattern, field)) or sparse):
+        misfit, doubt = (False, 0.0) if field.stretch else self._misfit(pattern, field)
+        if not field.stretch and (misfit or sparse):
             loose = self._regrown(pattern)
-            more = loose.match.false_alarms < pattern.match.false_alarms / ODDS
-            pattern = loose if misfit or (more and self._misfits(loose, field)) else pattern
+            more = loose.match.evidence > pattern.match.evidence + math.log(ODDS)
+            if misfit or (more and self._misfit(loose, field)[0]):
+                pattern, doubt = loose, 0.0
         match = pattern.match
         return finish(
             pattern.lens,
@@ -123,10 +126,12 @@ class Matcher:
             match.variance,
             fit_lens=not self._calibrated or _miscalibrated(match),
             tracked=False,
+            doubt=0.0 if self._calibrated else doubt,
         )
 
-    def _misfits(self, pattern: Pattern, field: Field) -> bool:
-        """Whether the stars call for terms of the lens that its priors all but forbid."""
+    def _misfit(self, pattern: Pattern, field: Field) -> tuple[bool, Array | float]:
+        """Whether the stars call for terms of the lens that its priors all but forbid. Few stars
+        cannot tell, so it also gives the attitude's covariance from the chance of those terms."""
         match, plane = pattern.match, self.camera.rays(pattern.pixels)[:, :2].copy()
         shapes = term_shapes(plane, field.corner)
         places = corrected(plane, shapes, match.fit.terms)
@@ -140,19 +145,22 @@ class Matcher:
         covariance *= min(adjust.variance_factor(left, match.variance, adjust.UNKNOWNS), 1.0)
         terms = (match.fit.terms + step[3:])[3:]
         spread = covariance[6:, 6:] + np.diag(field.prior[3:] ** 2)
-        return bool(terms @ np.linalg.solve(spread, terms) > _MISFIT)
+        square = float(terms @ np.linalg.solve(spread, terms))
+        log_odds = 0.5 * (square + np.linalg.slogdet(spread)[1]) - np.log(prior[3:]).sum()
+        chance = expit(log_odds + math.log(_ODD_LENS))
+        return square > _MISFIT, chance * (np.outer(step[:3], step[:3]) + covariance[:3, :3])
 
     def _regrown(self, pattern: Pattern) -> Pattern:
         """With those terms free. Even if that finds no more stars, the error bars then hold."""
         match, field = pattern.match, pattern.lens.field.loosened()
         seen = self.camera.rays(pattern.offered)[:, :2].copy()
         rows = np.abs(self._spots.pixels - pattern.offered[:, None]).sum(axis=2).argmin(axis=1)
-        sigma = self._spots.sigma_px.take(rows) / self.camera.focal
+        sigma = self._sigma.take(rows)
         seed = Hypothesis(
             match.spots, match.stars, match.fit.sky_from_camera, 1.0 + match.fit.terms[0]
         )
         grown = grow(seed, seen, sigma, field, self._observer)
-        match = grown if grown and grown.false_alarms <= FALSE_ALARMS else match
+        match = grown if grown and beats_chance(grown.evidence) else match
         return pattern._replace(match=match, lens=Lens(self.camera, field, match.fit.terms))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.compiled import kernel
-from ros_opnav.dynamics.stars import UNDATED, Observer, catalogue
+from ros_opnav.dynamics.stars import UNDATED, Observer
 from ros_opnav.formats.layouts import Layout, Size
 from ros_opnav.geometry.kernel_vectors import dot, row_of
 from ros_opnav.geometry.rotations import Quaternion, from_matrix
@@ -29,7 +29,7 @@ class StarSolution:
 
     icrs_from_camera: Array  # 3 × 3.
     covariance: Array  # Of a small turn about the optical frame's axes.
-    hip: Array  # The Hipparcos number of each matched star,
+    _rows: Array = field(repr=False)  # In the catalogue, of each matched star,
     pixels: Array  # where it was measured,
     directions: Array  # and that as a unit vector in the optical frame.
     rms: float  # Of the angles between measured and catalogue directions.
@@ -38,6 +38,15 @@ class StarSolution:
     ra_dec_sigma: float = 0.0  # The larger across the sky. The principal point hardly affects it.
     rows_reversed: bool = False  # The image was bottom-up; all else is of it with its top first.
     _observer: Observer = field(default=UNDATED, repr=False)
+
+    @property
+    def hip(self) -> Array:
+        """The Hipparcos number of each matched star, or 0 if it has none."""
+        return self._lens.field.stars.number.take(self._rows)
+
+    def catalogue_directions(self, observer: Observer = UNDATED) -> Array:
+        """Where the matched stars appear to that observer, on ICRS axes."""
+        return self._lens.field.stars.apparent(self._rows, observer)
 
     @property
     def quaternion_xyzw(self) -> Quaternion:
@@ -118,8 +127,10 @@ def finish(
     *,
     fit_lens: bool,
     tracked: bool,
+    doubt: Array | float = 0.0,
 ) -> StarSolution:
-    """The last step from a nearly right attitude. Without `fit_lens`, the lens is as calibrated."""
+    """The last step from a nearly right attitude. Without `fit_lens`, the lens is as calibrated.
+    `doubt` adds to the attitude's covariance."""
     plane = lens.camera.rays(pixels)[:, :2].copy()
     shapes = term_shapes(plane, lens.field.corner)
     places = corrected(plane, shapes, lens.terms)
@@ -135,6 +146,7 @@ def finish(
     unknowns = 2.0 * sum((adjust.spread(rows, fit.covariance) / variance).tolist())
     seen = directions_of(places)
     covariance = adjust.variance_factor(squares, variance, unknowns) * fit.covariance[:3, :3]
+    covariance += doubt
     # Keystone is modelled to the first order. The second turns the image's up, in a far-off crop.
     covariance[2, 2] += (0.5 * float(lens.terms[3:5] @ lens.terms[3:5])) ** 2
     pointing = covariance.diagonal()[:2].copy()
@@ -147,7 +159,7 @@ def finish(
     return StarSolution(
         fit.sky_from_camera,
         covariance,
-        catalogue().number.take(stars),
+        stars,
         pixels,
         seen,
         _rms_angle(directions, fit.sky_from_camera, seen),

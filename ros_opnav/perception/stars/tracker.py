@@ -11,16 +11,16 @@ import numpy as np
 from scipy.special import bdtrc
 
 from ros_opnav.arrays import Array
-from ros_opnav.dynamics.stars import UNDATED, Observer, catalogue
+from ros_opnav.dynamics.stars import UNDATED, Observer
+from ros_opnav.estimation.decision import FALSE_ALARM
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.time import SECOND
 from ros_opnav.perception.stars import adjust
 from ros_opnav.perception.stars.chance import FEWEST
-from ros_opnav.perception.stars.detect import detect_stars
+from ros_opnav.perception.stars.detect import detect_stars, in_field
 from ros_opnav.perception.stars.identify import identify, sample_sky
 from ros_opnav.perception.stars.kabsch import kabsch_ransac, squared_residuals
 from ros_opnav.perception.stars.match import GATE
-from ros_opnav.perception.stars.patterns import FALSE_ALARMS
 from ros_opnav.perception.stars.solution import StarSolution, finish
 from ros_opnav.perception.stars.tracks import Tracks
 from ros_opnav.perception.stars.windows import measure_windows
@@ -59,7 +59,7 @@ class StarTracker:
     def _identify(
         self, image: Array, camera: Camera, calibrated: bool, observer: Observer
     ) -> StarSolution:
-        spots = detect_stars(image)
+        spots = in_field(detect_stars, image, camera)
         solution = identify(spots, camera, calibrated, observer)
         matched = np.isin(spots.pixels[:, 0], solution.pixels[:, 0])
         self._binning = int(np.sort(spots.binning[matched])[matched.sum() // 2])
@@ -79,7 +79,10 @@ class StarTracker:
         if len(found) < FEWEST:
             return None
         pixels, own = spots[found, :2], (spots[found, 2] / lens.focal) ** 2
-        sky, seen = catalogue().apparent(tracks.stars[found], observer), lens.directions(pixels)
+        sky, seen = (
+            lens.field.stars.apparent(tracks.stars[found], observer),
+            lens.directions(pixels),
+        )
         least = (0.02 / lens.focal) ** 2
         tolerance = own + max(self._extra, least)
         rotation, agree = kabsch_ransac(sky, seen, tolerance, 2.0 * GATE)
@@ -88,7 +91,7 @@ class StarTracker:
             return None
         # Windows full of clutter would agree this well now and then.
         chance = math.pi * squares.max() * (lens.focal / (window * self._binning)) ** 2
-        if len(found) ** 2 * bdtrc(len(squares) - 3, len(found) - 2, min(chance, 1)) > FALSE_ALARMS:
+        if len(found) ** 2 * bdtrc(len(squares) - 3, len(found) - 2, min(chance, 1)) > FALSE_ALARM:
             return None
 
         self._extra += 0.2 * (adjust.unexplained(squares, own[agree], self._extra) - self._extra)
@@ -107,7 +110,7 @@ class StarTracker:
 
     def _start_tracks(self, now: StarSolution, before: StarSolution | None, span: float) -> Tracks:
         stars = self._stars_near(now)
-        directions = catalogue().direction[stars]
+        directions = now._lens.field.stars.direction[stars]
         pixels = now.project(directions)
         inside = np.flatnonzero(now._lens.camera.contains(pixels, 4.0 * self._binning))
         inside = inside[: self._settings.stars]
@@ -120,7 +123,7 @@ class StarTracker:
     def _stars_near(self, solution: StarSolution) -> Array:
         axis, radius = solution.icrs_from_camera[:, 2], math.atan(solution._lens.field.corner)
         if self._nearby is None or math.dist(axis, self._nearby[0]) > _MARGIN * radius:
-            stars, count = catalogue(), 4 * self._settings.stars
+            stars, count = solution._lens.field.stars, 4 * self._settings.stars
             rows = stars.brightest(axis, (1.0 + _MARGIN) * radius, 10 * count)
             # A neighbour with a twentieth of a star's light already moves its centroid.
             blend = math.cos(_BLEND_PX * self._binning / solution.focal_px)

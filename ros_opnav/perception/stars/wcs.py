@@ -13,6 +13,7 @@ from ros_opnav.geometry.vectors import azimuth_elevation, unit_rows
 from ros_opnav.perception.stars.lens import Lens
 
 _GRID = 25  # Points each way, well over the highest order.
+_RIM = math.cos(math.radians(87.0))  # Beyond it lie a fisheye's dark corners.
 _HIGHEST_ORDER = 9  # What most readers of SIP take.
 _TOLERANCE_PX = 0.005  # Below the error of any centroid.
 
@@ -31,6 +32,7 @@ def wcs_header(
     camera = lens.camera
     size, axis = np.array([camera.width, camera.height]), np.array([camera.cx, camera.cy])
     grid = np.dstack(np.meshgrid(*np.linspace(-0.5, size - 0.5, _GRID).T)).reshape(-1, 2)
+    grid = grid[unit_rows(camera.rays(grid))[:, 2] > _RIM]
     sky = unit_rows(lens.directions(np.vstack([axis, grid])) @ icrs_from_camera.T - velocity_c)
     ra, dec = azimuth_elevation(sky[0])
     east = np.array([-math.sin(ra), math.cos(ra), 0.0])
