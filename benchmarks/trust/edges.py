@@ -9,7 +9,7 @@ from views import photographs
 from benchmarks.detector import HELD_OUT, tango_photographs
 from benchmarks.trust import pictures, poses
 from benchmarks.trust.trial import DATA, Errors, Trial, drawn
-from ros_opnav.api import Camera, Detector, ImagePose, load_edge_model, solve_pose
+from ros_opnav.api import Camera, Detector, ImagePose, solve_pose
 from ros_opnav.formats.meshes import load_mesh
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.perception.edges.model import EdgeModel
@@ -30,11 +30,11 @@ def shots(tango_only: bool) -> dict[str, tuple[str, Camera, np.ndarray, Pose]]:
 
 
 @cache
-def _model(source: str, mirror: bool) -> EdgeModel:
-    scale = 0.01 if source == CUBESAT else 1.0
-    if not mirror:
-        return load_edge_model(source, scale)
-    return EdgeModel(poses.mesh_after(load_mesh(source, scale), "mirror", 1.0))
+def _model(source: str, *changes: str) -> EdgeModel:
+    mesh = load_mesh(source, 0.01 if source == CUBESAT else 1.0)
+    for change in changes:
+        mesh = poses.mesh_after(mesh, change, 1.01)
+    return EdgeModel(mesh)
 
 
 def trial(seed: int, detector: Callable[[], Detector] | None = None) -> Trial:
@@ -42,10 +42,10 @@ def trial(seed: int, detector: Callable[[], Detector] | None = None) -> Trial:
     rng, sources = np.random.default_rng(seed), shots(bool(detector))
     name = list(sources)[seed % len(sources)]
     source, camera, image, truth = sources[name]
-    menu = [*pictures.CHANGES, "rough mesh", "wrong mesh", "nothing there"]
+    menu = [*pictures.CHANGES, "rough mesh", "scaled mesh", "wrong mesh", "nothing there"]
     menu = [each for each in menu if not (detector and ("mesh" in each or each == "mirror"))]
     changes = drawn(menu, rng) if seed >= len(sources) else []
-    shot = pictures.Shot(image, camera, camera.project(truth.apply(_model(source, False).hull)))
+    shot = pictures.Shot(image, camera, camera.project(truth.apply(_model(source).hull)))
     for change in changes:
         low, high = shot.subject.min(axis=0), shot.subject.max(axis=0)
         if change == "crop":
@@ -63,8 +63,10 @@ def trial(seed: int, detector: Callable[[], Detector] | None = None) -> Trial:
     if "wrong mesh" in changes:
         source = "satellite" if source == "tango_speed" else "tango_speed"
     elif "rough mesh" in changes and source == "tango_speed":
-        source = "tango"  # The paper's, which has the same axes and other proportions.
-    model = detector().model if detector else _model(source, "mirror" in changes)
+        # The paper's, which has the same axes and other proportions, and its origin in the middle.
+        source, truth = "tango", Pose(truth.rotation, truth.apply(np.array([0.0, 0.02, 0.155])))
+    of_mesh = (change for change in changes if change in ("mirror", "scaled mesh"))
+    model = detector().model if detector else _model(source, *of_mesh)
     truth = poses.in_mirror(truth) if "mirror" in changes else truth
     kind = str(rng.choice(poses.PRIORS)) if seed >= len(sources) else "no prior"
     prior = poses.prior_of(kind, truth, model.mesh, rng)

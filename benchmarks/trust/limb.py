@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.trust import pictures
+from benchmarks.trust import horizons, pictures
 from benchmarks.trust.trial import DATA, Errors, Trial, drawn
 from ros_opnav.api import Camera, PlanetFix, Target, find_planet, read_image
 
@@ -48,6 +48,8 @@ def _without_limb(shot: pictures.Shot, truth: PlanetFix, rng: np.random.Generato
 
 
 def trial(seed: int) -> Trial:
+    if seed % 7 == 6:
+        return horizons.trial(seed // 7)
     rng, index = np.random.default_rng(seed), seed % len(sources())
     name = list(sources())[index]
     (shot, truth), target = _original(name), Target.of_body(sources()[name][0])

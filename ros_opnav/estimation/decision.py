@@ -27,9 +27,12 @@ class Hypothesis(Generic[Answer]):
     def log_odds(self) -> float:
         return self.evidence + self.expected * math.log(PRIOR_ODDS)
 
+    def surplus(self, trials: float, false_alarm: float = FALSE_ALARM) -> float:
+        """Its evidence beyond chance in a search of that many trials, or in one if expected."""
+        return self.evidence - math.log((1.0 if self.expected else trials) / false_alarm)
+
     def stands_out(self, trials: float, false_alarm: float = FALSE_ALARM) -> bool:
-        """Whether it beats chance in a search of that many trials, or in one if expected."""
-        return beats_chance(self.evidence, 1.0 if self.expected else trials, false_alarm)
+        return self.surplus(trials, false_alarm) > 0.0
 
 
 @dataclass(frozen=True)

@@ -21,11 +21,10 @@ from ros_opnav.perception.detector.crops import (
     normalised,
     to_cells,
 )
-from ros_opnav.perception.detector.detection import Detection, detect
+from ros_opnav.perception.detector.detection import detect
 from ros_opnav.perception.detector.heat_maps import FLAT, LABEL_SIGMA, LOGIT_GAIN, HeatMaps
-from ros_opnav.perception.detector.hypotheses import Hypothesis
 from ros_opnav.perception.detector.landmarks import choose_keypoints
-from ros_opnav.perception.detector.solve import sharpened
+from ros_opnav.perception.detector.solve import gated, sharpened
 from ros_opnav.perception.edges.model import EdgeModel
 from ros_opnav.perception.edges.picture import Picture
 from ros_opnav.perception.edges.shader import FINE_PX, Shader
@@ -128,12 +127,11 @@ def test_edges_are_not_taken_from_a_false_fit_beside_loose_keypoints(real_data):
     assert answer.method == "keypoints and edges" and pose_miss(answer, *truth)[0] < 4
 
 
-def test_two_poses_need_a_prior_and_a_wrong_prior_is_refused():
-    with pytest.raises(NotSolved, match=r"two poses fit .* 180° apart"):
+def test_two_poses_need_a_prior_and_a_wrong_prior_is_set_aside():
+    with pytest.raises(NotSolved, match=r"two poses fit .* 180° and 0%"):
         solved(Ideal(TANGO, TRUTH, FLIPPED))
     assert pose_miss(solved(Ideal(TANGO, TRUTH, FLIPPED), prior=FLIPPED), *FLIPPED)[0] < 1
-    with pytest.raises(NotSolved):
-        solved(Ideal(TANGO, TRUTH), prior=FLIPPED)
+    assert pose_miss(solved(Ideal(TANGO, TRUTH), prior=FLIPPED), *TRUTH)[0] < 1
     with pytest.raises(NotSolved, match="nothing like the target"):
         solved(Ideal(TANGO))
 
@@ -175,9 +173,9 @@ def test_keypoints_carry_a_track_while_the_edges_fail():
 def test_keypoints_that_have_grown_vague_do_not_carry_a_track():
     navigator = lab_navigator(TANGO, detector=(detector := Ideal(TANGO)))
     assert list(tracked(navigator, detector, [(SMUDGE, TRUTH)] * 3))[-1]
-    detector.sigma_px = 7.0
+    detector.sigma_px = 10.0
     list(tracked(navigator, detector, [(SMUDGE, TRUTH)], 3))
-    assert not navigator.measured and "keypoints" in navigator.report.reason
+    assert not navigator.measured and navigator.report.mode.name == "SEARCH"
 
 
 def test_an_audit_turns_a_flipped_track_round():
@@ -240,14 +238,18 @@ def test_shading_says_nothing_of_a_body_that_is_not_of_one_grey(real_data):
     assert settled(Picture(smaller.pixels, smaller.camera), model, flip, rough) is None
 
 
-@pytest.mark.parametrize(
-    ("margin", "lead", "is_tied"),
-    [(0.5, 0.0, True), (0.5, 1.0, False), (0.7, 0.0, False), (0.7, -1.0, True), (0.2, 9.0, True)],
-)
-def test_the_edges_tip_a_close_call_but_not_a_tie(margin, lead, is_tied):
-    best, rival = (
-        Hypothesis(fit, Pose(np.diag([sign, sign, 1.0]), np.array([0, 0, 5.0])), np.eye(6), None)
-        for sign, fit in ((1.0, 4.0), (-1.0, 4.0 - margin))
-    )
-    reason = Detection(best, np.eye(6), 1.0, rival).rejection(lead=lead)
-    assert reason.startswith("two poses") if is_tied else not reason
+def test_the_edges_tip_a_close_call():
+    """The keypoints lean to the true pose by too little to settle it alone."""
+    detector, image = Ideal(TANGO, TRUTH), Studio().take(*TRUTH, SUN)
+    found = detect(Picture(image, MANGO), detector)
+    rival = found.best._replace(log_likelihood=found.best.log_likelihood - 0.7, pose=FLIPPED)
+    close = found._replace(rival=rival)
+    assert pose_miss(gated(Picture(image, MANGO), detector, close, None, False), *TRUTH)[0] < 1
+    with pytest.raises(NotSolved, match="two poses fit"):
+        gated(Picture(SMUDGE, MANGO), detector, close, None, False)
+
+
+def test_vague_keypoints_near_a_prior_are_an_answer_with_wide_error_bars():
+    answer = solved(Ideal(TANGO, TRUTH, sigma_px=7.0), prior=TRUTH)
+    assert pose_miss(answer, *TRUTH)[0] < 2
+    assert np.degrees(answer.covariance[3:, 3:].trace() ** 0.5) > 5

@@ -38,7 +38,7 @@ from ros_opnav.perception.edges.picture import Picture
 _REACH_SIGMAS = 1.5  # How far edges are looked for, in times the prediction's rms error.
 _MIN_REACH, _MAX_REACH = 0.01, 0.12  # In radii. Beyond the last, edges pass for one another.
 _WIDE_REACH, _SECOND_REACH = 0.03, 0.4  # A wider search is repeated, at this share of its reach.
-_MIN_EVIDENCE = 0.6  # That a frame needs, in radii of edge.
+_MIN_FOUND = 0.6  # That a frame needs, in radii of edge.
 # For each radius of a fine mesh's detail. Its edges take their neighbours' lines, which a filter
 # with so little process noise would trust until it had drifted off.
 _MISMATCH_PX = 0.15
@@ -152,7 +152,7 @@ class EdgeChannel(Channel[Exposure]):
     def _convinces(
         self, fit: EdgeMatch, predicted: Pose, frame: Exposure, prediction: Prediction
     ) -> bool:
-        return fit.evidence > _MIN_EVIDENCE
+        return fit.found > _MIN_FOUND
 
     def _fit(self, picture: Picture, pose: Pose, covariance: Array) -> EdgeMatch:
         model, distance = self.model, math.hypot(*pose.position)

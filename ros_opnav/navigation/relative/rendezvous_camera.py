@@ -111,13 +111,13 @@ class RendezvousCamera(EdgeChannel):
             fit_pose(picture, self.model, start, _FLIP_REACHES, self.finest_px, seams=False)
             for start in (pose, *self._flips(pose))
         )
-        rival = max(rivals, key=lambda each: each.evidence, default=None)
+        rival = max(rivals, key=lambda each: each.found, default=None)
         if rival is None or rival.share < _LEAST_SHARE:
             return
-        if (lead := fit.evidence - rival.evidence) < -_FLIP_MARGIN * rival.evidence:
+        if (lead := fit.found - rival.found) < -_FLIP_MARGIN * rival.found:
             self._doubt = "a flipped pose fits the image better"
             raise Contradiction(self._doubt)
-        if lead < _FLIP_MARGIN * fit.evidence:
+        if lead < _FLIP_MARGIN * fit.found:
             self._doubt = _UNDECIDED
 
     def _flips(self, pose: Pose) -> list[Pose]:

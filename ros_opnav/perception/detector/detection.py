@@ -1,8 +1,7 @@
-"""The network's best pose for a picture, and whether it can be trusted.
+"""The network's best pose for a picture, and its likeliest rival.
 
 Each crop is another draw of the network's error, so a pose is fitted to several: rolled, and zoomed
-a little. The limits were set on fresh renders, on pictures without the target, and on part of the
-SPEED+ photographs; `benchmarks/detector.py` counts what they let through.
+a little.
 """
 
 import math
@@ -19,7 +18,7 @@ from ros_opnav.perception.detector.crops import Window
 from ros_opnav.perception.detector.heat_maps import HeatMaps
 from ros_opnav.perception.detector.hypotheses import (
     DISTINCT,
-    Hypothesis,
+    KeypointFit,
     is_distinct,
     log_likelihood,
     refined,
@@ -28,7 +27,6 @@ from ros_opnav.perception.detector.hypotheses import (
 from ros_opnav.perception.detector.network import Detector
 from ros_opnav.perception.detector.scan import scan
 from ros_opnav.perception.edges.picture import Picture
-from ros_opnav.perception.edges.solve import relative_sigmas
 
 _FIRST_ROLLS = 0.0, math.pi
 _VIEWS, _ZOOMS = 10, (1.0, 0.9, 1.07)  # Crops of the final fit, at even rolls.
@@ -38,21 +36,18 @@ _MOST_TRIED = 2  # Windows of the scan that are given a final fit.
 _WIDER_ZOOM = 0.65
 _NEAR_PRIOR = math.radians(25.0), 0.15  # Each such pair is an angle, and a share of the range.
 _WORTH_FITTING, _LIKE_TARGET = 1.0, 2.0  # Log-likelihoods: after the first crops, and after all.
-_LEAST_LOG_LIKELIHOOD, _LEAST_MARGIN, _LEAST_PRESENCE = 2.5, 0.6, 0.8
-_PER_RADIUS, _LEAST_OWN_MARGIN = 0.25, 0.3  # What the edges add to a margin; and what they cannot.
-# With edges that confirm it, the network may be less sure that this is the target at all.
-_LEAST_CONFIRMED = 3.0, 0.5  # A log-likelihood, and a presence.
-LARGEST_SIGMAS = 0.033, math.radians(5.0)  # The first is of the range.
-_OVERRULING_MARGIN = 1.0
+_SURE = 3.5  # One that needs no second look, if it leads its rival by the second of these:
+_DEAD_HEAT, _CLEAR = 0.3, 0.6
+_MAY_BE_PRESENT, _PRESENT = 0.5, 0.8
 _SAME_PEAK = math.radians(35.0), 0.2
 _ODDS_SCALE = 0.15  # A pose that trails by this much is right 1/e as often.
 
 
 class Detection(NamedTuple):
-    best: Hypothesis
+    best: KeypointFit
     covariance: Array  # Of the best, as calibrated on renders.
     presence: float  # The network's probability that this is the target.
-    rival: Hypothesis | None  # The likeliest other pose.
+    rival: KeypointFit | None  # The likeliest other pose.
 
     @property
     def margin(self) -> float:
@@ -61,17 +56,17 @@ class Detection(NamedTuple):
     @property
     def is_target(self) -> bool:
         """Though its pose may be in doubt."""
-        return self.presence >= _LEAST_PRESENCE and self.best.log_likelihood >= _LIKE_TARGET
+        return self.presence >= _PRESENT and self.best.log_likelihood >= _LIKE_TARGET
 
     @property
     def is_dead_heat(self) -> bool:
         """Too close for the edges to settle, as it always is for a nearly symmetric body."""
-        return self.margin < _LEAST_OWN_MARGIN
+        return self.margin < _DEAD_HEAT
 
     @property
     def may_be_target(self) -> bool:
         """Enough to be worth a render."""
-        return self.presence >= _LEAST_CONFIRMED[1] and self.best.log_likelihood >= _WORTH_FITTING
+        return self.presence >= _MAY_BE_PRESENT and self.best.log_likelihood >= _WORTH_FITTING
 
     @property
     def rms(self) -> float:
@@ -80,30 +75,9 @@ class Detection(NamedTuple):
         residuals, weights = points.linearise(self.best.pose)[0], points.sigmas**-2.0
         return math.sqrt(weights @ residuals**2 / weights.sum() / points.focal.prod())
 
-    @property
-    def may_be_confirmed(self) -> bool:
-        return (
-            self.best.log_likelihood >= _LEAST_CONFIRMED[0] and self.presence >= _LEAST_CONFIRMED[1]
-        )
-
-    def rejection(self, confirmed: bool = False, lead: float = 0.0) -> str:
-        """Why it is no answer; empty if it is one. It is `confirmed` if the edges agree. Their
-        `lead` is the length of edge, in radii, that they find for it beyond its rival's."""
-        if self.presence < _LEAST_PRESENCE and not (confirmed and self.may_be_confirmed):
-            return "the detector sees nothing that is clearly the target"
-        is_tied = self.is_dead_heat or self.margin + _PER_RADIUS * lead < _LEAST_MARGIN
-        if self.rival and is_tied and self.best.log_likelihood >= _LIKE_TARGET:
-            angle, share = self.best.pose.apart(self.rival.pose)
-            turned = angle >= _SAME_PEAK[0]
-            apart = f"{math.degrees(angle):.0f}°" if turned else f"{share:.0%} of the range"
-            return f"two poses fit the detector's keypoints about as well, {apart} apart"
-        if self.best.log_likelihood < _LEAST_LOG_LIKELIHOOD:
-            return "the detector's keypoints are too uncertain, or agree on no pose"
-        return ""
-
 
 def detect(picture: Picture, detector: Detector, prior: Pose | None = None) -> Detection:
-    """The first pose that passes the gate, or else the likeliest. With a prior, one near it."""
+    """The first pose that is like the target, or else the likeliest. With a prior, one near it."""
     if prior:
         return _near(picture, detector, prior)
     found: list[Detection] = []
@@ -126,8 +100,7 @@ def _glance(picture: Picture, detector: Detector, window: Window) -> Detection |
 def _examined(picture: Picture, detector: Detector, window: Window, first: Detection) -> Detection:
     """A doubtful pose gets a second look, since the window may have fitted only what is lit."""
     final = _final(picture, detector, first.best.pose) or first
-    sharp = (relative_sigmas(final.best.pose, final.covariance) < LARGEST_SIGMAS).all()
-    if (sharp and not final.rejection()) or final.presence < _LEAST_PRESENCE:
+    if (final.best.log_likelihood > _SURE and final.margin > _CLEAR) or final.presence < _PRESENT:
         return final
     wider = _glance(picture, detector, Window(window.axes, _WIDER_ZOOM * window.focal))
     for other in filter(None, (wider, final)):
@@ -143,7 +116,7 @@ def _likelier(detector: Detector, *pair: Detection) -> Detection:
     return _with_rival(detector, better, worse.best)
 
 
-def _with_rival(detector: Detector, detection: Detection, other: Hypothesis) -> Detection:
+def _with_rival(detector: Detector, detection: Detection, other: KeypointFit) -> Detection:
     """A far pose is another answer. A near one shows that this answer's peak is wide."""
     best, rival = detection.best, detection.rival
     if not is_distinct(detector, best.pose, other.pose):
@@ -214,7 +187,5 @@ def _detection(
     presence = float(np.mean([maps.presence for maps in seen]))
     detection = Detection(best, detector.variance_factor * best.covariance, presence, None)
     for other in usable:
-        # A prior settles a tie, but not against a pose that is clearly likelier.
-        if prior is None or other.log_likelihood > best.log_likelihood + _OVERRULING_MARGIN:
-            detection = _with_rival(detector, detection, other)
+        detection = _with_rival(detector, detection, other)
     return detection

@@ -20,7 +20,7 @@ DISTINCT = math.radians(15.0), 0.1  # The second is of the range.
 _ROUNDS = 2  # Of finding the peaks near a pose, and fitting it to them.
 
 
-class Hypothesis(NamedTuple):
+class KeypointFit(NamedTuple):
     log_likelihood: float  # A keypoint's mean, above that in a flat map.
     pose: Pose
     covariance: Array  # That which the heat maps give, were a crop's keypoints independent.
@@ -57,14 +57,14 @@ def log_likelihood(detector: Detector, seen: Sequence[HeatMaps], pose: Pose) -> 
     return float(np.mean(list(each)))
 
 
-def refined(detector: Detector, seen: Sequence[HeatMaps], pose: Pose) -> Hypothesis:
+def refined(detector: Detector, seen: Sequence[HeatMaps], pose: Pose) -> KeypointFit:
     for _ in range(_ROUNDS):
         each = [_peaks(detector, maps, pose) for maps in seen]
         points, rays, axes, sigmas = map(np.concatenate, zip(*each, strict=True))
         measured = ImagePoints(points, rays, axes, sigmas, np.full(2, seen[0].window.focal))
         pose, covariance, _ = adjust(measured, pose, spin_constraint(detector.model.symmetry, pose))
     # The crops show one picture, so they err together.
-    return Hypothesis(log_likelihood(detector, seen, pose), pose, len(seen) * covariance, measured)
+    return KeypointFit(log_likelihood(detector, seen, pose), pose, len(seen) * covariance, measured)
 
 
 def is_distinct(

@@ -1,16 +1,20 @@
 """A pose from one image with a detector: the network finds it, and the edges sharpen it."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.decision import Absent, Accepted, Hypothesis, decide
 from ros_opnav.estimation.gates import chi_square_gate
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.rotations import moved_covariance
-from ros_opnav.perception.detector.detection import LARGEST_SIGMAS, Detection, detect
+from ros_opnav.geometry.vectors import unit_rows
+from ros_opnav.perception.detector.detection import Detection, detect
+from ros_opnav.perception.detector.hypotheses import KeypointFit
 from ros_opnav.perception.detector.network import Detector
 from ros_opnav.perception.edges.adjustment import adjust, spin_constraint
 from ros_opnav.perception.edges.fit import EdgeMatch, fit_pose
@@ -28,16 +32,19 @@ from ros_opnav.perception.edges.solve import (
     relative_sigmas,
     with_bloom,
 )
+from ros_opnav.perception.rivals import contests_prior, how_far_apart, partial_fit
 
 _REACHES = 0.04, 0.02  # Of the fit to the edges, in radii.
 _OTHER_STARTS = -2.0, -1.0, 1.0, 2.0  # In σ, along the attitude's least certain axis.
 _LEAST_SHARE, _LEAST_SURPLUS = 0.3, 0.9  # Of edges that convince: of those in view, and in radii.
 _WITH_EDGES, BY_SHADING = "keypoints and edges", "keypoints and shading"
-# Of the keypoints' log-likelihood, with no edges and no prior. Flips and lookalikes lie below it.
-_LEAST_UNAIDED = 3.5
-_WIDE, _LEAST_IF_WIDE = math.radians(3.5), 4.0  # An attitude's σ, beyond which it asks for more.
-_CLEAR_LEAD = 2.5  # In radii of edge. It stands in for that likelihood.
-_UNRIVALLED = 1.2  # A margin that the edges do not overturn.
+_WIDE = math.radians(3.5)  # An attitude's σ, within which the edges fit at several poses.
+_LARGEST_SIGMAS = 0.15, math.radians(20.0)  # Beyond, no ellipse describes the error.
+# The evidence is in proportion to the keypoints' mean log-likelihood, beyond what the best of a
+# picture's other things reaches. A radius of edge that is found adds to that, since edges see the
+# small parts that give a flip away. These were set on photographs and renders.
+_PER_KEYPOINT, _BY_CHANCE, _PER_RADIUS, _MOST_RADII, _PER_PRESENCE = 5.75, 1.4, 0.35, 3.0, 4.0
+_TRIALS = 100.0  # About how many windows a scan tries.
 # Of a network's renders. With fewer ties than this, one comes from a poor picture and not from the
 # shape, and a search of several seconds would be in vain.
 _OFTEN_TIED = 0.3
@@ -50,10 +57,25 @@ def solve_with_detector(
     """As `solve_picture`."""
     model = detector.model
     check_input(picture, model, prior)
-    answer = accepted(picture, detector, detect(picture, detector, prior), prior)
+    try:
+        answer = accepted(picture, detector, detect(picture, detector, prior), prior)
+    except NotSolved:
+        if not (prior and (answer := _despite(picture, detector, prior))):
+            raise
     if model.is_symmetric and not (symmetric or prior):
         raise NotSolved(f"several poses fit as well{IF_SYMMETRIC}")
     return with_bloom(answer, model, picture.camera)
+
+
+def _despite(picture: Picture, detector: Detector, prior: Pose) -> ImagePose | None:
+    """The target where the prior puts it, but in an attitude that the picture alone gives."""
+    model = detector.model
+    with suppress(NotSolved):
+        answer = accepted(picture, detector, detect(picture, detector))
+        seen, expected = (pose.apply(model.center) for pose in (answer.pose, prior))
+        if np.linalg.norm(np.cross(seen, unit_rows(expected))) < model.radius:
+            return answer
+    return None
 
 
 def accepted(
@@ -76,36 +98,44 @@ def accepted(
 def gated(
     picture: Picture, detector: Detector, detection: Detection, prior: Pose | None, vouched: bool
 ) -> ImagePose:
-    """Nearly every wrong pose that passes the gate has a wide covariance, so that is refused. Vague
-    keypoints will do if the prior is `vouched` for by another source."""
-    lead = _edges_lead(picture, detector.model, detection)
-    if reason := detection.rejection(True, lead):
-        raise NotSolved(reason)
+    """Fainter evidence will do if the prior is `vouched` for by another source."""
+    model, rival = detector.model, detection.rival
+    # Without that, the prior only settles ties.
+    cost = math.log(_TRIALS) if prior and not vouched else 0.0
+    found = [
+        Hypothesis(each.pose, _evidence(picture, model, detection, each) - cost, expected)
+        for each, expected in ((detection.best, bool(prior)), (rival, False))
+        if each
+    ]
+    verdict = decide(found, _TRIALS)
+    # The keypoints of a nearly symmetric body are split between its poses, and so vague for each.
+    if isinstance(verdict, Absent) and not (detection.is_target and detection.is_dead_heat):
+        raise NotSolved(
+            "the detector's keypoints are too vague, and too few edges confirm them"
+            if detection.is_target
+            else "the detector sees nothing that is clearly the target"
+        )
+    clear = isinstance(verdict, Accepted) and verdict.answer is detection.best.pose
+    if rival and (not clear or (prior and contests_prior(found))):
+        apart = how_far_apart(detection.best.pose, rival.pose)
+        raise NotSolved(f"two poses fit the detector's keypoints about as well, {apart}")
     answer = sharpened(picture, detector, detection, prior)
-    spins = detector.model.symmetry.spin_covariance(answer.camera_from_model)
+    spins = model.symmetry.spin_covariance(answer.camera_from_model)
     share, angle = sigmas = relative_sigmas(answer.pose, answer.covariance - spins)
-    if answer.method != _WITH_EDGES:
-        if reason := detection.rejection(False, lead):
-            raise NotSolved(reason)
-        least = _LEAST_UNAIDED if angle < _WIDE else _LEAST_IF_WIDE
-        if not vouched and detection.best.log_likelihood < least and lead < _CLEAR_LEAD:
-            raise NotSolved("the detector's keypoints are vague, and too few edges confirm them")
-    if not (sigmas < LARGEST_SIGMAS).all():
+    if not (sigmas < _LARGEST_SIGMAS).all():
         sizes = f"{math.degrees(angle):.0f}° and {share:.0%} of the range"
         raise NotSolved(f"the detector's keypoints leave the pose uncertain, by {sizes}")
-    return answer
+    doubt = partial_fit(answer.pose, model.radius, found[0].surplus(_TRIALS))
+    return replace(answer, covariance=answer.covariance + doubt)
 
 
-def _edges_lead(picture: Picture, model: EdgeModel, detection: Detection) -> float:
-    """A second opinion on a close call: edges see the small parts that give a flip away."""
-    if not (detection.is_target and detection.rival and detection.margin < _UNRIVALLED):
-        return 0.0
+def _evidence(picture: Picture, model: EdgeModel, detection: Detection, fit: KeypointFit) -> float:
     information = np.linalg.inv(detection.covariance)
-    best, rival = (
-        fit_pose(picture, model, each.pose, _REACHES, FINEST_PX, information).evidence
-        for each in (detection.best, detection.rival)
-    )
-    return best - rival
+    edges = fit_pose(picture, model, fit.pose, _REACHES, FINEST_PX, information)
+    # A fine mesh's edges find a match at any pose.
+    found = min(edges.found, _MOST_RADII) if edges.detail else edges.found
+    own = fit.log_likelihood + _PER_PRESENCE * math.log(max(detection.presence, 1e-9)) - _BY_CHANCE
+    return _PER_KEYPOINT * (own + _PER_RADIUS * found)
 
 
 def sharpened(
@@ -136,7 +166,7 @@ def _edges_near(picture: Picture, model: EdgeModel, pose: Pose, covariance: Arra
         fits += [
             fit_pose(picture, model, each, _REACHES, FINEST_PX, information) for each in starts
         ]
-    return max(fits, key=lambda fit: (_convinces(fit), fit.evidence + fit.surplus))
+    return max(fits, key=lambda fit: (_convinces(fit), fit.found + fit.surplus))
 
 
 def _convinces(fit: EdgeMatch) -> bool:

@@ -25,15 +25,15 @@ from ros_opnav.perception.edges.picture import Picture
 _LARGEST_PX, _COARSE_PX = 160.0, 45.0  # The apparent radius of a fit, and of a first rough one.
 _NEAR, _FAR = (0.04,), (0.25, 0.1)  # The reaches of those two, in radii.
 _HALVED = 0.51  # Of the radius: just over a half, so that rounding up gives a half and not a third.
-# Shares of the mean evidence: to try no more starts; to be accepted; and to be accepted if the pose
-# is also within the gate of the flow or the prediction.
+# Shares of the mean length found: to try no more starts; to be accepted; and to be accepted if the
+# pose is also within the gate of the flow or the prediction.
 _STOP_SHARE, _ACCEPT_SHARE, _GATED_SHARE = 0.9, 0.8, 0.55
 _GATE = math.radians(2.5), 0.015  # An angle, and a share of the range.
 _MIN_SURPLUS = 0.6  # In radii; less for a slender body. Three edges alone would fit anywhere.
 _MIN_SHARE = 0.3  # Of a symmetric model's few edges, unless far less showed when it was found.
 _MIN_ROUND_SHARE = 0.4  # A round body has so few that one lost rim frees its range.
-_RISE, _FALL = 0.5, 0.08  # The gains of the mean evidence, which must not follow a drift down.
-_LIKELIHOOD_SCALE = 0.08  # A fit that trails the best by this share of evidence is 1/e as likely.
+_RISE, _FALL = 0.5, 0.08  # The gains of the mean length found, which must not follow a drift down.
+_LIKELIHOOD_SCALE = 0.08  # A fit that trails the best by this share of its length is 1/e as likely.
 # Enough to leave a painted line for the edge beside it: tilts in radians, and a share of the range.
 _PERTURBATION = np.diag([0.09, 0.09, 0.035])
 
@@ -44,7 +44,7 @@ class EdgeTracker:
         self._model, self.picture, self.pose = model, picture, pose
         first = self._fit(picture, pose, _LARGEST_PX)
         share = _MIN_ROUND_SHARE if len(model.symmetry.axes) else _MIN_SHARE
-        self._mean_evidence = first.evidence
+        self._mean_found = first.found
         self._least_share = min(share, _ACCEPT_SHARE * first.share)
         self._least_surplus = _MIN_SURPLUS * min(first.surplus, 1.0)
 
@@ -66,19 +66,19 @@ class EdgeTracker:
         if not self._is_accepted(best, expected):
             raise NotSolved("too few of the predicted edges are in the image")
         steps = np.array([best.pose.step_to(fit.pose) for fit in fits])
-        weights = np.exp([(fit.evidence / best.evidence - 1.0) / _LIKELIHOOD_SCALE for fit in fits])
+        weights = np.exp([(fit.found / best.found - 1.0) / _LIKELIHOOD_SCALE for fit in fits])
         return best, steps.T * weights @ steps / weights.sum()
 
     def accept(self, picture: Picture, pose: Pose, fit: EdgeMatch) -> None:
-        self.picture, self.pose, change = picture, pose, fit.evidence - self._mean_evidence
-        self._mean_evidence += (_RISE if change > 0.0 else _FALL) * change
+        self.picture, self.pose, change = picture, pose, fit.found - self._mean_found
+        self._mean_found += (_RISE if change > 0.0 else _FALL) * change
 
     def _is_accepted(self, fit: EdgeMatch, expected: list[Pose]) -> bool:
         if self._model.is_symmetric and fit.share < self._least_share:
             return False
         needed = _GATED_SHARE if _in_gate(fit.pose, expected) else _ACCEPT_SHARE
-        least_evidence = max(needed * self._mean_evidence, 0.0)
-        return fit.surplus > self._least_surplus and fit.evidence > least_evidence
+        least_found = max(needed * self._mean_found, 0.0)
+        return fit.surplus > self._least_surplus and fit.found > least_found
 
     def _fits(
         self, picture: Picture, starts: list[Pose], expected: list[Pose], largest_px: float
@@ -87,7 +87,7 @@ class EdgeTracker:
         rough = (self._fit(picture, start, _COARSE_PX, _FAR).pose for start in starts[-2:])
         for start in itertools.chain(starts, rough):
             fits.append(fit := self._fit(picture, start, largest_px))
-            if fit.evidence > _STOP_SHARE * self._mean_evidence and _in_gate(fit.pose, expected):
+            if fit.found > _STOP_SHARE * self._mean_found and _in_gate(fit.pose, expected):
                 return fits
         perturbed = self._perturbed(_best(fits).pose)
         return fits + [self._fit(picture, start, largest_px) for start in perturbed]
@@ -107,7 +107,7 @@ class EdgeTracker:
 
 
 def _best(fits: list[EdgeMatch]) -> EdgeMatch:
-    return max(fits, key=lambda fit: fit.evidence)
+    return max(fits, key=lambda fit: fit.found)
 
 
 def _in_gate(pose: Pose, expected: list[Pose]) -> bool:

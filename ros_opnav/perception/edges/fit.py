@@ -47,17 +47,16 @@ class EdgeMatch(NamedTuple):
     weights: Array  # and that match's weight, from 0 to 1.
     support: Array  # The strength of the edge on each, beyond chance.
     gaps: Array  # From each piece to the nearest edge that runs beside it.
-    evidence: float  # The length of edge seen beyond what chance gives, in the model's radii.
-    scatter: float  # Its standard deviation, from looking at only some of the short edges.
+    found: float  # The length of edge seen beyond what chance gives, in the model's radii.
 
     @property
     def share(self) -> float:
-        """The evidence, as a share of the length of edge in view."""
-        return self.evidence * self.radius_px / max(float(self.pieces.lengths.sum()), 1.0)
+        """What is found, as a share of the length of edge in view."""
+        return self.found * self.radius_px / max(float(self.pieces.lengths.sum()), 1.0)
 
     @property
     def surplus(self) -> float:
-        """The evidence beyond that of the best three edges, in radii. With its six degrees of
+        """What is found beyond the best three edges, in radii. With its six degrees of
         freedom, a pose can lay three edges on almost any three lines."""
         each = np.bincount(self.pieces.edges, self.pieces.lengths * self.support)
         return float(np.sort(each)[:-3].sum()) / self.radius_px
@@ -67,13 +66,6 @@ class EdgeMatch(NamedTuple):
         """The edge in view, in radii, beyond a plain body's. A fine mesh has so much that some of
         it finds a match at any pose."""
         return max(float(self.pieces.lengths.sum()) / self.radius_px - _PLAIN, 0.0)
-
-    @property
-    def breadth(self) -> float:
-        """The length of edge found across the commonest direction, in radii. A horizon, or streaks
-        of cloud, have none."""
-        tangents, lengths = self.pieces.tangents, self.weights * self.pieces.lengths
-        return float(np.linalg.eigvalsh(tangents.T * lengths @ tangents)[0]) / self.radius_px
 
 
 class _Association(NamedTuple):
@@ -129,12 +121,9 @@ def fit_pose(
     loose = math.hypot(finest, _LOOSE_WIDTH * radius)
     found = found._replace(offsets=found.offsets - predicted[:, None])
     support = 0.5 * (_support(found, finest, reach_px) + _support(found, loose, reach_px))
-    evidence = float(lengths @ (support - _UNMATCHED_COST)) / radius
-    scatter = float(np.linalg.norm((lengths * support)[pieces.lengths <= 0.5 * SPACING])) / radius
+    seen = float(lengths @ (support - _UNMATCHED_COST)) / radius
     pieces = pieces._replace(lengths=lengths)
-    return EdgeMatch(
-        pose, level, radius, pieces, matches, weights, support, gaps, evidence, scatter
-    )
+    return EdgeMatch(pose, level, radius, pieces, matches, weights, support, gaps, seen)
 
 
 def _support(found: EdgeCandidates, width: float, reach: int) -> Array:

@@ -16,10 +16,12 @@ from scipy.spatial.transform import Rotation
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.decision import beats_chance
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.symmetry import NONE
 from ros_opnav.geometry.vectors import unit_rows
 from ros_opnav.perception.edges.anchors import anchored_poses
+from ros_opnav.perception.edges.evidence import TRIALS, Candidate, Witness
 from ros_opnav.perception.edges.fit import EdgeMatch, fit_pose
 from ros_opnav.perception.edges.groups import corner_poses, image_corners, model_corners
 from ros_opnav.perception.edges.line_map import (
@@ -31,8 +33,6 @@ from ros_opnav.perception.edges.line_map import (
 from ros_opnav.perception.edges.lines import find_lines
 from ros_opnav.perception.edges.model import VIEWS, EdgeModel
 from ros_opnav.perception.edges.picture import Picture
-from ros_opnav.perception.edges.presence import ISOLATED_SHARE, MIN_SURPLUS, SYMMETRIC_EVIDENCE
-from ros_opnav.perception.edges.scoring import Candidate, Scorer
 
 
 class _Gate(NamedTuple):
@@ -41,7 +41,8 @@ class _Gate(NamedTuple):
 
 
 _PRIOR_GATE = _Gate(math.radians(20.0), 0.12)  # How far off a prior may be.
-_PRIOR_COST = 0.8  # To the score of a pose that far from it, in the model's radii of edge.
+_PRIOR_SIGMAS = math.radians(7.0), 0.04
+NEAR_TRIALS = 10.0  # Distinct poses near a prior: it saves most of a search, but not all.
 _SAME_START = _Gate(0.09, 0.03)  # Hypotheses that are nearer lead to the same fit,
 _SAME_FIT = _Gate(0.08, 0.03)  # and fits that are nearer to the same refinement.
 _SAME_FIT_NEAR_PRIOR = _Gate(0.04, 0.015)  # There are fewer then, so finer ones can be afforded.
@@ -52,15 +53,14 @@ _REACH, _REFINED_REACH = 0.04, 0.02  # Of a fit, in radii: about the error of wh
 # How many go on from each stage. They trade the time of a search against what it overlooks.
 _ANCHORS, _PER_ANCHOR, _CORNERS = 18, 60, 12  # Lines, hypotheses from each, and corners.
 _FROM_CORNERS, _FROM_PRIOR, _FROM_CLUTTER = 400, 600, 3000  # Hypotheses.
-_FITTED, _ALTERNATIVES, _EQUIVALENTS, _REFINED = 30, 16, 3, 5  # Fits.
+_FITTED, _ALTERNATIVES, _EQUIVALENTS, _REFINED, _RIVALS = 30, 16, 3, 5, 2  # Fits.
 _SHARED_EDGES = 6  # Of the best fit, that anchor its alternatives,
 _ROUNDS = 3  # which are tried again while that brings a new best.
 
 _MOVED_END_PX = 4.0  # A line that its corners move by more is tried as it was found, too.
 _MIN_ANCHOR_PX, _MIN_CLUTTER_ANCHOR_PX = 5.0, 16.0  # Shorter ones fix the range too poorly.
-# Shares of the best one's: the evidence for which a flip is refined, and the surplus or else the
-# evidence below which a candidate is pruned.
-_FLIP_EVIDENCE, _PRUNE_SURPLUS, _PRUNE_EVIDENCE = 0.6, 0.5, 0.4
+_FLIP_SHARE = 0.6  # Of the edge that is found at the best pose, for a flip to be worth refining.
+_ISOLATED = 0.5  # A pose that explains this share of the image's lines is not in clutter.
 # The grid about a prior: over this share of its gate, in steps of radii that the line map spans.
 _GRID_SPAN, _GRID_STEP, _MAX_GRID_STEPS = 0.6, 0.06, 15
 _GRID_RANGES, _GRID_ROLLS = (0.96, 1.0, 1.04), (-0.08, 0.0, 0.08)
@@ -90,7 +90,7 @@ class Search:
         if len(self.lines.ends) < 3:
             raise NotSolved("the image has too few straight edges")
         self._line_map = map_lines(self.lines, self.level.camera)
-        self._scorer = Scorer(self.lines, self.level, model)
+        self.witness = Witness(self.lines, self.level, model)
         self._views = np.arange(VIEWS) if self.symmetry is NONE else model.distinct_views
         if prior:
             sight = unit_rows(self._scaled(prior)[:, 3] @ prior.rotation)
@@ -102,14 +102,14 @@ class Search:
         """The best first."""
         found = self._fit(self._hypotheses(), _FITTED)
         best = max(found, default=None)
-        if not (best and best.explained > ISOLATED_SHARE and best.surplus > MIN_SURPLUS):
+        if not (best and best.explained > _ISOLATED and beats_chance(best.evidence, TRIALS)):
             found += self._in_clutter()
-        if not (found := _pruned(found)):
+        if not found:
             return []
         tried = None
         for _ in range(_ROUNDS):
             if tried is not (tried := max(found).fit):
-                found = _pruned(found + self._alternatives(tried))
+                found += self._alternatives(tried)
         found.sort(reverse=True)
         # The best and its alternatives are refined alike, or the comparison would be biased.
         poses = np.array([self._scaled(each.fit.pose) for each in found])
@@ -121,14 +121,31 @@ class Search:
                 fresh &= ~self._near(poses, poses[first], gate)
         if not self._prior and self.symmetry is NONE:
             found += self._exact_flips(max(found))
-        return sorted(_pruned(found), reverse=True)
+        return sorted(found, reverse=True)
 
-    def flip_lead(self, best: Candidate) -> float:
-        """By how much, in radii of edge, the picture alone prefers a flip of a pose."""
+    def rivals(self, best: Candidate | None) -> list[Candidate]:
+        """What the picture may show if the prior is wrong: its flips, and the poses that share
+        their edges with the best one near it."""
+        if self._prior is None:
+            return []
         free = copy.copy(self)
-        free._prior, own = None, self._scorer.candidate(best.fit)
-        flips = (flip.score - own.score for flip in free._exact_flips(own))
-        return max(flips, default=-math.inf) / own.radius
+        free._prior, free._views, free.symmetry = None, np.arange(VIEWS), self._model.symmetry
+        flips = map(self._unscaled, self._scaled(self._prior) @ self._model.flips)
+        starts = [free._best(free._around(flip), _FROM_PRIOR // 4) for flip in flips]
+        if best:
+            starts.append(free._anchored(self._best_edges(best.fit)))
+        poses = np.concatenate(starts)
+        fits = free._fit(
+            poses[~free._near(poses, self._scaled(self._prior), _PRIOR_GATE)], _ALTERNATIVES
+        )
+        found = [free._refined(each) for each in sorted(fits, reverse=True)[:_RIVALS]]
+        found += free._exact_flips(best) if best else []
+        prior = self._scaled(self._prior)
+        return [
+            each
+            for each in found
+            if not free._near(self._scaled(each.fit.pose), prior, _PRIOR_GATE)
+        ]
 
     def _hypotheses(self) -> Array:
         corners, anchors = image_corners(self.lines.ends[: 2 * _ANCHORS])
@@ -144,8 +161,8 @@ class Search:
         """On a mesh with fine detail, only the refined best's flips are near enough to fit."""
         starts = map(self._unscaled, self._scaled(best.fit.pose) @ self._model.flips)
         flips = filter(None, (self._candidate(start, _REACH) for start in starts))
-        least = _FLIP_EVIDENCE * best.evidence
-        return [self._refined(flip) for flip in flips if flip.evidence > least]
+        least = _FLIP_SHARE * best.fit.found
+        return [self._refined(flip) for flip in flips if flip.fit.found > least]
 
     def _alternatives(self, best: EdgeMatch) -> list[Candidate]:
         """A flipped model shares its longest edges with the true one, so they anchor both."""
@@ -176,14 +193,12 @@ class Search:
         fit = fit_pose(self._picture, self._model, start, (reach,), _LARGEST_PX)
         if not (len(fit.weights) and self._allowed(self._scaled(fit.pose))):
             return None
-        candidate = self._scorer.candidate(fit)
+        candidate = self.witness.candidate(fit)
         if self._prior is None:
             return candidate
-        step = self._prior.step_to(fit.pose.nearest(self.symmetry, self._prior))
-        shift, turn = np.linalg.norm(step.reshape(2, 3), axis=1)
-        shift /= math.hypot(*fit.pose.position)
-        square = (turn / _PRIOR_GATE.angle) ** 2 + (shift / _PRIOR_GATE.share) ** 2
-        return replace(candidate, score=candidate.score - _PRIOR_COST * square * candidate.radius)
+        apart = self._prior.apart(fit.pose.nearest(self.symmetry, self._prior))
+        cost = math.log(NEAR_TRIALS) + 0.5 * float(np.sum(np.divide(apart, _PRIOR_SIGMAS) ** 2))
+        return replace(candidate, evidence=candidate.evidence - cost)
 
     def _anchored(self, ends: Array, each: int = _PER_ANCHOR) -> Array:
         ends = ends[np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) > _MIN_ANCHOR_PX]
@@ -262,15 +277,3 @@ class Search:
         apart = np.linalg.norm((poses - pose) @ hub, axis=-1)
         aligned = (cosine > math.cos(gate.angle)) | (len(symmetry.axes) == 3)
         return np.asarray(aligned & (apart < gate.share * math.hypot(*pose[:, 3])))
-
-
-def _pruned(found: list[Candidate]) -> list[Candidate]:
-    """A score is in pixels, so a huge pose on a few of a room's long lines would outdo a small one
-    that has all its edges."""
-    most = max((each.surplus for each in found), default=0.0)
-    if most > MIN_SURPLUS:
-        return [each for each in found if each.surplus > _PRUNE_SURPLUS * most]
-    most = max((each.evidence for each in found), default=0.0)
-    if most < SYMMETRIC_EVIDENCE:
-        return found
-    return [each for each in found if each.evidence > _PRUNE_EVIDENCE * most]

@@ -12,35 +12,36 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError, NotSolved
+from ros_opnav.estimation.decision import Absent, Accepted, Hypothesis, decide
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.rotations import Quaternion, from_matrix, moved_covariance
-from ros_opnav.geometry.symmetry import Symmetry
 from ros_opnav.perception.edges.adjustment import adjust, spin_constraint
+from ros_opnav.perception.edges.evidence import TRIALS, Candidate
 from ros_opnav.perception.edges.fit import EdgeMatch, apparent_radius, fit_pose
 from ros_opnav.perception.edges.line_normals import from_fit
 from ros_opnav.perception.edges.model import EdgeModel
 from ros_opnav.perception.edges.picture import Picture
-from ros_opnav.perception.edges.presence import WITH_PRIOR, WITHOUT_PRIOR, rejection
-from ros_opnav.perception.edges.scoring import Candidate
-from ros_opnav.perception.edges.search import Search
+from ros_opnav.perception.edges.search import NEAR_TRIALS, Search
 from ros_opnav.perception.edges.shading import settled
+from ros_opnav.perception.rivals import (
+    OVERSTATED,
+    Peak,
+    contests_prior,
+    how_far_apart,
+    partial_fit,
+    peaks,
+)
 
 FINEST_PX = 260.0  # The apparent radius at which edges are measured, at most.
 _FINAL_REACH = 0.01  # In radii: the search has already fitted the pose.
-# A pose farther off than this angle, or this share of the range, is another hypothesis.
-_DISTINCT = np.array([math.radians(10.0), 0.05])
-_MAX_SIGMAS = 0.8 * _DISTINCT[::-1]  # Or the pose's own error would reach one.
-_MARGIN_SIGMAS = 5.0  # Of its evidence's scatter, by which the best must lead every other.
-# Against the sky, a pose that leaves something lit unexplained has not ruled out one that explains
-# it, for unlit edges are common and stray lights are not. That length counts this much more.
-_LIT_WEIGHT, _FLIPPED = 1.5, math.radians(45.0)  # A lesser turn may just cover fittings.
-# With no prior, chance adds this to the margin for each radius of a fine mesh's detail. From the
-# second on, so few views clear it that shading is worth its seconds.
-_DETAIL_MARGIN, _FINE_DETAIL = 0.3, 3.0
-_DOUBLING_SURPLUS = 0.8  # With so few edges to spare, a false match hides: the variance is doubled.
+_SAME_PEAK = math.radians(20.0), 0.1  # A pose within this angle and share of the range of another.
+_MAX_SIGMAS = 0.04, math.radians(8.0)  # Of the range, and of the attitude: beyond, no answer.
+# A fine mesh's many edges find a match at any pose, so that this much detail halves a lead. From
+# the second on, so few views have a clear one that shading is worth its seconds.
+_HALVING_DETAIL, _FINE_DETAIL = 8.0, 3.0
+_FLIPPED = math.radians(45.0)
 _BLOOM_PX = 1.0  # How far blur and saturation may move a small target's rim outward.
-_LIKELIHOOD_SCALE = 0.15  # A pose that trails the best by so many radii of edge is 1/e as likely.
 _MIN_MEASUREMENTS = 8  # The paper's four lines, of two each.
 _BIAS_SHARE = 0.5  # Of the model's tolerance: the part that all its edges may have in common.
 _FOUND_WEIGHT = 0.3  # A piece with a heavier match is drawn as found.
@@ -111,35 +112,33 @@ def solve_picture(
     picture: Picture, model: EdgeModel, prior: Pose | None = None, symmetric: bool = False
 ) -> ImagePose:
     check_input(picture, model, prior)
-    candidates = (search := Search(picture, model, prior, symmetric)).candidates()
-    if reason := rejection(max(candidates, default=None), model, prior is not None):
-        raise NotSolved(reason)
+    search = Search(picture, model, prior, symmetric)
+    found = _hypotheses(search, model, prior is not None)
+    verdict = decide(found, TRIALS)
+    if isinstance(verdict, Absent):
+        hopeful = verdict.nearest and not prior and verdict.nearest.fit.evidence > 0.0
+        if hopeful and (answer := _by_shading(picture, model, search, [h.answer for h in found])):
+            return answer
+        raise NotSolved(f"no pose {'near the prior ' * bool(prior)}puts the model on enough edges")
+    detail = max(found, key=lambda each: each.evidence).answer.fit.fit.detail
+    slack = math.log(NEAR_TRIALS) + OVERSTATED * detail / _HALVING_DETAIL
+    if prior and contests_prior(found, slack):
+        return solve_picture(picture, model, None, symmetric)
+    likely = [verdict.answer] if isinstance(verdict, Accepted) else verdict.answers
     if len(model.symmetry.axes) and not (symmetric or prior):
         raise NotSolved(f"every spin about an axis fits as well{IF_SYMMETRIC}")
-    least = WITH_PRIOR if prior else WITHOUT_PRIOR
-    margin = max(least.margin, _MARGIN_SIGMAS * candidates[0].fit.scatter)
-    if prior and not model.is_symmetric and search.flip_lead(candidates[0]) > margin:
-        return solve_picture(picture, model, None, symmetric)  # The picture refutes the prior.
-    detail = 0.0 if prior else max(each.fit.detail for each in candidates)
-    margin += _DETAIL_MARGIN * detail
-    try:
-        spread = _hypothesis_spread(candidates, margin, model, search.symmetry)
-    except NotSolved:
-        if detail > _FINE_DETAIL and not model.is_symmetric:
-            best, *others = (each.fit.pose for each in candidates)
-            rival = next((pose for pose in others if best.apart(pose)[0] > _FLIPPED), others[0])
-            cluttered = not candidates[0].lit
-            if answer := by_shading(picture, model, best, rival, not cluttered, cluttered):
-                return answer
-        raise
-    fit = fit_pose(picture, model, candidates[0].fit.pose, (_FINAL_REACH,), FINEST_PX)
+    if len(likely) > 1:
+        return _tie_settled(picture, model, search, likely)
+    (peak,) = likely
+    fit = fit_pose(picture, model, peak.pose, (_FINAL_REACH,), FINEST_PX)
     points = from_fit(fit, model)
     if len(points.rays) < _MIN_MEASUREMENTS:
         raise NotSolved("too few of the model's edges are in the image")
     pose, covariance, rms = adjust(points, fit.pose, spin_constraint(model.symmetry, fit.pose))
-    covariance *= 1.0 + (_DOUBLING_SURPLUS / candidates[0].surplus) ** 2
-    covariance += spread + model_bias(model, pose)
+    covariance += peak.spread + model_bias(model, pose)
     check_covariance(pose, covariance)
+    surplus = next(each for each in found if each.answer is peak).surplus(TRIALS)
+    covariance += partial_fit(pose, model.radius, surplus / OVERSTATED)
     fitted, pose = pose, pose.nearest(search.symmetry, prior) if prior else pose
     covariance = moved_covariance(covariance, pose.position - fitted.position)
     covariance += model.symmetry.spin_covariance(pose.rotation)
@@ -211,26 +210,37 @@ def warm_up(model: EdgeModel, search: bool = True) -> None:
     fit_pose(picture, model, ahead, (_FINAL_REACH,), FINEST_PX, seams=False)
 
 
-def _hypothesis_spread(
-    candidates: list[Candidate], margin: float, model: EdgeModel, symmetry: Symmetry
-) -> Array:
-    """The scatter of the likely poses about the best, unless one is another hypothesis."""
-    best = candidates[0]
-    poses = (other.fit.pose.nearest(symmetry, best.fit.pose) for other in candidates)
-    steps = np.array([best.fit.pose.step_to(pose) for pose in poses])
-    behind = np.array([best.score - other.score for other in candidates]) / best.radius
-    moved, turned = np.linalg.norm(steps.reshape(-1, 2, 3), axis=2).T
-    moved /= math.hypot(*best.fit.pose.position)
-    same = (turned < _DISTINCT[0]) & (moved < _DISTINCT[1])
-    explained = np.array(
-        [other.lit * other.radius / best.radius - best.lit for other in candidates]
-    )
-    lead = behind - _LIT_WEIGHT * explained.clip(0.0) * (turned > _FLIPPED)
-    if (ambiguous := ~same & (lead < margin)).any():
-        other = int(ambiguous.argmax())
-        apart = f"{math.degrees(turned[other]):.0f}° and {moved[other]:.0%} of the range"
-        nearest = candidates[other].fit.pose.nearest(model.symmetry, best.fit.pose)
-        hint = IF_SYMMETRIC if np.less(best.fit.pose.apart(nearest), _DISTINCT).all() else ""
-        raise NotSolved(f"two poses fit about as well, {apart} apart{hint}")
-    weights = same * np.exp(-behind / _LIKELIHOOD_SCALE)
-    return np.asarray(steps.T * weights @ steps / weights.sum())
+def _hypotheses(
+    search: Search, model: EdgeModel, near_prior: bool
+) -> list[Hypothesis[Peak[Candidate]]]:
+    near = search.candidates()
+    rivals = search.rivals(max(near, default=None))
+    found = [Hypothesis(each, each.evidence, near_prior) for each in near]
+    found += [Hypothesis(each, each.evidence) for each in rivals]
+    if near and not near_prior:
+        best, detail = near[0].evidence, max(each.fit.detail for each in near[:5])
+        share = _HALVING_DETAIL / (_HALVING_DETAIL + detail)
+        found = [replace(each, evidence=best - share * (best - each.evidence)) for each in found]
+    return peaks(found, lambda each: each.fit.pose, search.symmetry, _SAME_PEAK)
+
+
+def _by_shading(
+    picture: Picture, model: EdgeModel, search: Search, likely: list[Peak[Candidate]]
+) -> ImagePose | None:
+    """Most of a fine mesh's edges are never resolved, so a render is the better witness."""
+    if len(likely) < 2 or model.is_symmetric or likely[0].fit.fit.detail < _FINE_DETAIL:
+        return None
+    (best, *others), cluttered = (each.pose for each in likely), bool(search.witness.clutter)
+    rival = next((pose for pose in others if best.apart(pose)[0] > _FLIPPED), others[0])
+    return by_shading(picture, model, best, rival, not cluttered, cluttered)
+
+
+def _tie_settled(
+    picture: Picture, model: EdgeModel, search: Search, tied: list[Peak[Candidate]]
+) -> ImagePose:
+    best, *others = (each.pose for each in tied)
+    if answer := _by_shading(picture, model, search, tied):
+        return answer
+    alike = np.less(best.apart(others[0].nearest(model.symmetry, best)), _SAME_PEAK).all()
+    hint = IF_SYMMETRIC if alike else ""
+    raise NotSolved(f"two poses fit about as well, {how_far_apart(best, others[0])}{hint}")

@@ -18,7 +18,7 @@ from ros_opnav.perception.limb.fix import Target
 from ros_opnav.perception.limb.horizon import Horizon, harmonics
 from ros_opnav.perception.limb.sectors import median
 from ros_opnav.perception.limb.shape import FREE, ellipticity_sigma, unseen_shape
-from ros_opnav.perception.limb.terminator import without_dusk, without_night
+from ros_opnav.perception.limb.terminator import hidden_night, phase_of, without_dusk, without_night
 from ros_opnav.perception.limb.trace import MIN_STATIONS, Trace, trace_limb
 
 _PASSES = 4
@@ -29,6 +29,7 @@ _OUTLIER_SIGMAS = 4.0
 _OVAL_CHI_SQUARE = 25.0
 _LONG_ARC = math.radians(120.0)  # Less shows too little of the disc to find the Sun.
 _HILLS = 0.002  # Of the radius, or of a shorter arc: no outlier, even on an otherwise smooth limb.
+_DIMMING = 2.0  # In blur widths: how far inside the limb an edge may lie where it fades out.
 _VAGUE = 100.0  # The variance of a step in size and position, in disc radii, before any edge.
 _IDENTITY = np.eye(5)
 
@@ -94,7 +95,7 @@ def fit_edge(
         if support.sum() <= before + 1 or (support.all() and scatter < 0.2 * unit):
             break
         before = support.sum()
-    dusk = 0.0
+    dusk, phase = 0.0, None
     if polarity > 0:
         azimuth, whole = trace.azimuth[support], trace
         long = 2.0 * np.pi - np.diff(azimuth, append=azimuth[0] + 2.0 * np.pi).max() > _LONG_ARC
@@ -103,14 +104,17 @@ def fit_edge(
         if not long and not (sun_known and horizon.opening > 1.0):
             whole, dusk = without_dusk(pyramid, trace)
         for _ in range(2):
-            trace = (
-                without_night(pyramid, horizon, whole, target, long) if long or sun_known else whole
-            )
+            phase = phase_of(pyramid, horizon, whole, target) if long or sun_known else None
+            trace = whole if phase is None else without_night(horizon, whole, phase, long)
             horizon, support, _ = _robust(horizon, trace, ellipticity_sigma(target))
 
     pixels = trace.pixels[support]
     misfit, design = linearised(horizon, pixels)
     random, bias = edge_errors(horizon, trace, support, misfit, design)
+    if polarity > 0 and phase is None:  # Where a short arc dims, it may be turning into the night.
+        steps = np.abs(trace.inside - trace.outside)[support]
+        inward = trace.width[support] * np.maximum(1.0 - steps / np.percentile(steps, 90), 0.0)
+        bias += _DIMMING**2 * np.outer(inward, inward)
     white, unit_noise = dtrtri(np.linalg.cholesky(random), lower=True)[0], np.ones(len(pixels))
 
     def solved(oval_sigma: float) -> Solution:
@@ -141,7 +145,10 @@ def fit_edge(
     left = (misfit - design[:, :3] @ step)[root >= min(median(root), 0.7 * root.max())]
     covariance = covariance + unseen_shape(horizon, target)
     covariance += np.diag([dusk, dusk, dusk, 0.0, 0.0]) ** 2
-    return EdgeFit(horizon, covariance, trace, support, 1.48 * median(np.abs(left)), polarity)
+    roughness = 1.48 * median(np.abs(left))
+    if phase is not None and target.sun_direction is None:
+        covariance += hidden_night(phase, roughness, horizon.size_px)
+    return EdgeFit(horizon, covariance, trace, support, roughness, polarity)
 
 
 def _scraps(support: Array) -> list[Array]:

@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from ros_opnav.arrays import Array
+from ros_opnav.geometry.images import NOISE_MASK
 
 _SMALLEST_SIDE = 96  # A smaller level holds no limb that a finer one lacks.
 _LARGEST_SEARCHED = 2100  # Pixels on the long side. A finer level is only used to trace.
@@ -42,6 +43,12 @@ class Pyramid:
     @cached_property
     def extremes(self) -> tuple[float, float]:
         return float(self.grey.min()), float(self.grey.max())
+
+    @cached_property
+    def noise(self) -> float:
+        """Of a pixel, where the image is smoothest. The lower quartile of |x| is 0.32 σ."""
+        some = np.ascontiguousarray(self.grey[:: 1 + len(self.grey) // 64])
+        return float(np.percentile(np.abs(cv2.filter2D(some, -1, NOISE_MASK)), 25)) / 0.32
 
     def sample(self, level: int, pixels: Array) -> Array:
         """At rows × columns × 2 of the image's own pixels; NaN beyond the frame."""

@@ -1,219 +1,83 @@
-"""Whether a fitted edge is a body's limb, and agrees with the rest of the picture."""
+"""The evidence that a fitted edge is a limb, and no chance arc of a cloud, a crater or a room.
+
+It grows with how true the edge is, with its arc, and with the emptiness of the sky beyond it: the
+picture's own edges there, as a share of this one's strength, say what chance can do. The weights
+are a logistic fit to real and rendered pictures with and without a body, scaled for `decide`.
+"""
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ros_opnav.arrays import Array
-from ros_opnav.errors import NotSolved
-from ros_opnav.perception.limb.edge_fit import EdgeFit, linearised
+from ros_opnav.perception.limb.edge_fit import EdgeFit
 from ros_opnav.perception.limb.edges import Pyramid
-from ros_opnav.perception.limb.fix import Target
-from ros_opnav.perception.limb.outline import MIN_RADIUS_PX
 from ros_opnav.perception.limb.sectors import median
-from ros_opnav.perception.limb.shape import check_flattening
-from ros_opnav.perception.limb.trace import trace_limb
 
-# Chance edges follow a circle for less than the first. A dark disc, which a gap in a cloud or a
-# shadow could mimic, needs the second unless it is very true.
-_MIN_ARC, _MIN_DARK_ARC = math.radians(80.0), math.radians(150.0)
-# Where the frame hides the rest, scraps of limb, terminator and markings make up nearly this much.
-_MIN_CUT_ARC = math.radians(135.0)
-_MIN_HORIZON = 0.25  # Of the frame's short side, for a shorter arc that runs out of the frame.
-_MAX_SIZE_SIGMA = 0.25  # Beyond this the curvature could be none.
-_MIN_BEND = math.radians(2.5)  # A lens can bend a straight edge by nearly as much.
-# In blur widths. The contours of a cloud or a star's image are no larger than a few of them.
-_MIN_RADIUS, _MIN_LENGTH = 5.0, 28.0
-_MAX_RELIEF = 0.008  # Of the radius; Mimas, the roughest round body, has about as much.
-# An edge's length over its scatter about the outline. The best of a picture's chance edges reaches
-# this times its blur, up to a blur beyond which all clouds look alike.
-_CHANCE_FIDELITY, _SOFT_PX, _LEAST_ROUGHNESS = 110.0, 3.0, 0.12
-_MAX_SKY_TEXTURE = 0.05  # Of the limb's contrast.
-_PEEL_REACH, _PEEL_ARC = 0.12, math.radians(15.0)  # The first is a share of the radius.
-_CROSSING = 0.1  # Of the radius: an edge that ends this near a limb meets it.
-_LIT = 0.4  # Of the way from the sky's brightness to the body's.
-_CRESCENT = 0.5  # The thinness halfway between a step and a line.
-_MOST_COVERED, _MOST_LEAKED = 0.25, 0.04  # Of the seen limb's length, and of the disc's area.
-_MIN_TRUE_ARC = math.radians(32.0)  # Less leaves the size uncertain by a tenth or more.
-_MOST_LIT_AROUND = 0.45
-_LEAST_COUNTS = 2.5
-_BORDER_DEPTH, _BORDER_LENGTH = 0.1, 0.6  # Shares of the frame.
-_BEYOND_DOUBT = 3.0  # Times the fidelity of chance.
-STRAIGHT = "the horizon is too nearly straight to give the body's size or centre"
+TRIALS = 300.0  # About how many arcs a survey grows.
+_PER_EMPTINESS, _PER_ARC, _PER_QUIET, _PER_EVENNESS, _OFFSET = 0.26, 1.54, 4.4, 3.9, 28.6
+_LEAST_ROUGHNESS, _SOFT_PX = 0.12, 3.0  # In blur widths; and a blur beyond which all look alike.
+_BUSY, _EMPTIEST, _EVENEST = 0.1, 1e-3, 0.01  # Of the edge's slope, its square, and its contrast.
+_NOISE_SLOPE = 0.46  # In a pixel's σ: nineteen in twenty of the slopes that noise gives are less.
+_NEARBY = 1.5  # Times the radius, or the length of a shorter arc.
+_GRID = np.dstack(np.meshgrid(*[(np.arange(48) + 0.5) / 48] * 2)).reshape(-1, 2)
+_STEPS = np.array([[1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0]])
 
 
-class Doubtful(NotSolved):
-    """A long, sharp, smooth edge against a sky, which may well be a body but gives no fix."""
+class Evidence(NamedTuple):
+    total: float
+    busy: float  # The share of the sky near it that has edges of its own.
 
 
-def check_limb(fit: EdgeFit, pyramid: Pyramid, target: Target) -> None:
-    """Raise NotSolved with the first thing that speaks against it, as a predicate."""
-    radius, length, blur = fit.radius_px, fit.length_px, fit.blur
-    extent = min(radius, length)
-    if radius < max(0.9 * MIN_RADIUS_PX, _MIN_RADIUS * blur) or length < _MIN_LENGTH * blur:
-        raise NotSolved("is too small or too soft to be a limb")
-    if contrast(fit) < _LEAST_COUNTS * pyramid.count:
-        raise NotSolved("is no more than the rounding of the sky's brightness")
-    if _is_border(fit, pyramid):
-        raise NotSolved("is the image's own border")
-    dark = np.mean(fit.trace.polarity[fit.support]) < 0.0
-    fidelity = length / max(fit.roughness_px, _LEAST_ROUGHNESS * blur)
-    chance = _CHANCE_FIDELITY * float(np.clip(blur, 1.0, _SOFT_PX)) * (1.5 if dark else 1.0)
-    if fit.roughness_px > max(0.6 * blur, _MAX_RELIEF * extent) or fidelity < chance:
-        raise NotSolved("is too ragged to be a limb")
-    beyond_doubt = fidelity > _BEYOND_DOUBT * chance
-    gap = dark and (target.ring_reach or not beyond_doubt)
-    scraps = fit.horizon.is_cut() and not beyond_doubt
-    whole = fit.arc > (_MIN_DARK_ARC if gap else _MIN_CUT_ARC if scraps else _MIN_ARC)
-    # However short its arc, chance makes no lit edge that is so true. A ring does.
-    is_true = beyond_doubt and not (dark or target.ring_reach) and fit.arc > _MIN_TRUE_ARC
-    if not (whole or is_true or _is_horizon(fit, ends=2 if dark else 1)):
-        raise NotSolved(
-            f"follows a circle for only {math.degrees(fit.arc):.0f}°, and is no horizon"
-        )
-    # The tip of a ring is round too, but only roughly.
-    ringed = target.ring_reach and beyond_doubt
-    cluttered = not (dark or beyond_doubt) and _lit_around(fit, pyramid) > _MOST_LIT_AROUND
-    if cluttered or (not ringed and _sky_texture(fit, pyramid) > _MAX_SKY_TEXTURE):
-        raise NotSolved("has ground or clutter behind it, and not sky")
-    if dark:
-        _check_dark_inside(fit, pyramid)
-    elif covered_share(fit) > _MOST_COVERED and (
-        not whole or (not ringed and _is_lobe(fit, pyramid))
-    ):
-        raise NotSolved("is part of a bright region that is not round")
-    check_flattening(fit.horizon, target)
-    if fit.covariance[2, 2] > _MAX_SIZE_SIGMA**2 or length < _MIN_BEND * fit.horizon.size_px:
-        raise Doubtful(STRAIGHT)
+def weigh(fit: EdgeFit, pyramid: Pyramid, known: Sequence[EdgeFit] = ()) -> Evidence:
+    """The discs of `known` bodies are no sky."""
+    frame, limb, level = np.array(pyramid.grey.shape[::-1]) - 1.0, fit.limb_px, fit.trace.level
+    reach = _NEARBY * min(fit.radius_px, fit.length_px)
+    low, high = np.clip([limb.min(axis=0) - reach, limb.max(axis=0) + reach], 0.0, frame)
+    # A mark on a body is not helped by that body's being one.
+    bodies = [fit, *(each for each in known if _in_sky(each, limb).mean() > 0.5)]
+    own = max(median(_slopes(pyramid, level, limb)), 1e-30)
+    near, anywhere = (
+        _slopes(pyramid, level, pixels[np.all([_in_sky(b, pixels) for b in bodies], axis=0)])
+        for pixels in (low + (high - low) * _GRID, frame * _GRID)
+    )
+    noise = _NOISE_SLOPE * pyramid.noise / 2.0**level  # It makes no arcs.
+    near, anywhere = (np.sqrt(np.maximum(s * s - noise**2, 0.0)) / own for s in (near, anywhere))
+    # A sky of few points is taken to be rather busy.
+    busy = (np.count_nonzero(near > _BUSY) + 1.0) / (len(near) + 30.0)
+    texture = (np.sum(np.minimum(anywhere, 1.0) ** 2) + 0.1) / (len(anywhere) + 3.0)
+    uneven = median(np.abs(np.diff(fit.trace.outside[fit.support], 2))) / math.sqrt(3.0)
+    weight = _PER_ARC * math.sqrt(steady_arc(fit)) - _PER_EMPTINESS * math.log(texture + _EMPTIEST)
+    total = weight * math.log(fidelity(fit)) - _PER_QUIET * math.log(busy) - _OFFSET
+    total -= _PER_EVENNESS * math.log(uneven / max(contrast(fit), 1e-30) + _EVENEST)
+    return Evidence(total, busy)
 
 
-def hides(edge: EdgeFit, disc: EdgeFit) -> bool:
-    """Whether a dark edge cuts across a lit disc from limb to limb, as a nearer body's night would.
-    A terminator is softer, and fades toward its ends."""
-    ends = edge.limb_px[[0, -1]]
-    on_limb = np.abs(linearised(disc.horizon, ends)[0]) < _CROSSING * disc.radius_px
-    sharp = edge.blur < 1.5 * disc.blur and contrast(edge) > 0.5 * contrast(disc)
-    curved = edge.radius_px > disc.radius_px and edge.covariance[2, 2] < _MAX_SIZE_SIGMA**2
-    smooth = edge.length_px > _CHANCE_FIDELITY * _SOFT_PX * edge.roughness_px
-    return bool(edge.polarity < 0 < disc.polarity and on_limb.all() and sharp and curved and smooth)
+def fidelity(fit: EdgeFit) -> float:
+    """Its length over its scatter about the outline, less for a soft edge, as any is smooth."""
+    softness = min(max(fit.blur, 1.0), _SOFT_PX)
+    return fit.length_px / max(fit.roughness_px, _LEAST_ROUGHNESS * fit.blur) / softness
+
+
+def steady_arc(fit: EdgeFit) -> float:
+    """The part that is lit the commoner way: a crater is half bright inside, and half dark."""
+    return fit.arc * 0.5 * (1.0 + abs(float(fit.trace.polarity[fit.support].mean())))
 
 
 def contrast(fit: EdgeFit) -> float:
     return median(np.abs(fit.trace.inside - fit.trace.outside)[fit.support])
 
 
-def _is_border(fit: EdgeFit, pyramid: Pyramid) -> bool:
-    """Undistorting a picture leaves a thin strip of one value along each side."""
-    places = (fit.limb_px + 0.5) / pyramid.grey.shape[::-1]
-    hugs = np.minimum(places.max(axis=0), 1.0 - places.min(axis=0)) < _BORDER_DEPTH
-    if not (hugs & (np.ptp(places, axis=0)[::-1] > _BORDER_LENGTH)).any():
-        return False
-    dark = fit.polarity * fit.trace.outward[fit.support] * (2.0 + 3.0 * fit.blur)
-    fill = pyramid.sample(0, (fit.limb_px + dark)[None])[0]
-    fill = fill[np.isfinite(fill)]
-    return not len(fill) or bool(np.ptp(np.percentile(fill, [20, 80])) <= pyramid.count)
+def _in_sky(fit: EdgeFit, pixels: Array) -> Array:
+    outside = (fit.horizon.polar(fit.horizon.camera.rays(pixels))[0] - 1.0) * fit.scale
+    return np.asarray(outside > 4.0 * fit.blur + 2.0 ** (fit.trace.level + 1))
 
 
-def _is_horizon(fit: EdgeFit, ends: int) -> bool:
-    """Whether it is one long edge that leaves the frame; night may take a lit one's other end."""
-    camera, trace = fit.horizon.camera, fit.trace
-    first, last = np.flatnonzero(fit.support)[[0, -1]]
-    # Near the frame a profile is cut short, and the trace may stop early.
-    margin = 9.0 * 2**trace.level + 0.08 * fit.length_px
-    at_frame = ~camera.contains(trace.pixels[[first, last]], margin)
-    long = fit.length_px > _MIN_HORIZON * min(camera.width, camera.height)
-    unbroken = fit.support[first : last + 1].mean() > 0.6
-    steps = np.abs(trace.inside - trace.outside)[fit.support]
-    fades = np.array([steps[:3].mean(), steps[-3:].mean()]) < 0.5 * contrast(fit)
-    return bool(long and unbroken and at_frame.sum() >= ends and (at_frame | fades).all())
-
-
-def _beside(fit: EdgeFit, pyramid: Pyramid, steps: Array) -> Array:
-    """Stations × steps of brightness, outward from the limb in steps that suit its size."""
-    extent = min(fit.radius_px, fit.length_px)
-    step = max(min(extent / 16.0, math.sqrt(extent) / 2.0), 2.0 * fit.blur, 3.0)
-    level = int(np.clip(math.log2(step / 4.0), 0, pyramid.searched[-1]))
-    outward = fit.trace.outward[fit.support, None] * (step * steps)[:, None]
-    return pyramid.sample(level, fit.limb_px[:, None] + outward)
-
-
-def _sky_texture(fit: EdgeFit, pyramid: Pyramid) -> float:
-    """A crater's rim has more ground outside it. A glow is smooth, and a tree covers only part."""
-    around = _beside(fit, pyramid, np.arange(2.0, 10.0, 0.5))
-    # Noise bends a profile as much over a short step as over a long one. Ground bends it more.
-    far, near = (
-        np.abs(around[:, 2 * lag :] - 2.0 * around[:, lag:-lag] + around[:, : -2 * lag])
-        for lag in (3, 1)
-    )
-    if np.isfinite(far).sum() < 2 * len(far):
-        return 0.0
-    # The lower quartile looks past the edges of rings and branches. A rim that is partly dark, as
-    # a crater's is, gets no such allowance. The second number is that quantile in σ.
-    lit = np.mean(fit.trace.polarity[fit.support] > 0) > 0.8
-    share, size = (25, 0.78) if lit else (60, 2.06)
-    excess = (
-        np.nanpercentile(far, share) ** 2 - 2.0 * np.nanpercentile(near, share) ** 2
-    ) / size**2
-    return math.sqrt(max(excess, 0.0)) / max(contrast(fit), 1e-30)
-
-
-def _lit_around(fit: EdgeFit, pyramid: Pyramid) -> float:
-    """The share of light all round the outline. Behind a crater's rim is only its shadow."""
-    azimuth, radii = np.meshgrid(np.linspace(-np.pi, np.pi, 36), (1.3, 1.6, 1.9))
-    around = pyramid.sample(0, fit.horizon.pixels(azimuth.ravel(), radii.ravel())[None])
-    return float(np.mean(around > _lit_level(fit)))
-
-
-def _check_dark_inside(fit: EdgeFit, pyramid: Pyramid) -> None:
-    """A silhouette has a sky of light behind it. A thin crescent's terminator is as sharp and as
-    round, but the light ends again at the limb, just outside it."""
-    if median(fit.trace.thinness[fit.support]) > _CRESCENT:
-        raise NotSolved("is the terminator of a thin crescent")
-    depths = _beside(fit, pyramid, -np.arange(2.0, 8.0))
-    behind = fit.trace.outside[fit.support, None] - 0.3 * contrast(fit)
-    if np.mean(depths > behind) > 0.3:
-        raise NotSolved("belongs to a dark line, and not to a disc")
-
-
-def _lit_level(fit: EdgeFit) -> float:
-    return median(fit.trace.outside[fit.support]) + _LIT * contrast(fit)
-
-
-def covered_share(fit: EdgeFit) -> float:
-    """The limb that is hidden, with light on both sides of it, over the limb that is seen."""
-    trace = fit.trace
-    bright = np.minimum(trace.inside, trace.outside) > _lit_level(fit)
-    return float(trace.length[bright & ~fit.support].sum()) / fit.length_px
-
-
-def _is_lobe(fit: EdgeFit, pyramid: Pyramid) -> bool:
-    return (covered_share(fit) > 1.0 or _peels(fit, pyramid)) and _leaks(fit, pyramid)
-
-
-def _peels(fit: EdgeFit, pyramid: Pyramid) -> bool:
-    """Whether the edge drifts slowly away outside the horizon. A ring crosses it and is gone."""
-    least = max(1.5 * fit.blur, 0.01 * fit.radius_px)
-    wide = trace_limb(pyramid, fit.trace.level, fit.horizon, 1, least + _PEEL_REACH * fit.radius_px)
-    strong = wide.seen & (wide.inside - wide.outside > 0.5 * contrast(fit))
-    outside = linearised(fit.horizon, wide.pixels)[0] > least
-    return bool((strong & outside).sum() * wide.spacing > _PEEL_ARC)
-
-
-def _leaks(fit: EdgeFit, pyramid: Pyramid) -> bool:
-    """Whether the lit surface runs on past the outline with no edge between, as it does from one
-    lobe of an asteroid. A ring or a spacecraft in front of a planet has an edge of its own."""
-    level, radius = fit.trace.level, fit.radius_px
-    unit = 2.0**level
-    smooth = cv2.GaussianBlur(pyramid[level], (0, 0), 1.0)
-    slope = cv2.magnitude(*(cv2.Sobel(smooth, -1, *order) for order in ((1, 0), (0, 1)))) / 8.0
-    limb_slope = contrast(fit) * unit / (2.5 * math.hypot(fit.blur, unit))
-    surface = ((smooth > _lit_level(fit)) & (slope < 0.25 * limb_slope)).view(np.uint8)
-    gap = 1 + 2 * int(np.clip(0.04 * radius / unit, 1, 20))  # Narrower ones are sealed.
-    labels = cv2.connectedComponents(cv2.erode(surface, np.ones((gap, gap), np.uint8)))[1]
-    disc = fit.horizon.mask(labels.shape, unit)
-    inside, total = np.bincount(labels[disc], minlength=labels.max() + 1), np.bincount(labels.flat)
-    under_limb = fit.horizon.pixels(fit.trace.azimuth[fit.support], 0.8) / unit
-    u, v = np.clip(np.rint(under_limb), 0, np.subtract(labels.shape[::-1], 1)).astype(int).T
-    body = 1 + np.bincount(labels[v, u], minlength=2)[1:].argmax()
-    return bool(labels.any() and total[body] - inside[body] > _MOST_LEAKED * disc.sum())
+def _slopes(pyramid: Pyramid, level: int, pixels: Array) -> Array:
+    """In the next level, which has less noise."""
+    if not len(pixels):
+        return np.empty(0)
+    right, left, down, up = pyramid.sample(level + 1, pixels + 2.0**level * _STEPS[:, None])
+    return np.asarray(np.nan_to_num(np.hypot(right - left, down - up)))

@@ -11,10 +11,10 @@ from ros_opnav.errors import InputError, NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.images import to_grey
 from ros_opnav.perception.limb.adjust import Adjustment
+from ros_opnav.perception.limb.checks import check_limb
 from ros_opnav.perception.limb.consider import with_lens_errors
 from ros_opnav.perception.limb.edge_fit import EdgeFit, fit_edge
 from ros_opnav.perception.limb.edges import Pyramid
-from ros_opnav.perception.limb.evidence import check_limb
 from ros_opnav.perception.limb.fix import PlanetFix, Target, fix_from_horizon
 from ros_opnav.perception.limb.hough import HoughSettings, find_circle
 from ros_opnav.perception.limb.identity import SeveralBodies, identify, nearest

@@ -22,6 +22,7 @@ from ros_opnav.perception.limb.horizon import Horizon, harmonics
 from ros_opnav.perception.limb.profile import BLUR, PHASE
 from ros_opnav.perception.limb.shading import estimate_lighting, phase_vector
 from ros_opnav.perception.limb.shape import FREE, KNOWN, ROUND, check_flattening, unseen_shape
+from ros_opnav.perception.limb.terminator import hidden_night
 
 _ROUNDS = 12
 _OTHER_SUN = 0.5  # Between the expected and the seen phase vector, in radians.
@@ -35,6 +36,7 @@ _SMOOTH, _ROUGH = 0.1, 0.2
 # A part of a disc misleads as to where the Sun is, so a terminator passes for limb. This is the
 # bias on real photographs, in blur widths and in radii; and the arcs between which it vanishes.
 _PART_BIAS, _PART_ARCS = (0.15, 0.0025), np.radians([130.0, 180.0])
+_SLIVER_ARCS = np.radians([70.0, 100.0])  # The same with the Sun known, for markings.
 _LOOSE = 0.012  # A σ, as a share of the radius.
 
 
@@ -151,6 +153,10 @@ def _refine(
         bias = math.hypot(_PART_BIAS[0] * fit.blur, _PART_BIAS[1] * fit.horizon.size_px)
         share = np.interp(covered_arc(fit.azimuth), _PART_ARCS, (1.0, 0.0))
         relief = relief + (share * bias) ** 2 * fit.by_bias
+        relief += hidden_night(fit.shared[PHASE], fit.roughness_px, fit.horizon.size_px)
+    else:
+        share = np.interp(covered_arc(fit.azimuth), _SLIVER_ARCS, (1.0, 0.0))
+        relief = relief + (share * _PART_BIAS[0] * fit.blur) ** 2 * fit.by_bias
     return replace(fit, relief=relief)
 
 

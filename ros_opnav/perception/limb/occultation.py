@@ -21,15 +21,19 @@ _MIN_HIDDEN = 40.0  # Stars. Chance empties a circle that should hold these once
 # A ring that should hold this many stars has some in every sector, unless the gap is not round.
 _RING_STARS, _SECTORS = 56.0, 8
 _STAR_SIGMA_PX = 0.5
+_EVEN_SKY = 0.5  # Of a typical star's height.
 _FILTERS_REACH_PX = 10  # Of the blur and the opening together.
 
 
 def find_occultation(grey: Array, noise: float, camera: Camera, target: Target) -> Sighting | None:
     stars, background = _stars(grey, noise)
+    if len(stars) < _MIN_STARS:
+        return None
     # One speck of noise in the disc would spoil it, and the faintest stars may be such specks.
     for share in (0.9, 0.6, 0.3):
         brighter = stars[: int(share * len(stars))]
-        if found := _empty_circle(brighter, background, noise, camera, target):
+        found = _empty_circle(brighter[:, :2], background, noise, camera, target)
+        if found and _is_among_stars(background, found.horizon, float(np.median(brighter[:, 2]))):
             return found
     return None
 
@@ -75,7 +79,7 @@ def _empty_circle(
 
 
 def _stars(grey: Array, noise: float) -> tuple[Array, Array]:
-    """Their pixels, brightest first, and the picture without them."""
+    """Their pixels and heights, brightest first, and the picture without them."""
     # The blur leaves 0.35 of the noise, and the opening lies about a σ of that below the sky.
     least, background, found = 0.35 * (_STAR_SIGMAS + 1.0) * noise, np.empty_like(grey), []
     for band in bands(grey):  # A large picture leaves no room for whole copies.
@@ -88,7 +92,13 @@ def _stars(grey: Array, noise: float) -> tuple[Array, Array]:
         found.append(np.column_stack([u, v + band.start, height[v, u]]))
     peaks = np.vstack(found)
     peaks = peaks[peaks[:, 2] > 0.01 * peaks[:, 2].max(initial=0.0)]
-    return peaks[np.argsort(-peaks[:, 2])[:_MAX_STARS], :2], background
+    return peaks[np.argsort(-peaks[:, 2])[:_MAX_STARS]], background
+
+
+def _is_among_stars(background: Array, horizon: Horizon, height: float) -> bool:
+    """The bright specks round a crater's shadow stand on lit ground, and stars on an even sky."""
+    around = horizon.mask(background.shape, radius=1.5) & ~horizon.mask(background.shape)
+    return bool(np.ptp(np.percentile(background[around], [10, 90])) < _EVEN_SKY * height)
 
 
 def _is_dark(background: Array, horizon: Horizon, noise: float) -> bool:

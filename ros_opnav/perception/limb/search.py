@@ -16,9 +16,10 @@ from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.perception.limb.adjust import Adjustment
 from ros_opnav.perception.limb.blobs import IRREGULAR, find_lump, find_point
+from ros_opnav.perception.limb.checks import STRAIGHT, covered_share
 from ros_opnav.perception.limb.edge_fit import EdgeFit, linearised
 from ros_opnav.perception.limb.edges import Pyramid
-from ros_opnav.perception.limb.evidence import STRAIGHT, contrast, covered_share
+from ros_opnav.perception.limb.evidence import contrast
 from ros_opnav.perception.limb.fix import Target
 from ros_opnav.perception.limb.ground import find_ground, stray_light
 from ros_opnav.perception.limb.horizon import Horizon

@@ -15,6 +15,7 @@ KNOWN, ROUND, FREE = 1e-7, 5e-4, 0.05
 _ANY_BODY = 0.015  # Most are round, and Saturn has 0.05.
 _MOST_OVAL = 0.15  # Ellipticity, of any body.
 _ROUNDISH, _OVAL_ERROR = 0.01, 0.4  # Flattening that is noise; and error in radii, per flattening.
+_RINGS = 0.006  # In radii: where rings cross a limb, their edges pass for it.
 _SQUASH = 0.05  # Flattening that a lens, a low altitude or hills can add to a named body's.
 
 
@@ -43,5 +44,5 @@ def unseen_shape(horizon: Horizon, target: Target) -> Array:
     # An outline more oval than the stated shape has lumps, or a lens that is not as stated.
     unexplained = flattening - target.hidden_flattening - _ROUNDISH if target.radii_m else 0.0
     doubt = (_OVAL_ERROR * max(unexplained, 0.0)) ** 2
-    doubt += IRREGULARITY.get(target.body or "", 0.0) ** 2
+    doubt += IRREGULARITY.get(target.body or "", 0.0) ** 2 + (_RINGS * bool(target.ring_reach)) ** 2
     return np.diag([0.3 * lean**2 + doubt, 0.3 * lean**2 + doubt, size + doubt, 0.0, 0.0])

@@ -9,9 +9,10 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
 from ros_opnav.geometry.camera import Camera
+from ros_opnav.perception.limb.checks import Doubtful, check_limb, hides
 from ros_opnav.perception.limb.edge_fit import EdgeFit, fit_edge, through
 from ros_opnav.perception.limb.edges import Pieces, Pyramid, find_pieces
-from ros_opnav.perception.limb.evidence import Doubtful, check_limb, contrast, hides
+from ros_opnav.perception.limb.evidence import contrast
 from ros_opnav.perception.limb.fix import Target
 from ros_opnav.perception.limb.grouping import Proposal, propose
 from ros_opnav.perception.limb.horizon import Horizon
@@ -85,7 +86,7 @@ class Survey:
         except (NotSolved, np.linalg.LinAlgError):
             return
         try:
-            check_limb(fit, self.pyramid, self.target)
+            check_limb(fit, self.pyramid, self.target, self.limbs)
         except NotSolved as refusal:
             self.refused.append((fit, str(refusal)))
             if isinstance(refusal, Doubtful) and not _claimed(fit, self.doubtful):
@@ -125,7 +126,7 @@ class Survey:
         with suppress(NotSolved, np.linalg.LinAlgError):
             while step and 0 <= (level := level + step) <= self.pyramid.searched[-1]:
                 other = fit_edge(self.pyramid, level, fit.horizon, fit.polarity, self.target)
-                check_limb(other, self.pyramid, self.target)
+                check_limb(other, self.pyramid, self.target, self.limbs)
                 if _gains_nothing(other, fit):
                     break
                 fit = other

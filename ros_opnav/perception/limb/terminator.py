@@ -18,6 +18,8 @@ DEEP_NIGHT = 0.35  # Of the radius: an edge this far from the terminator is the 
 # to the second it may be one, lying about this far inside the limb. Both lengths are in radii.
 _DUSK_SHARES, _DUSK_DEPTH, _DUSK_SIGMA = (0.3, 0.6), 0.2, 0.04
 _PLAIN_NIGHT, _ROUND = 4.0, 0.005  # A depth in blur widths, and an ellipticity that cannot hide it.
+_NEARLY_FULL = np.radians([35.0, 50.0])  # Phase angles, between which the night becomes plain.
+_NIGHT_PER_ROUGHNESS, _MOST_NIGHT = 8.0, 0.004  # The second is in radii.
 _DIMMEST = 0.25  # Of the brightest part of a short limb.
 
 
@@ -25,14 +27,22 @@ class Terminator(NotSolved):
     """The whole edge is where daylight ends, as it is when the lit limb is out of the frame."""
 
 
-def without_night(
-    pyramid: Pyramid, horizon: Horizon, trace: Trace, target: Target, long: bool
-) -> Trace:
-    """A gibbous body's terminator runs close inside its dark limb, and would make it oval."""
+def phase_of(pyramid: Pyramid, horizon: Horizon, trace: Trace, target: Target) -> Array:
     if target.sun_direction is None:
-        phase = estimate_lighting(pyramid.grey, horizon, median(trace.outside[trace.seen]))[0]
-    else:
-        phase = phase_vector(horizon, target.sun_direction)
+        return estimate_lighting(pyramid.grey, horizon, median(trace.outside[trace.seen]))[0]
+    return phase_vector(horizon, target.sun_direction)
+
+
+def hidden_night(phase: Array, roughness_px: float, radius_px: float) -> Array:
+    """Covariance for a nearly full disc whose Sun is unknown. Its terminator passes for limb, and
+    is so nearly a circle that only the smoothest outline would show it."""
+    share = np.interp(np.hypot(*phase), _NEARLY_FULL, (1.0, 0.0))
+    sigma = share * min(_NIGHT_PER_ROUGHNESS * roughness_px / radius_px, _MOST_NIGHT)
+    return np.diag([sigma, sigma, sigma, 0.0, 0.0]) ** 2
+
+
+def without_night(horizon: Horizon, trace: Trace, phase: Array, long: bool) -> Trace:
+    """A gibbous body's terminator runs close inside its dark limb, and would make it oval."""
     night = night_depth(horizon, phase, trace.azimuth)
     depth = night * horizon.normals(trace.azimuth)[2]
     # A short arc can be fitted to a terminator anywhere, so its night side proves nothing.
