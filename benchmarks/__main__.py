@@ -21,7 +21,7 @@ BENCHMARKS = (
     *("mars_seeds", "star_seeds", "celestial_seeds", "lidar_seeds"),
     *("monocular_seeds", "monocular_stress", "slam_seeds", "slam_tumbling", "surface_features"),
     *("servicing", "servicing_faults", "servicing_fusion", "star_search", "horizon_seeds"),
-    *("artemis_orbit", "limb_hard", "hard_cases", "trust", "real_depth"),
+    *("artemis_orbit", "limb_hard", "hard_cases", "trust", "real_depth", "real_slam"),
     *("limb_accuracy", "star_identification", "acquisition", "clutter", "image_pose"),
     *("detector", "detector_tracking", "cube_video", "bench_videos", "absent_target"),
     *("robustness", "star_calibration"),

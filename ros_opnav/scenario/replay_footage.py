@@ -22,7 +22,7 @@ from ros_opnav.graph.messages.image_messages import image_to_message
 from ros_opnav.graph.messages.lidar_messages import stored_cloud_to_message
 from ros_opnav.graph.topics import Topic, absolute
 from ros_opnav.nodes.registry import NAVIGATORS, node_class
-from ros_opnav.scenario.cameras import nodes_behind, with_image_kinds
+from ros_opnav.scenario.cameras import changed, nodes_behind, with_image_kinds
 from ros_opnav.scenario.load import Scenario
 from ros_opnav.scenario.replay_plan import Plan, Source, runnable
 from ros_opnav.scenario.row_order import settle_row_order
@@ -31,6 +31,7 @@ _FRAME_IDS = {
     topics.IMAGE: topics.OPTICAL,
     topics.STAR_IMAGE: topics.STAR_OPTICAL,
     topics.CLOUD: topics.OPTICAL,  # Of depth images.
+    topics.FLASH_RANGE: topics.FLASH_OPTICAL,
 }
 _SLOWEST_HZ, _FASTEST_HZ = 1e-5, 1e6
 
@@ -45,9 +46,13 @@ def plan_footage(
     if rate_hz is not None and not _SLOWEST_HZ <= rate_hz <= _FASTEST_HZ:
         raise InputError(f"--rate {rate_hz:g}: must be a positive number of frames a second")
     topic = _sensor(scenario)
-    lens = topics.CALIBRATIONS[topic]
+    lens = topics.CALIBRATIONS.get(topic, topics.FLASH_INFO)
+    if topic is topics.FLASH_RANGE:
+        scenario = _for_depth_images(scenario)
     params = scenario.nodes[name := nodes_behind(scenario, lens)[0]]
     footage = _open(path, topic, params, rate_hz)
+    if footage.holds_clouds and topic is topics.FLASH_RANGE:
+        raise InputError(f"{path}: {name} takes depth images, and not clouds")
     calibrated = getattr(params, "calibration_file", "") or getattr(params, "fov_deg", 0.0)
     if not (calibrated or fov_deg or footage.holds_clouds):
         raise InputError(f"{path}: {name} needs the camera: give --fov DEG or --camera FILE")
@@ -64,16 +69,26 @@ def plan_footage(
     return footage, plan
 
 
+def _for_depth_images(scenario: Scenario) -> Scenario:
+    """A folder has no intensity images, and holds depths unless a node is told that it does not."""
+    names = nodes_behind(scenario, topics.FLASH_INFO)
+    said = [scenario.nodes[name] for name in names]
+    is_depth = all(each.is_depth for each in said if "is_depth" in each.model_fields_set)
+    scenario = changed(scenario, names, is_depth=is_depth)
+    return changed(scenario, {"surface_features"} & {*names}, use_intensity=False)
+
+
 def _sensor(scenario: Scenario) -> Topic:
     triggers = {node_class(name).inputs[0]: name for name in scenario.nodes if name in NAVIGATORS}
     if len(sensors := triggers.keys() & _FRAME_IDS) != 1:
         able = [name for name in NAVIGATORS if node_class(name).inputs[0] in _FRAME_IDS]
-        raise InputError(f"--scenario: frames feed one sensor; choose from {', '.join(able)}")
+        listed = ", ".join(able).replace("surface_features", "surface_features,tumbling_slam")
+        raise InputError(f"--scenario: frames feed one sensor; choose from {listed}")
     return sensors.pop()
 
 
 def _open(path: Path, topic: Topic, params: Any, rate_hz: float | None) -> Footage:
-    ranges = topic is topics.CLOUD
+    ranges = topic in (topics.CLOUD, topics.FLASH_RANGE)
     file = "" if ranges else params.calibration_file
     camera = read_calibration(file) if file else None
     if path.is_dir() and (ranges or not only_video_in(path)):

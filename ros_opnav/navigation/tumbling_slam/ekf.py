@@ -19,6 +19,7 @@ _UNKNOWN_HEADING = 1e-6  # The first frame's axes then stand for `lvlh`.
 # A product of two errors is not white, but lasts for about this many frames.
 _SECOND_ORDER_FRAMES = 10.0
 _GYROSCOPIC = 0.1  # The share of that product in Euler's equations that acts as white noise.
+_KEPT_RATES = 0.6  # By a driven target, from one frame to the next.
 _TIDE_SPAN = 300.0  # Seconds for which an unmodelled gravity gradient pulls one way.
 
 
@@ -34,6 +35,7 @@ class MotionSettings:
     bias_walk: float = 0.0
     gyro_scale: float = 0.0
     thrust_sigma: float = 0.03
+    driven: bool = False  # By a hand or a machine, and not in free flight.
 
 
 class TargetBlock(Block):
@@ -64,7 +66,10 @@ class MapFilter(Filter):
         sigmas[m.SPIN], sigmas[m.CENTER] = settings.spin_sigma, _CENTER_SIGMA * size
         sigmas[m.INERTIA], sigmas[m.BIAS] = _INERTIA_SIGMA, settings.bias_sigma
         sigmas[m.VELOCITY], sigmas[m.HEADING] = SPEED_SIGMA * distance, _UNKNOWN_HEADING
+        self._span = math.inf
         covariance = np.diag(sigmas**2)
+        if settings.driven:  # Its rates start at its first step, and it has no dynamics to learn.
+            covariance[: m.BIAS.start] *= 1e-12
         if observer:
             heading, turning = observer.attitude, np.array([0.0, settings.mean_motion, 0.0])
             velocity = np.cross(turning @ heading, middle + center) - observer.velocity @ heading
@@ -97,10 +102,32 @@ class MapFilter(Filter):
         return np.asarray(slopes @ self.covariance_of(self.target) @ slopes.T)
 
     def advance(self, step: m.Step) -> None:
+        if self._settings.driven:
+            step = self._slowed(step)
         moved = m.advanced(self.motion.nudged(), step, self.mean_motion, self._settings.gm)
         transition = m.jacobian(*moved)
         noise = self._process_noise(step, transition)
         self.transform({self.target: Transition(moved.first(), {self.target: transition}, noise)})
+
+    def _slowed(self, step: m.Step) -> m.Step:
+        """A pause between frames counts as one step, since driven motion is unpredictable."""
+        span = self._span = min(step.span, 1.5 * self._span)
+        kept, motion = np.ones(m.SIZE), self.motion
+        kept[m.VELOCITY] = kept[m.SPIN] = _KEPT_RATES
+        slowed = motion._replace(
+            velocity=_KEPT_RATES * motion.velocity, spin=_KEPT_RATES * motion.spin
+        )
+        self.transform(
+            {self.target: Transition(slowed, {self.target: np.diag(kept)}, np.zeros((m.SIZE,) * 2))}
+        )
+        return step._replace(span=span, rate=step.rate * step.span / span)
+
+    def jolt(self, shift: float, angle: float) -> None:
+        """Its rates changed in the last step, so as to move and rotate it by those σ."""
+        effects = np.zeros((m.SIZE, 6))
+        effects[:6], effects[m.VELOCITY, :3] = np.eye(6), np.eye(3) / self._span
+        effects[m.SPIN, 3:] = self.motion.rotation[0].T / self._span
+        self.add_noise({self.target: effects}, np.diag(np.repeat([shift, angle], 3) ** 2))
 
     def widen(self, covariance: Array) -> None:
         """Add it to that of the target's first states."""

@@ -19,6 +19,11 @@ from ros_opnav.perception.surface.range_image import RangeImage
 _NO_CLOUD = np.empty((0, 3)), np.empty(0)
 _LEAST_SIGMA = 1e-4  # Of the attitude. The first frame's is exact, since it defines the axes.
 _LOST = "the target's attitude was lost, so a new map starts, with axes of its own"
+_UNSEEN = "the target's surface was not found near where it was last seen"
+_LOST_FROM_BOX = (
+    "the target's attitude was lost, and target_box_px held only for the first frame; "
+    "the surface so far is kept"
+)
 _UNMATCHED = (
     "a first frame did not match the next; if this lasts, the target turns too far between them"
 )
@@ -84,7 +89,9 @@ class TumblingNavigator:
             unconfirmed = _UNMATCHED
             mapper.update(features, surface)
             if mapper.is_confirmed and not mapper.lost:
-                return ""
+                return "" if mapper.seen or not self._settings.motion.driven else _UNSEEN
+        if self._settings.box and mapper and mapper.is_confirmed:
+            return _LOST_FROM_BOX
         if not can_start(features, surface):
             return "the frame shows too little of a surface to start a map from"
         if mapper:
@@ -99,6 +106,8 @@ class TumblingNavigator:
 
     def target(self) -> Turning | None:
         if not self._mapper or self._mapper.lost:
+            return None
+        if self._settings.motion.driven and not self._mapper.seen:
             return None
         ekf, errors = self._mapper.ekf, self.systematic
         near = ekf.motion.nudged()
@@ -145,5 +154,5 @@ class TumblingNavigator:
         """Its points about the centre of mass, and their counts of returns."""
         if not self._mapper:
             return self._lost_surface
-        points, counts = self._mapper.surface.points()
+        points, counts = self._mapper.points()
         return points - self._mapper.ekf.motion.center, counts

@@ -2,12 +2,12 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
-from pydantic import Field
+from pydantic import Field, field_validator
 from sensor_msgs.msg import CameraInfo, Image, Imu
 from std_srvs.srv import Trigger
 
@@ -49,6 +49,12 @@ class TumblingSlamParameters(
 ):
     landmarks: int = Field(120, ge=20, le=1000)
     """The most in the map. A frame's time goes as their square."""
+    target_box_px: list[float] = []
+    """The left, top, right and bottom of a box round the whole target in the first frame, for a
+    view that holds other things too. Empty if it is alone."""
+    target_motion: Literal["auto", "free", "driven"] = "auto"
+    """A `driven` target is moved by a hand or a machine, and has a pose only while it is seen.
+    `auto` is `driven` if there is a box."""
     spin_sigma_deg_s: p.Positive = 2.0
     """Of the target's spin at the start, per axis, about none."""
     target_gm_m3_s2: p.NonNegative = 0.0
@@ -66,14 +72,22 @@ class TumblingSlamParameters(
 
     follows = {"body_from_flash_xyzw": "flash_mount_xyzw"}
 
+    @field_validator("target_box_px")
+    @classmethod
+    def _is_a_box(cls, box: list[float]) -> list[float]:
+        if box and not (len(box) == 4 and box[0] < box[2] and box[1] < box[3]):
+            raise ValueError("must be [left, top, right, bottom] in pixels, or empty")
+        return box
+
     def mounted(self, turn: list[float], place: list[float]) -> dict[str, Any]:
         return {"body_from_flash_xyzw": turn}
 
     @property
     def settings(self) -> TumblingSettings:
-        gyro = self.noise
+        gyro, box = self.noise, self.target_box_px
+        driven = self.target_motion == "driven" or (self.target_motion == "auto" and bool(box))
         motion = MotionSettings(
-            self.orbit.mean_motion,
+            0.0 if driven else self.orbit.mean_motion,
             self.target_gm_m3_s2,
             math.radians(self.spin_sigma_deg_s),
             self.acceleration_noise,
@@ -83,8 +97,11 @@ class TumblingSlamParameters(
             gyro.bias_walk,
             math.hypot(*map(self.sigma, ("gyro_scale", "gyro_alignment", "lidar_mount"))),
             self.thrust_sigma,
+            driven,
         )
-        return TumblingSettings(motion, self.landmarks)
+        return TumblingSettings(
+            motion, self.landmarks, (box[0], box[1], box[2], box[3]) if box else None
+        )
 
     def systematic(self, focal: float) -> SystematicErrors:
         return SystematicErrors(
@@ -114,7 +131,7 @@ class TumblingSlamNode(FlightNode[TumblingSlamParameters]):
     )
     essential = (topics.SURFACE_FEATURES, topics.FLASH_RANGE, topics.FLASH_INFO)
     optional = (topics.THRUST,)
-    starts_from = ("spin_sigma_deg_s", "bias_sigma_deg_h")
+    starts_from = ("spin_sigma_deg_s", "bias_sigma_deg_h", "target_box_px", "target_motion")
 
     def begin(self) -> None:
         self.create_service(Trigger, "~/save_model", self._on_save)

@@ -55,7 +55,7 @@ class RangeImage:
         self.window = np.s_[self.corner[1] : ends[1], self.corner[0] : ends[0]]
         self.camera, self._rays = camera, unit_rays(camera)[self.window]
         raw = np.ascontiguousarray(ranges[self.window] / (self._rays[..., 2] if is_depth else 1.0))
-        self.ranges = cv2.medianBlur(raw, 3)  # It also fills single holes.
+        self._raw, self.ranges = raw, cv2.medianBlur(raw, 3)  # It also fills single holes.
         self.noise = noise_of(raw, cv2.erode(raw, np.ones((3, 3), np.uint8)) > 0.0)
         cross = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
         steps = np.maximum(
@@ -68,6 +68,16 @@ class RangeImage:
         # In pixels, from the nearest silhouette or hole, or from the frame's edge.
         self.clearance = cv2.distanceTransform(inside.view(np.uint8), cv2.DIST_L2, 3)
         self.inside = inside
+
+    def only(self, kept: Array) -> "RangeImage":
+        """With no return outside that mask of the window."""
+        ranges = np.zeros((self.camera.height, self.camera.width), np.float32)
+        ranges[self.window] = self._raw * kept
+        return RangeImage(ranges, self.camera)
+
+    def cloud(self) -> Array:
+        """Each pixel's point."""
+        return np.asarray(self.ranges[..., None] * self._rays)
 
     def blurred(self, image: Array, sigma: float) -> Array:
         """Over the surface alone."""
