@@ -24,6 +24,7 @@ from ros_opnav.perception.lidar.support import Support, find_support
 _ROUGH_SIGMA, _PRIOR_SIGMA = 0.025, 0.05  # How far off a search's pose and a prior may be.
 _ROUGH_POINTS, _FINE_POINTS = 400, 2000
 _POSES, _POSES_A_PLACE, _ALTERNATIVES, _PLACES = 24, 3, 10, 3
+_GLANCE = 0.3  # Of a search's effort.
 _NEARBY = 0.6  # How far from a prior the model is looked for, before it is everywhere.
 TRIALS = 60.0  # The independent poses that a search of a room amounts to.
 _PROMISING = -5.0  # A place with more evidence may hold the object in another pose.
@@ -93,10 +94,11 @@ def find_in_clutter(
     prior: Pose | None,
     allowed: Array | None,
     everywhere: bool = True,
+    glance: bool = False,
 ) -> list[Hypothesis[CloudPose]]:
     """The poses that fit best, or raise NotSolved if none beats chance. `rows` are the returns.
     Only those that are `allowed` are searched, but all are evidence. Unless `everywhere`, only
-    near the prior."""
+    near the prior. A `glance` finds only what is in plain view."""
     if prior and not everywhere:
         rows = Beams(points, to_scene(model, *prior)[:, 3], model.radius + _NEARBY, model.size).rows
         if len(rows) < FEWEST:
@@ -104,7 +106,9 @@ def find_in_clutter(
     search = _Search(model, points[rows] / model.size, None if allowed is None else allowed[rows])
     if prior:
         search.near(to_scene(model, *prior))
-    if everywhere:
+    if glance:
+        search.glance()
+    elif everywhere:
         search.everywhere()
     hypotheses: list[Hypothesis[CloudPose]] = []
     for leader in search.leaders()[:_PLACES]:
@@ -151,6 +155,9 @@ class _Search:
             if not self._is_found():
                 self._try(suggest(_POSES, _POSES_A_PLACE))
                 self._search_places()
+
+    def glance(self) -> None:
+        self._try(self._poses.everywhere(_ALTERNATIVES, _POSES_A_PLACE, _GLANCE))
 
     def _is_found(self) -> bool:
         return any(beats_chance(each.evidence, TRIALS) for each in self.candidates)

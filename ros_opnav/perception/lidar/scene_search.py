@@ -35,14 +35,16 @@ class SceneSearch:
         self.scene = Scene(cloud, float(model.samples.step[0]), model.radius, allowed)
         self._image = range_image(cloud, self.scene.foreground)
 
-    def everywhere(self, count: int, each_place: int) -> Array:
+    def everywhere(self, count: int, each_place: int, effort: float = 1.0) -> Array:
         """Up to `count` unlike poses, best first."""
         if not len(self.scene.points):
             return np.empty((0, 3, 4))
         # Voxels with more returns are nearer, and have better normals.
         chance = self._rng.random(len(self.scene.points)) / np.minimum(self.scene.counts, 4)
         references = np.argsort(chance)[: min(max(len(chance) // 3, 600), _REFERENCES)]
-        return self._best(self._voted(references), count, each_place)
+        return self._best(
+            self._voted(references[: round(effort * len(references))]), count, each_place
+        )
 
     def sparse_objects(self, count: int, each_place: int) -> Array:
         """The same, for those whose beams are too far apart for normals."""

@@ -39,6 +39,7 @@ _SAME_TURN, _SAME_PLACE = math.radians(12.0), 0.12
 _NEAR_RMS, _NEAR_MOST = 0.03, 0.08
 _SAME_WITHIN = 4.0  # Standard deviations, within which two fits are also one pose.
 _HINT_TRIALS = 30.0 * TRIALS  # Several other units are tried, and each is unlikely.
+_CROWDED_SPAN, _HINT_POINTS = 3.0, 100_000  # The first is in sizes.
 _EVEN = 0.3  # The spread of the gaps between beams. It is 0.52 for random ones, and 0 for a grid.
 
 
@@ -70,7 +71,7 @@ class Scope(NamedTuple):
     options: Options | None = None  # The user's, for hints. A simulator's clouds need none.
     explain: bool = True  # Whether a failure is worth more searches, to find its cause.
     provenance: Provenance = Provenance()  # Of the points, before they were moved to the sensor.
-    trials: float = TRIALS  # That chance is taken to have had.
+    glance: bool = False  # For a hint, which is worth only a plain find in a brief search.
 
 
 def solve_cloud(
@@ -122,8 +123,11 @@ def find_poses(
         raise Misread(hint[0].lower() + hint[1:])
 
     def finds(other: Array) -> bool:
+        # Scaled down, a whole frame crowds onto the model. An odd stride keeps no columns.
+        if span_of(other) < _CROWDED_SPAN * model.size:
+            other = other[:: 1 + 2 * (len(other) // _HINT_POINTS)]
         with suppress(NotSolved):
-            return bool(_search(other, model, None, Scope(scope.least_share, trials=_HINT_TRIALS)))
+            return bool(_search(other, model, None, Scope(scope.least_share, glance=True)))
         return False
 
     try:
@@ -147,18 +151,19 @@ def _search(
         raise NotSolved(f"only {allowed[rows].sum()} of {len(rows)} points are in the crop box")
     cropped = allowed is not None and not allowed[rows].all()
     span = span_of(valid := points[rows]) / model.size
+    trials = _HINT_TRIALS if scope.glance else TRIALS
 
     def alone() -> list[CloudPose]:
         inside, share = rows if allowed is None else rows[allowed[rows]], scope.least_share
         found = find_isolated(points, inside, model, prior, share, cropped, scope.everywhere)
-        poses = _decided(found, scope.trials)
+        poses = _decided(found, trials)
         if not cropped and is_loose(poses[0], model):
             return [held_by_outline(points, model, pose) for pose in poses]
         return poses
 
     def among_things() -> list[CloudPose]:
-        found = find_in_clutter(points, rows, model, prior, allowed, scope.everywhere)
-        return _decided(found, scope.trials)
+        found = find_in_clutter(points, rows, model, prior, allowed, scope.everywhere, scope.glance)
+        return _decided(found, trials)
 
     # A box's contents alone come second: they serve a cloud that is not in a sensor's frame.
     crowded = scope.clutter and (cropped or span >= WIDEST)
@@ -169,7 +174,7 @@ def _search(
             retry = cropped
         else:  # A scanner's errors are independent, but those of a depth camera's grid are shared.
             certain = isinstance(failure, Misshapen) and not _is_grid(valid)
-            retry = scope.clutter and span > PARTIAL and not certain
+            retry = scope.clutter and span > PARTIAL and not (certain or scope.glance)
         if retry:
             with suppress(NotSolved):
                 return alone() if crowded else among_things()
