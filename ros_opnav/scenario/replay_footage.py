@@ -72,8 +72,8 @@ def plan_footage(
 def _for_depth_images(scenario: Scenario) -> Scenario:
     """A folder has no intensity images, and holds depths unless a node is told that it does not."""
     names = nodes_behind(scenario, topics.FLASH_INFO)
-    said = [scenario.nodes[name] for name in names]
-    is_depth = all(each.is_depth for each in said if "is_depth" in each.model_fields_set)
+    said = (scenario.nodes[name].model_dump(exclude_unset=True) for name in names)
+    is_depth = all(each.get("is_depth", True) for each in said)
     scenario = changed(scenario, names, is_depth=is_depth)
     return changed(scenario, {"surface_features"} & {*names}, use_intensity=False)
 

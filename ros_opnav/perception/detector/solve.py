@@ -60,8 +60,9 @@ def solve_with_detector(
     try:
         answer = accepted(picture, detector, detect(picture, detector, prior), prior)
     except NotSolved:
-        if not (prior and (answer := _despite(picture, detector, prior))):
+        if not (prior and (other := _despite(picture, detector, prior))):
             raise
+        answer = other
     if model.is_symmetric and not (symmetric or prior):
         raise NotSolved(f"several poses fit as well{IF_SYMMETRIC}")
     return with_bloom(answer, model, picture.camera)

@@ -44,7 +44,7 @@ def boxed(surface: RangeImage, box: Box) -> Boxed:
     camera, (low, high) = surface.camera, np.reshape(box, (2, 2))
     if not camera.contains(0.5 * (low + high)[None])[0]:
         raise InputError(f"target_box_px lies outside the {camera.width} × {camera.height} image")
-    pixels = np.dstack(np.indices(surface.ranges.shape)[::-1]) + surface.corner
+    pixels = np.indices(surface.ranges.shape)[::-1].transpose(1, 2, 0) + surface.corner
     outside = (np.abs(pixels - 0.5 * (low + high)) / (high - low)).max(axis=2) - 0.5
     points, own, table = surface.cloud(), surface.inside & (outside < 0.0), _NO_TABLE
     if own.any():
