@@ -4,8 +4,8 @@ import pytest
 
 from benchmarks.trust import outcome
 
-RIGHT = {"limb": (0, 1, 3, 4, 136), "stars": (3, 25, 34, 309), "cloud": (1, 9), "edges": (2, 3)}
-ABSENT = {"limb": (611, 835)}
+RIGHT = {"limb": (0, 1, 3, 4, 34, 136), "stars": (3, 25, 34, 309), "cloud": (1, 9), "edges": (2, 3)}
+ABSENT = {"limb": (433, 611, 835)}
 
 
 def cases(table):

@@ -8,6 +8,7 @@ from views import MANGO, Studio, direction, photographs, pose_miss, rough_prior
 
 from ros_opnav.api import Camera, InputError, NotSolved, load_edge_model, solve_pose
 from ros_opnav.geometry.mesh import Mesh
+from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.solids import box, cylinder
 from ros_opnav.geometry.wireframe import Wireframe
 from ros_opnav.perception.edges.backdrop import Backdrop
@@ -161,6 +162,12 @@ def test_a_symmetric_model_is_solved_only_with_a_prior():
         solve_pose(image, MANGO, model, (TILT, -AHEAD))
 
 
+def test_a_flipped_prior_is_set_aside_where_the_picture_shows_otherwise(tango, studio):
+    image = studio.take(TILT, AHEAD, np.array([0.36, -0.48, -0.8]))
+    flipped = TILT @ np.diag([-1.0, -1.0, 1.0]), AHEAD
+    assert np.less(pose_miss(solve_pose(image, MANGO, tango, flipped), TILT, AHEAD), 1).all()
+
+
 def test_real_photographs(real_data):
     camera, shots = photographs(real_data / "tango")
     model, rng, refined, found = load_edge_model("tango_speed"), np.random.default_rng(0), [], []
@@ -174,18 +181,20 @@ def test_real_photographs(real_data):
     assert len(found) >= 3 and np.less(found + refined, (10, 5)).all()
 
 
-@pytest.mark.parametrize(("name", "priors"), [("lightbox_36.jpg", 0), ("synthetic_12.jpg", 3)])
-def test_edges_that_nearly_fit_a_wrong_pose_do_not_give_it(real_data, name, priors):
-    """In the first a half turn misses only a lit antenna; in the second only one face is lit."""
+def test_a_lit_antenna_tells_a_pose_from_its_half_turn(real_data):
     camera, shots = photographs(real_data / "tango_more", real_data / "tango/camera.yaml")
-    (image, *truth), rng = shots[name], np.random.default_rng(0)
-    for prior in [rough_prior(rng, *truth) for _ in range(priors)] or [None]:
-        try:
-            answer = solve_pose(image, camera, load_edge_model("tango_speed"), prior)
-        except NotSolved as refusal:
-            assert "edges" in str(refusal) or "poses" in str(refusal)
-        else:
-            assert np.less(pose_miss(answer, *truth), (5, 3)).all()
+    image, *truth = shots["lightbox_36.jpg"]
+    answer = solve_pose(image, camera, load_edge_model("tango_speed"))
+    error = Pose(*truth).step_to(answer.pose)
+    assert (error**2 < 9 * answer.covariance.diagonal()).all()
+
+
+def test_one_lit_face_is_too_little_even_near_a_prior(real_data):
+    camera, shots = photographs(real_data / "tango_more", real_data / "tango/camera.yaml")
+    image, *truth = shots["synthetic_12.jpg"]
+    prior = rough_prior(np.random.default_rng(0), *truth)
+    with pytest.raises(NotSolved, match="enough edges"):
+        solve_pose(image, camera, load_edge_model("tango_speed"), prior)
 
 
 def test_the_command(opnav, studio):

@@ -9,6 +9,7 @@ import numpy as np
 from ros_opnav.arrays import Array
 from ros_opnav.errors import NotSolved
 from ros_opnav.estimation.decision import beats_chance
+from ros_opnav.perception.limb.blobs import IRREGULAR
 from ros_opnav.perception.limb.edge_fit import EdgeFit, linearised
 from ros_opnav.perception.limb.edges import Pyramid
 from ros_opnav.perception.limb.evidence import TRIALS, contrast, fidelity, steady_arc, weigh
@@ -68,14 +69,15 @@ def check_limb(
         raise NotSolved("may be the terminator: too little of the lit limb is in view")
     if dark:
         _check_dark_inside(fit, pyramid)
-    elif covered_share(fit) > _MOST_COVERED and (
-        short or (not target.ring_reach and _is_lobe(fit, pyramid))
-    ):
+    elif covered_share(fit) > _MOST_COVERED and (short or _is_lobe(fit, pyramid, target)):
         raise NotSolved("is part of a bright region that is not round")
     check_flattening(fit.horizon, target)
-    # The less of its outline shows, the less else there is to vouch for a weak curvature.
-    weak = fit.covariance[2, 2] > _MAX_SIZE_SIGMA**2 * fit.support.mean()
-    if weak or length < _MIN_BEND * fit.horizon.size_px:
+    # A disc that would fit in the frame should show more of itself than a weakly curved scrap.
+    shown = fit.support.mean() if radius < max(pyramid.grey.shape) else 1.0
+    if (
+        fit.covariance[2, 2] > _MAX_SIZE_SIGMA**2 * shown
+        or length < _MIN_BEND * fit.horizon.size_px
+    ):
         raise Doubtful(STRAIGHT)
 
 
@@ -141,7 +143,10 @@ def covered_share(fit: EdgeFit) -> float:
     return float(trace.length[bright & ~fit.support].sum()) / fit.length_px
 
 
-def _is_lobe(fit: EdgeFit, pyramid: Pyramid) -> bool:
+def _is_lobe(fit: EdgeFit, pyramid: Pyramid, target: Target) -> bool:
+    """What covers the true limb of a body that is known to be round is a ring, or a strut."""
+    if target.body not in IRREGULAR and fidelity(fit) > _TRUE_EDGE:
+        return False
     return (covered_share(fit) > 1.0 or _peels(fit, pyramid)) and _leaks(fit, pyramid)
 
 
