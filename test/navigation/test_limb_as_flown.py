@@ -199,6 +199,9 @@ def test_a_few_pixels_give_a_direction_and_no_range():
     assert fix.center_px == pytest.approx([100, 80], abs=0.2)
     assert fix.direction is not None
     assert fix.range_m is None and not len(fix.limb_px)
+    rough = find_planet(image, Camera.from_fov(*scene.size, scene.fov), MOON)
+    assert rough.center_px == pytest.approx([100, 80], abs=0.2)
+    assert 3.5 < np.sqrt(rough.pixel_covariance[0, 0]) < 4.5  # The principal point's 1.1%.
     with pytest.raises(NotSolved, match="too small"):
         PlanetFinder().find(image, lens(scene), MOON)
 

@@ -35,7 +35,9 @@ def _distortion(camera: Camera, limb: Array, axis: Array) -> Array:
 def with_lens_errors(fix: PlanetFix, camera: Camera) -> PlanetFix:
     assert fix.direction is not None
     axis, tangent = fix.direction, fix.radius_px / camera.focal
-    secant, rays = math.hypot(1.0, tangent), camera.rays(fix.limb_px)
+    # A point of light, or a Hough circle, has no measured limb.
+    rays = camera.rays(fix.limb_px if len(fix.limb_px) else fix.outline_px)
+    secant = math.hypot(1.0, tangent)
     # On the cone itself, so that an oval outline counts as the circle that gave the range.
     limb = (axis + tangent * unit_rows(rays - np.outer(rays @ axis, axis))) / secant
     limb = limb[limb[:, 2] > 0.0]

@@ -72,7 +72,7 @@ def _empty_circle(
             continue
         sigma = math.hypot(3.0 * gap / radius, _STAR_SIGMA_PX / radius, target.hidden_flattening)
         covariance = np.diag([sigma**2] * 3 + [0.0, 0.0])
-        limb = horizon.pixels(np.linspace(-np.pi, np.pi, 24, endpoint=False))
+        limb = stars[out**2 < 1.0 + _RING_STARS / hidden]  # What was measured: those round the gap.
         note = "no limb shows: this is the round gap in the stars"
         return Sighting(horizon, covariance, limb, note=note)
     return None
