@@ -201,7 +201,7 @@ def test_a_few_pixels_give_a_direction_and_no_range():
     assert fix.range_m is None and not len(fix.limb_px)
     rough = find_planet(image, Camera.from_fov(*scene.size, scene.fov), MOON)
     assert rough.center_px == pytest.approx([100, 80], abs=0.2)
-    assert 3.5 < np.sqrt(rough.pixel_covariance[0, 0]) < 4.5  # The principal point's 1.1%.
+    assert rough.pixel_covariance[0, 0] == pytest.approx(fix.pixel_covariance[0, 0], rel=0.01)
     with pytest.raises(NotSolved, match="too small"):
         PlanetFinder().find(image, lens(scene), MOON)
 
