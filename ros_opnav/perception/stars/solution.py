@@ -145,8 +145,10 @@ def finish(
     _, squares = adjust.misses(adjust.on_plane(directions, fit.sky_from_camera), places)
     unknowns = 2.0 * sum((adjust.spread(rows, fit.covariance) / variance).tolist())
     seen = directions_of(places)
-    covariance = adjust.variance_factor(squares, variance, unknowns) * fit.covariance[:3, :3]
-    covariance += doubt
+    joint = adjust.variance_factor(squares, variance, unknowns) * fit.covariance
+    covariance = joint[:3, :3] + doubt
+    # The image's up is also turned by the shear, which stars in a band or a cluster leave loose.
+    covariance[2, 2] += max(joint[-1, -1] - 2.0 * joint[2, -1], 0.0)
     # Keystone is modelled to the first order. The second turns the image's up, in a far-off crop.
     covariance[2, 2] += (0.5 * float(lens.terms[3:5] @ lens.terms[3:5])) ** 2
     pointing = covariance.diagonal()[:2].copy()
