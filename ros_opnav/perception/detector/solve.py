@@ -44,7 +44,7 @@ _LARGEST_SIGMAS = 0.15, math.radians(20.0)  # Beyond, no ellipse describes the e
 # picture's other things reaches. A radius of edge that is found adds to that, since edges see the
 # small parts that give a flip away. These were set on photographs and renders.
 _PER_KEYPOINT, _BY_CHANCE, _PER_RADIUS, _MOST_RADII, _PER_PRESENCE = 5.75, 1.4, 0.35, 3.0, 4.0
-_TRIALS = 100.0  # About how many windows a scan tries.
+_TRIALS = 500.0  # About how many windows a scan tries, times the distinct poses in each.
 # Of a network's renders. With fewer ties than this, one comes from a poor picture and not from the
 # shape, and a search of several seconds would be in vain.
 _OFTEN_TIED = 0.3
