@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ros_opnav.errors import NotSolved
+from ros_opnav.estimation.decision import FALSE_ALARM
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.rotations import moved_covariance
 from ros_opnav.perception.detector.network import Detector
@@ -21,6 +22,7 @@ from ros_opnav.perception.edges.picture import Picture
 from ros_opnav.perception.edges.solve import ImagePose, solve_picture
 
 _GATE_SHARE = 0.4  # Of the turn between two equivalent poses: under a half, so no two gates meet.
+_SEARCHES = 100.0  # A navigator tries frame after frame, and can wait for a clear one.
 _UNMOVED = math.radians(5.0), 0.02  # An angle and a share of the range: about a search's error.
 
 
@@ -61,7 +63,7 @@ class Finder:
     def _solve(self, picture: Picture, prior: Pose | None, symmetric: bool = False) -> ImagePose:
         if self._detector:
             return solve_with_detector(picture, self._detector, prior, symmetric)
-        return solve_picture(picture, self._model, prior, symmetric)
+        return solve_picture(picture, self._model, prior, symmetric, FALSE_ALARM / _SEARCHES)
 
     def _equivalent(self, picture: Picture, pose: Pose, expected: Expectation) -> Pose:
         if self.appearance and (known := self.appearance.recognise(picture, pose)):

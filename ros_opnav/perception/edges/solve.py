@@ -12,7 +12,7 @@ import numpy as np
 
 from ros_opnav.arrays import Array
 from ros_opnav.errors import InputError, NotSolved
-from ros_opnav.estimation.decision import Absent, Accepted, Hypothesis, decide
+from ros_opnav.estimation.decision import FALSE_ALARM, Absent, Accepted, Hypothesis, decide
 from ros_opnav.geometry.camera import Camera
 from ros_opnav.geometry.pose import Pose
 from ros_opnav.geometry.rotations import Quaternion, from_matrix, moved_covariance
@@ -109,12 +109,16 @@ def with_advice(reason: str) -> str:
 
 
 def solve_picture(
-    picture: Picture, model: EdgeModel, prior: Pose | None = None, symmetric: bool = False
+    picture: Picture,
+    model: EdgeModel,
+    prior: Pose | None = None,
+    symmetric: bool = False,
+    false_alarm: float = FALSE_ALARM,
 ) -> ImagePose:
     check_input(picture, model, prior)
     search = Search(picture, model, prior, symmetric)
     found = _hypotheses(search, model, prior is not None)
-    verdict = decide(found, TRIALS)
+    verdict = decide(found, TRIALS, false_alarm)
     if isinstance(verdict, Absent):
         hopeful = verdict.nearest and not prior and verdict.nearest.fit.evidence > 0.0
         if hopeful and (answer := _by_shading(picture, model, search, [h.answer for h in found])):
@@ -123,7 +127,7 @@ def solve_picture(
     detail = max(found, key=lambda each: each.evidence).answer.fit.fit.detail
     slack = math.log(NEAR_TRIALS) + OVERSTATED * detail / _HALVING_DETAIL
     if prior and contests_prior(found, slack):
-        return solve_picture(picture, model, None, symmetric)
+        return solve_picture(picture, model, None, symmetric, false_alarm)
     likely = [verdict.answer] if isinstance(verdict, Accepted) else verdict.answers
     if len(model.symmetry.axes) and not (symmetric or prior):
         raise NotSolved(f"every spin about an axis fits as well{IF_SYMMETRIC}")
