@@ -55,7 +55,7 @@ def test_a_fine_mesh_that_overhangs_the_frame_is_not_taken_for_a_plain_one(real_
     source, rng = (real_data / "meshes/hubble.stl", 0.0025), np.random.default_rng(1)
     studio = Studio(*source)
     image = [studio.view(rng)[0] for _ in range(30)][-1]
-    with pytest.raises(NotSolved, match="two poses fit about as well"):
+    with pytest.raises(NotSolved, match="no pose puts the model on enough edges"):
         solve_pose(image, MANGO, load_edge_model(*source))
 
 

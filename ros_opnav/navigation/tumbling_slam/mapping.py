@@ -83,6 +83,7 @@ class Mapper:
         self._alike = _CORRELATION_ANGLE / (2.0 * _NEW_VIEW)
         self._jerks = np.diag(np.repeat([_JERK[0] * self.size, _JERK[1]], 3) ** 2)
         self._region, self._unjolted, self.seen = None, False, True
+        self._boxed = self.ekf.in_map(start.whole.points(2)) if start else np.empty((0, 3))
         if start and settings.box:
             self._region = Region(start, settings.box, self._pose)
         self._landmarks.add(self._own(features), self._alike, settings.landmarks)
@@ -223,11 +224,14 @@ class Mapper:
         is_new = nearest < spacing and len(self._keyframes) < _KEYFRAMES
         if not (is_new or self._unfused >= _NEW_VIEW):
             return
+        body = surface
         if self._region:
             self._region.carve(surface, self._pose)
             known = (self._keyframes[k].points for k in np.argsort(-self._nearness())[:_FITTED])
-            surface = own or self._region.cut(surface, self._pose, np.vstack([*known]))
-        if is_new and (keyframe := keyframe_of(surface)):
+            body = own or self._region.cut(surface, self._pose, np.vstack([*known]))
+            seeds = np.vstack([self._boxed, ekf.in_map(body.points(2))])
+            surface = self._region.cut(surface, self._pose, seeds)
+        if is_new and (keyframe := keyframe_of(body)):
             back = ekf.motion.rotation[0].T
             self._keyframes.append(keyframe.moved(back, -back @ ekf.motion.origin[0]))
             ekf.add_keyframe()

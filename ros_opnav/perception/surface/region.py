@@ -36,6 +36,7 @@ class _View(NamedTuple):
 
 class Boxed(NamedTuple):
     own: RangeImage
+    whole: RangeImage  # With panels and booms, which a step in range parts from the rest.
     table: Array  # A plane, as a normal and an offset that give heights above it.
 
 
@@ -53,9 +54,10 @@ def boxed(surface: RangeImage, box: Box) -> Boxed:
         table = _table(around, 0.5 * _MARGIN * size)
         own &= points @ table[:3] + table[3] > _MARGIN * size
     parts = _parts(own)
-    return Boxed(
-        surface.only(own & (parts == np.bincount(parts[own], minlength=1).argmax())), table
-    )
+    largest = own & (parts == np.bincount(parts[own], minlength=1).argmax())
+    # What reaches the box's side belongs to something else.
+    whole = largest | (own & ~np.isin(parts, parts[own & (outside > -2.0 / (high - low).min())]))
+    return Boxed(surface.only(largest), surface.only(whole), table)
 
 
 def _parts(mask: Array) -> Array:
@@ -81,7 +83,7 @@ class Region:
     def __init__(self, start: Boxed, box: Box, first: Pose) -> None:
         """`first` is the map's pose in the frame that was boxed."""
         self._camera, self._box, self._first = start.own.camera, np.reshape(box, (2, 2)), first
-        self._table, seen = start.table, start.own.points(1)
+        self._table, seen = start.table, start.whole.points(1)
         self._size, ranges = math.hypot(*np.ptp(seen, axis=0)), np.linalg.norm(seen, axis=1)
         # Its far side is no deeper than it is wide.
         self._ranges = ranges.min() - _MARGIN * self._size, ranges.min() + self._size
