@@ -29,7 +29,7 @@ class Hypothesis(Generic[Answer]):
 
     def surplus(self, trials: float, false_alarm: float = FALSE_ALARM) -> float:
         """Its evidence beyond chance in a search of that many trials, or in one if expected."""
-        return self.evidence - math.log((1.0 if self.expected else trials) / false_alarm)
+        return self.evidence - _threshold(1.0 if self.expected else trials, false_alarm)
 
     def stands_out(self, trials: float, false_alarm: float = FALSE_ALARM) -> bool:
         return self.surplus(trials, false_alarm) > 0.0
@@ -51,8 +51,12 @@ class Absent(Generic[Answer]):
 
 
 def beats_chance(evidence: float, trials: float = 1.0, false_alarm: float = FALSE_ALARM) -> bool:
+    return evidence > _threshold(trials, false_alarm)
+
+
+def _threshold(trials: float, false_alarm: float) -> float:
     """Chance reaches a likelihood ratio of k in at most one trial of k."""
-    return evidence > math.log(trials / false_alarm)
+    return math.log(trials / false_alarm)
 
 
 def decide(

@@ -130,17 +130,15 @@ class Search:
             return []
         free = copy.copy(self)
         free._prior, free._views, free.symmetry = None, np.arange(VIEWS), self._model.symmetry
-        flips = map(self._unscaled, self._scaled(self._prior) @ self._model.flips)
+        prior = self._scaled(self._prior)
+        flips = map(self._unscaled, prior @ self._model.flips)
         starts = [free._best(free._around(flip), _FROM_PRIOR // 4) for flip in flips]
         if best:
             starts.append(free._anchored(self._best_edges(best.fit)))
         poses = np.concatenate(starts)
-        fits = free._fit(
-            poses[~free._near(poses, self._scaled(self._prior), _PRIOR_GATE)], _ALTERNATIVES
-        )
+        fits = free._fit(poses[~free._near(poses, prior, _PRIOR_GATE)], _ALTERNATIVES)
         found = [free._refined(each) for each in sorted(fits, reverse=True)[:_RIVALS]]
         found += free._exact_flips(best) if best else []
-        prior = self._scaled(self._prior)
         return [
             each
             for each in found
